@@ -41,6 +41,18 @@ const (
 
 func (g Grade) String() string { return [...]string{"none", "lossless", "rebuild", "drops data"}[g] }
 
+// Reading says whether a problem lies in the flash, or in the dump that was taken of it.
+type Reading uint8
+
+const (
+	// Faithful marks a problem of the flash itself.
+	Faithful Reading = iota
+	// CutShort marks a dump that lacks its end. It may be repaired only to a copy.
+	CutShort
+	// Misread marks a dump, or a way of reading it, that does not show what the flash holds. It is not repaired.
+	Misread
+)
+
 // Problem is all that is fixed about one kind of fault. Its texts are whole sentences.
 type Problem struct {
 	Code     Code
@@ -49,6 +61,11 @@ type Problem struct {
 	Meaning  string // what is wrong, and what it costs the user
 	Cause    string // how it comes about
 	Fix      string // what a repair does; with NoFix, what the user can do
+
+	// Reading is set on a problem of the dump. Its finding stands for all the others at and below its node.
+	Reading Reading
+	// Loses is set if data is missing or wrong, though the Grade is not DropsData.
+	Loses bool
 }
 
 var catalogue []*Problem

@@ -10,6 +10,9 @@ import (
 // Options adds to what is checked.
 type Options struct {
 	Chip Chip
+	// SkipContent leaves out the work that only reading every file, or all free space, would do.
+	// It is for an extract, which learns that by itself.
+	SkipContent bool
 }
 
 // Chip is the flash that an image is meant for, in bytes. A zero field is not checked.

@@ -40,7 +40,7 @@ func (c *nodeCheck) erofs(content *scan.EROFS) {
 		c.refuseRepair("The content of the files was not checked.")
 	}
 	if bare := audit.Bytes - audit.Digested - audit.Unavailable; bare > 0 {
-		c.notVerified("%s of file data has no checksum to verify, so damage to it may go unseen.", display.Size(bare))
+		c.dataNotVerified(bare, "%s of file data has no checksum to verify, so damage to it may go unseen.", display.Size(bare))
 	}
 	if audit.Clusters >= erofsVariantClusters && 10*audit.Undecodable >= 9*audit.Clusters {
 		c.refuseRepair(fmt.Sprintf("%s of %s fail alike, which suggests a vendor's variant of the format and not damage.",

@@ -20,6 +20,11 @@ type Finding struct {
 	Grade Grade
 	// Refusal says why a repair cannot fix this one, where the problem usually has a fix.
 	Refusal string
+	// Loses says that data is missing or wrong, so an extract is not complete: that of Files, or
+	// without any, data that has no known name.
+	Loses bool
+	// Holder is the volume or filesystem that holds the Files, if that is not Node itself.
+	Holder *scan.Node
 }
 
 // Place is where a finding lies. A nil field does not apply.
@@ -35,6 +40,8 @@ type Place struct {
 type Unverified struct {
 	Node    *scan.Node
 	Message string
+	// Bytes is how much data it leaves without a check, if it is about data.
+	Bytes int64
 }
 
 // nodeCheck collects the findings of one node.
@@ -47,12 +54,18 @@ type nodeCheck struct {
 
 func (c *nodeCheck) report(p *Problem, format string, args ...any) *Finding {
 	f := &Finding{Problem: p, Node: c.node, Message: fmt.Sprintf(format, args...), Grade: p.Grade}
+	f.Loses = p.Loses || p.Grade == DropsData
 	c.findings = append(c.findings, f)
 	return f
 }
 
 func (c *nodeCheck) notVerified(format string, args ...any) {
-	c.unverified = append(c.unverified, Unverified{c.node, fmt.Sprintf(format, args...)})
+	c.dataNotVerified(0, format, args...)
+}
+
+// dataNotVerified counts the bytes towards the total in the verdict.
+func (c *nodeCheck) dataNotVerified(bytes int64, format string, args ...any) {
+	c.unverified = append(c.unverified, Unverified{Node: c.node, Message: fmt.Sprintf(format, args...), Bytes: bytes})
 }
 
 // refuseRepair withdraws the fix from everything reported so far.
@@ -76,7 +89,12 @@ func (f *Finding) inPEB(peb int64) *Finding     { f.Place.PEB = &peb; return f }
 func (f *Finding) inLEB(leb int64) *Finding     { f.Place.LEB = &leb; return f }
 func (f *Finding) inBlock(block int64) *Finding { f.Place.Block = &block; return f }
 func (f *Finding) inInode(n uint64) *Finding    { f.Place.Inode = &n; return f }
-func (f *Finding) graded(g Grade) *Finding      { f.Grade = g; return f }
+
+// graded also decides whether the finding loses data.
+func (f *Finding) graded(g Grade) *Finding {
+	f.Grade, f.Loses = g, f.Problem.Loses || g == DropsData
+	return f
+}
 
 func (f *Finding) touching(paths ...string) *Finding {
 	f.Files = append(f.Files, paths...)

@@ -33,7 +33,7 @@ func (c *nodeCheck) qnx6(v *qnx6.Volume) {
 		c.notVerified("The volume has %s, which flashck does not know and did not check.", s.Unknown)
 	}
 	if bytes := s.DataSize(); bytes > 0 {
-		c.notVerified("QNX6 has no checksum for file data, so damage within its %s would go unseen.", display.Size(bytes))
+		c.dataNotVerified(bytes, "QNX6 has no checksum for file data, so damage within its %s would go unseen.", display.Size(bytes))
 	}
 	if s.Sparse > 0 {
 		c.notVerified("A hole cannot be told from an erased block pointer, and there are holes in %s.", display.Count(s.Sparse, "file"))

@@ -184,7 +184,7 @@ func (u ubiCheck) volume(vol *ubi.Volume) {
 		u.staticDamage(vol)
 	}
 	if vol.Type == ubi.Dynamic && vol.DataSize() > 0 && !u.holdsFilesystem(vol) {
-		u.notVerified("The data in %s was not checked: it is no filesystem that flashck reads, and a dynamic volume has no checksums.", name)
+		u.dataNotVerified(vol.DataSize(), "The data in %s was not checked: it is no filesystem that flashck reads, and a dynamic volume has no checksums.", name)
 	}
 }
 

@@ -74,6 +74,13 @@ type Blob interface {
 	Data() (region.Region, []tree.Flaw)
 }
 
+// Owner is content whose region ends by a guess, and so may hold a neighbour's bytes.
+type Owner interface {
+	Content
+	// Owned is the bytes of the node's region that are provably its own. A repair changes no others.
+	Owned() region.Spans
+}
+
 // View picks one of a filesystem's trees.
 type View uint8
 
