@@ -36,7 +36,22 @@ const (
 	compressFlag inodeFlags = 0x01
 	xattrFlag    inodeFlags = 0x20 // the inode is the value of an xattr
 	cryptFlag    inodeFlags = 0x40
+
+	syncFlag      inodeFlags = 0x02
+	immutableFlag inodeFlags = 0x04
+	appendFlag    inodeFlags = 0x08
+	dirSyncFlag   inodeFlags = 0x10
 )
+
+// shown is the flags that a user sets.
+func (f inodeFlags) shown() (flags tree.Flags) {
+	for i, stored := range [...]inodeFlags{syncFlag, immutableFlag, appendFlag, dirSyncFlag} {
+		if f&stored != 0 {
+			flags |= tree.Sync << i
+		}
+	}
+	return flags
+}
 
 type xattrTotals struct{ count, size, names uint32 }
 

@@ -39,6 +39,7 @@ func (v *Volume) present(in inode, l *lock) tree.Inode {
 	stat := tree.Inode{
 		Mode: in.mode, UID: in.uid, GID: in.gid, Links: in.links, Size: min(max(in.size, 0), maxFileSize),
 		Atime: in.times[0].time(), Ctime: in.times[1].time(), Mtime: in.times[2].time(), Locked: l.locked(),
+		Flags: in.flags.shown(),
 	}
 	switch t := in.mode.Type(); {
 	case stat.Locked && errors.Is(l.err, fscrypt.ErrWrongKey):
