@@ -2,49 +2,85 @@ package check
 
 import (
 	"fmt"
+	"slices"
 
 	"flashck/formats/erofs"
 	"flashck/internal/display"
 	"flashck/scan"
 )
 
-// With this many clusters, nine in ten of which hold something that does not decode, an image is
-// more likely a vendor's variant than damaged.
-const erofsVariantClusters = 16
+// With this many clusters or compressed files, nine in ten of which fail, an image is more likely
+// a vendor's variant than damaged.
+const (
+	erofsVariantClusters = 16
+	erofsVariantIndexes  = 4
+)
 
 // erofs needs only the volume. It reads every inode and all data, and reports each kind of fault once.
 func (c *nodeCheck) erofs(content *scan.EROFS) {
 	v := content.Volume
-	audit := v.Verify()
-	for _, fault := range audit.Faults {
-		f := c.report(erofsProblems[fault.Kind], "%s", c.erofsMessage(v, fault)).touching(fault.Paths...)
-		if fault.At >= 0 {
-			f.at(fault.At).inBlock(fault.At / v.BlockSize())
-		}
-		if fault.Inode != nil {
-			f.inInode(uint64(*fault.Inode))
-		}
-		if fault.Loses && fault.Kind == erofs.InodeInvalid {
-			f.graded(DropsData)
-		} else if !fault.Loses && fault.Kind != erofs.DigestMismatch {
-			f.graded(min(f.Grade, Rebuild))
-		}
+	examine := v.Verify
+	if c.options.SkipContent {
+		examine = v.Skim
 	}
-	if _, missing := v.Devices(); audit.Unavailable > 0 {
-		c.notVerified("%s of file data lies on %s that --device did not supply.", display.Size(audit.Unavailable), display.Count(missing, "extra device"))
-		if !v.OnlyNeedsCorrection() {
-			c.refuseRepair("A new image needs the extra devices: name each with --device.")
-		}
+	audit := examine()
+	for _, fault := range slices.Concat(audit.Faults, audit.Quirks) {
+		c.erofsFault(v, fault)
+	}
+	if audit.Unavailable > 0 && !v.OnlyNeedsCorrection() {
+		c.refuseRepair("A new image needs the extra devices: name each with --device.")
 	}
 	if !audit.Complete() {
 		c.refuseRepair("The content of the files was not checked.")
 	}
-	if bare := audit.Bytes - audit.Digested - audit.Unavailable; bare > 0 {
-		c.dataNotVerified(bare, "%s of file data has no checksum to verify, so damage to it may go unseen.", display.Size(bare))
+	c.erofsVariant(audit)
+	c.erofsUnverified(v, audit)
+}
+
+func (c *nodeCheck) erofsFault(v *erofs.Volume, fault erofs.Fault) {
+	f := c.report(erofsProblems[fault.Kind], "%s", c.erofsMessage(v, fault)).touching(fault.Paths...)
+	if fault.At >= 0 {
+		f.at(fault.At).inBlock(fault.At / v.BlockSize())
 	}
-	if audit.Clusters >= erofsVariantClusters && 10*audit.Undecodable >= 9*audit.Clusters {
-		c.refuseRepair(fmt.Sprintf("%s of %s fail alike, which suggests a vendor's variant of the format and not damage.",
-			display.Number(audit.Undecodable), display.Count(audit.Clusters, "cluster")))
+	if fault.Inode != nil {
+		f.inInode(uint64(*fault.Inode))
+	}
+	if fault.Loses && fault.Kind == erofs.InodeInvalid {
+		f.graded(DropsData)
+	} else if !fault.Loses && fault.Kind != erofs.DigestMismatch {
+		f.graded(min(f.Grade, Rebuild))
+	}
+	lostNames := fault.Rescued > 0
+	f.Loses = f.Problem.Severity == Error && (f.Loses || fault.Loses || fault.Uncertain || lostNames)
+}
+
+func (c *nodeCheck) erofsVariant(audit *erofs.Audit) {
+	nearlyAll := func(failed, all, least int64) bool { return all >= least && 10*failed >= 9*all }
+	switch {
+	case nearlyAll(audit.BrokenIndexes, audit.Indexes, erofsVariantIndexes):
+		c.report(erofsVariant, "%s of %s have an index that cannot be followed.",
+			display.Number(audit.BrokenIndexes), display.Count(audit.Indexes, "compressed file"))
+	case nearlyAll(audit.Undecodable, audit.Clusters, erofsVariantClusters):
+		c.report(erofsVariant, "%s of %s hold data that does not decode.",
+			display.Number(audit.Undecodable), display.Count(audit.Clusters, "compressed cluster"))
+	}
+}
+
+func (c *nodeCheck) erofsUnverified(v *erofs.Volume, audit *erofs.Audit) {
+	if _, missing := v.Devices(); audit.Unavailable > 0 {
+		c.dataNotVerified(audit.Unavailable, "%s of file data lies on %s that --device did not supply.",
+			display.Size(audit.Unavailable), display.Count(missing, "extra device"))
+	}
+	if audit.UnconfirmedDevices > 0 {
+		c.notVerified("The sizes in the device table do not identify %s of --device, so the order of the flags was trusted.",
+			display.Count(audit.UnconfirmedDevices, "file"))
+	}
+	if audit.Elsewhere > 0 {
+		c.dataNotVerified(audit.Elsewhere, "%s of file data is not in the image: as in composefs, its files only name their content in an object store.",
+			display.Size(audit.Elsewhere))
+	}
+	if bare := audit.Bytes - audit.Digested - audit.Unavailable - audit.Elsewhere; bare > 0 {
+		c.dataNotVerified(bare, "%s of file data has no checksum to verify, so damage to it may go unseen.", display.Size(bare))
 	}
 }
 

@@ -7,9 +7,16 @@ const (
 	erofsNewImage = "A repair writes a new image"
 )
 
+var erofsVariant = define(Problem{
+	Code: "erofs.variant.unknown", Severity: Error, Grade: NoFix, Reading: Misread, Loses: true,
+	Meaning: "Nearly all compressed data fails in the same way, which damage seldom does. The image may be sound, and a repair would then spoil its files.",
+	Cause:   "It is a vendor's variant of EROFS that flashck does not know, or the dump has gained or lost bytes near its start. Less often, nearly all of it was overwritten.",
+	Fix:     "Dump the partition again and compare the two. If they agree, read the image with the vendor's tools or on the device.",
+})
+
 var erofsProblems = map[erofs.FaultKind]*Problem{
 	erofs.UnknownFeature: define(Problem{
-		Code: "erofs.feature.unknown", Severity: Error, Grade: NoFix,
+		Code: "erofs.feature.unknown", Severity: Error, Grade: NoFix, Loses: true,
 		Meaning: "The image needs a feature that flashck does not know, so nothing in it was read.",
 		Cause:   "It was made by a newer mkfs.erofs, or by a vendor's fork.",
 		Fix:     "Use a newer flashck, or the tools that made the image.",
@@ -38,10 +45,28 @@ var erofsProblems = map[erofs.FaultKind]*Problem{
 		Cause:   "A download or a dump stopped early, or the image is larger than its partition.",
 		Fix:     "Get the rest if you can. " + erofsNewImage + ", without the lost files and with zeros for lost data.",
 	}),
+	erofs.BlockCount: define(Problem{
+		Code: "erofs.superblock.blocks", Severity: Error, Grade: Rebuild,
+		Meaning: "The superblock counts more blocks than there are, but no file needs them. Linux reads every file, and reports a wrong size.",
+		Cause:   "The count, which has no checksum in this image, was damaged, or unused blocks were cut from the end.",
+		Fix:     erofsNewImage + ", with the true count.",
+	}),
+	erofs.LooseLinks: define(Problem{
+		Code: "erofs.inode.links-loose", Severity: Note, Grade: NoFix,
+		Meaning: "A file counts more links than it has names, or a directory miscounts its subdirectories. Linux only shows the number.",
+		Cause:   "go-erofs copies the count from its source, and `mkfs.erofs --incremental` keeps it when it deletes a name.",
+		Fix:     "None is needed.",
+	}),
+	erofs.HuaweiIndex: define(Problem{
+		Code: "erofs.variant.huawei", Severity: Note, Grade: NoFix,
+		Meaning: "The image is in Huawei's early variant of EROFS, which standard Linux does not read. flashck reads it by a description of that variant.",
+		Cause:   "Huawei's own tool made it.",
+		Fix:     "None is needed.",
+	}),
 	erofs.DeviceShort: define(Problem{
 		Code: "erofs.device.short", Severity: Error, Grade: DropsData,
-		Meaning: "A file has data past the end of an extra device.",
-		Cause:   "The device's file is truncated, or the --device flags name the wrong files or come in the wrong order.",
+		Meaning: "A file that was given as an extra device is shorter than the image says. Data past its end is lost, and the rest may come from the wrong file.",
+		Cause:   "The device's file is truncated, or the --device flags name the wrong files.",
 		Fix:     "Check the --device flags. " + erofsNewImage + ", with zeros for the lost data.",
 	}),
 	erofs.InodeLost: define(Problem{
@@ -88,7 +113,7 @@ var erofsProblems = map[erofs.FaultKind]*Problem{
 	}),
 	erofs.LinkCount: define(Problem{
 		Code: "erofs.inode.links", Severity: Error, Grade: Rebuild,
-		Meaning: "An inode's link count differs from the number of its names. If there are too many names, one may lead to the wrong file.",
+		Meaning: "An inode has more names than its link count says. One of them may lead to the wrong file.",
 		Cause:   erofsRotted,
 		Fix:     erofsNewImage + ", with the true count.",
 	}),

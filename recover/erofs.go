@@ -1,9 +1,11 @@
 package recover
 
 import (
+	"fmt"
 	"slices"
 
 	"flashck/formats/erofs"
+	"flashck/internal/display"
 	"flashck/internal/region"
 	"flashck/scan"
 )
@@ -17,10 +19,18 @@ func erofsHealer(n *scan.Node, v *erofs.Volume) healer {
 	if v.OnlyNeedsCorrection() {
 		return healer{edit: func() error { return region.Write(n.Region, v.Correction.New, v.Correction.At) }}
 	}
+	form := "a new EROFS image of what survives"
+	place, _ := erofsPlace(n)
+	if place != "" {
+		form += " in " + place
+	}
 	return healer{
 		rebuild: v.Rebuild,
+		describe: func(image region.Region) []string {
+			return append(erofsFit(n, v, image.Size()), erofsNeeds(v, image)...)
+		},
 		why:     "EROFS has no room to mend this in place",
-		form:    "a new EROFS image of what survives",
+		form:    form,
 		remarks: func() []string { return erofsRemarks(v) },
 	}
 }
@@ -33,5 +43,74 @@ func erofsRemarks(v *erofs.Volume) []string {
 	if slices.Contains(v.Features(), "48bit") || slices.Contains(v.Features(), "metabox") {
 		remarks = append(remarks, "The new EROFS image uses neither the 48-bit layout nor a metabox, and may be larger.")
 	}
+	if slices.ContainsFunc(v.Verify().Quirks, func(q erofs.Fault) bool { return q.Kind == erofs.HuaweiIndex }) {
+		remarks = append(remarks, "The new EROFS image has the standard index in place of Huawei's. Standard Linux reads it; whether Huawei's kernel does is not known.")
+	}
 	return remarks
+}
+
+// erofsPlace names the partition or volume that holds n, and gives the room from the start of n
+// to its end. The name is empty if there is none.
+func erofsPlace(n *scan.Node) (name string, room int64) {
+	for outer := n.Parent; outer != nil && outer.Detached == nil; outer = outer.Parent {
+		switch content := outer.Content.(type) {
+		case *scan.Partition:
+			name, room = "partition", content.Size
+		case scan.UBIVolume:
+			name, room = "volume", content.Volume.Size()
+		default:
+			continue
+		}
+		name = fmt.Sprintf("%s \"%s\"", name, display.Name(outer.Name))
+		start, _ := n.Region.Origin(0)
+		if outerStart, _ := outer.Region.Origin(0); start != outerStart {
+			return "part of " + name, 0
+		}
+		return name, room
+	}
+	return "", 0
+}
+
+// erofsFit says where a new image of this size belongs, and whether there is room for it.
+func erofsFit(n *scan.Node, old *erofs.Volume, size int64) []string {
+	var remarks []string
+	place, room := erofsPlace(n)
+	if start, known := n.Region.Origin(0); place != "" {
+		remarks = append(remarks, fmt.Sprintf("The output replaces only %s, and not the whole dump.", place))
+	} else if known && start > 0 {
+		remarks = append(remarks, fmt.Sprintf("The output replaces only the EROFS image at %#x, and not the whole dump.", start))
+	}
+	var fit string
+	oldSize := old.Size()
+	if slices.ContainsFunc(old.Verify().Faults, func(f erofs.Fault) bool { return f.Kind == erofs.BlockCount }) {
+		oldSize = n.Region.Size()
+	}
+	switch {
+	case room > 0 && size <= room:
+		fit = fmt.Sprintf("and fits in the %s bytes of %s", display.Number(room), place)
+	case room > 0:
+		fit = fmt.Sprintf("and does not fit in the %s bytes of %s", display.Number(room), place)
+	case size <= oldSize:
+		fit = fmt.Sprintf("and fits in the %s bytes of the old one", display.Number(oldSize))
+	default:
+		fit = fmt.Sprintf("and the old one took only %s: make sure that the partition has room for it", display.Number(oldSize))
+	}
+	return append(remarks, fmt.Sprintf("The new EROFS image takes %s bytes, %s.", display.Number(size), fit))
+}
+
+// erofsNeeds warns of the features that a kernel must have for the new image, and may lack.
+func erofsNeeds(old *erofs.Volume, image region.Region) []string {
+	fresh := erofs.Open(image, nil)
+	if fresh == nil {
+		return nil // the check of the result refuses it
+	}
+	added := fresh.FeaturesBeyond(old)
+	if len(added) == 0 {
+		return nil
+	}
+	contrast := "which the old one did not need"
+	if old.Inferred {
+		contrast = "and no sound superblock shows what the old one needed"
+	}
+	return []string{fmt.Sprintf("The new EROFS image needs a kernel that supports %s, %s. Any other kernel refuses to mount it.", display.List(added), contrast)}
 }

@@ -3,6 +3,7 @@ package recover
 import (
 	"io"
 
+	"flashck/internal/region"
 	"flashck/scan"
 )
 
@@ -12,6 +13,8 @@ type healer struct {
 	edit func() error
 	// rebuild writes a new image of the node alone, for a format that cannot be mended where it lies.
 	rebuild func(out io.WriterAt) error
+	// describe gives whole sentences on the image that rebuild wrote.
+	describe func(image region.Region) []string
 	// why and form word a rebuild for the user, as in scan.Detached.
 	why, form string
 	// remarks are whole sentences on side effects: "The fastmap was dropped."

@@ -77,7 +77,9 @@ func (p *Plan) rebuild(h healer) (region.Region, error) {
 	if err != nil {
 		return nil, err
 	}
-	return region.NewSource(f, info.Size()), nil
+	image := region.NewSource(f, info.Size())
+	p.Remarks = append(p.Remarks, h.describe(image)...)
+	return image, nil
 }
 
 // NeedsCopy reports whether some fix of a check cannot go back into the dump.

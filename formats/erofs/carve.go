@@ -53,16 +53,19 @@ func (w *walker) claimed() claims {
 	for _, f := range v.hiddenFiles() {
 		c.add(v, f.in)
 	}
+	for _, in := range w.superseded {
+		c.add(v, in)
+	}
 	return c
 }
 
 // carve searches the bytes that nothing claims for inodes and directory blocks. If the only sign
 // of a loss is the superblock's count, exactly the wanted number of inodes must turn up: some tools
-// count loosely, and an image that was updated in place keeps the inodes that it replaced.
+// count loosely. The count of an image that was updated in place shows nothing.
 func (w *walker) carve(wanted uint64) {
 	known := w.claimed()
-	found := w.candidates(known)
-	if wanted != anyNumber && uint64(len(found)) != wanted {
+	found := w.dropOddSerials(w.dropSuperseded(w.candidates(known)))
+	if wanted != anyNumber && (uint64(len(found)) != wanted || len(w.superseded) > 0) {
 		return
 	}
 	// A directory that lists inodes is beyond doubt, and so are they.
@@ -107,7 +110,7 @@ func (w *walker) candidates(known claims) []*inode {
 			}
 		}
 	}
-	return w.dropOddSerials(found)
+	return found
 }
 
 // holdsTogether reports whether an inode's record can be followed. Data may be missing, as it is

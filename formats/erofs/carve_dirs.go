@@ -23,6 +23,10 @@ func (w *walker) carveDirBlocks(known claims) {
 	for _, a := range w.v.areas() {
 		blocks = append(blocks, w.v.findDirBlocks(a, w.v.searchable(a, known.of(a)))...)
 	}
+	blocks = slices.DeleteFunc(blocks, func(b strayBlock) bool {
+		self, found := find(b.entries, ".")
+		return found && w.superseded[self.nid] != nil
+	})
 	for i := range blocks {
 		if self, found := find(blocks[i].entries, "."); found && !self.nid.synthetic() {
 			blocks[i].owner = self.nid

@@ -25,7 +25,7 @@ func (w *walker) doubtNeighboursOfLost() {
 			b := make([]byte, padding+slotSize)
 			a.read(b, before.end)
 			if !isBlank(b[padding:]) && (padding == 0 || !region.IsZero(b[:padding])) {
-				w.doubt(before.nid, "uncertain: its record adjoins an inode that was destroyed")
+				w.doubtFor(InodeLost, before.nid, "uncertain: its record adjoins an inode that was destroyed")
 			}
 		}
 	}
@@ -34,10 +34,11 @@ func (w *walker) doubtNeighboursOfLost() {
 // doubtWipedRecords doubts each inode whose xattrs or mapping reach into a wipe.
 func (w *walker) doubtWipedRecords() {
 	for _, f := range w.inodes {
-		if a, at := w.v.place(f.nid); a == w.v.main && len(w.v.wipesIn(region.Span{Start: at, End: f.end})) > 0 {
+		a, at := w.v.place(f.nid)
+		if wipes := w.v.wipesIn(region.Span{Start: at, End: f.end}); a == w.v.main && len(wipes) > 0 {
 			// An extended inode ends in reserved zeros, and inline data is judged when it is read.
 			if in := w.inode(f.nid); in != nil && in.size > 0 && in.layout != flatInline && f.end > at+in.headerSize {
-				w.doubt(f.nid, "inode uncertain: its record ends in bytes that may have been wiped")
+				w.doubtFor(wipes[0].kind, f.nid, "inode uncertain: its record ends in bytes that may have been wiped")
 			}
 		}
 	}

@@ -14,32 +14,44 @@ type deviceID uint16
 const primary deviceID = 0
 
 type device struct {
+	blocks int64         // zero if unknown
+	doubt  *harm         // set if data may be the wrong file
 	mapped region.Span   // where it appears among the image's own addresses, if it does
 	data   region.Region // nil if it was not supplied
 }
 
-// attachDevices reads the device table. With no device given, Linux looks for each in the image,
-// at its mapped address.
-func (v *Volume) attachDevices(given []region.Region) {
-	v.devices = make([]device, v.deviceCount)
-	slot := make([]byte, deviceSlotSize)
-	for i := range v.devices {
-		d := &v.devices[i]
-		if v.deviceTable != 0 {
-			v.main.read(slot, v.deviceTable+int64(i)*deviceSlotSize)
-		}
+func (s *Superblock) readDeviceTable(r region.Region) []device {
+	devices := make([]device, s.deviceCount)
+	if s.deviceTable == 0 {
+		return devices
+	}
+	for i := range devices {
+		var slot [deviceSlotSize]byte
+		region.Read(r, slot[:], s.deviceTable+int64(i)*deviceSlotSize)
 		blocks, start := int64(le.Uint32(slot[64:])), int64(le.Uint32(slot[68:]))
-		if v.has(feature48Bit) {
+		if s.has(feature48Bit) {
 			blocks, start = blocks|int64(le.Uint16(slot[72:]))<<32, start|int64(le.Uint16(slot[74:]))<<32
 		}
+		devices[i].blocks = blocks
 		if start != 0 {
-			d.mapped = region.SpanOf(v.bytes(start), v.bytes(blocks))
-			v.mapsDevices = true
+			devices[i].mapped = region.SpanOf(s.bytes(start), s.bytes(blocks))
 		}
-		switch {
-		case i < len(given):
-			d.data = given[i]
-		case len(given) == 0 && start != 0 && d.mapped.End <= v.image.Size():
+	}
+	return devices
+}
+
+// attachDevices finds the data of each device. With no device given, Linux looks for each in the
+// image, at its mapped address.
+func (v *Volume) attachDevices(given []region.Region) {
+	v.devices = v.readDeviceTable(v.image)
+	v.matchDevices(given)
+	for i := range v.devices {
+		d := &v.devices[i]
+		if d.mapped.Start == 0 {
+			continue
+		}
+		v.mapsDevices = true
+		if len(given) == 0 && d.mapped.End <= v.image.Size() {
 			d.data = region.Slice(v.image, d.mapped.Start, d.mapped.Len())
 			v.end = max(v.end, d.mapped.End)
 		}
@@ -108,6 +120,9 @@ func (v *Volume) readDevice(id deviceID, p []byte, off int64) []harm {
 	source := v.image
 	if id != primary {
 		source = v.devices[id-1].data
+		if doubt := v.devices[id-1].doubt; doubt != nil {
+			harms = append(harms, doubt.over(held))
+		}
 	}
 	region.Read(source, p[:held.Len()], off)
 	for _, span := range source.Doubtful(held) {

@@ -37,6 +37,11 @@ const (
 	ClusterCorrupt
 	DigestMismatch
 	TooMuchData
+	BlockCount // the superblock's is too high, and nothing is missing
+
+	// These are quirks of the tool that made the image. See Audit.Quirks.
+	LooseLinks
+	HuaweiIndex
 
 	// These harm a file, but are no fault of the image.
 	deviceMissing
@@ -54,6 +59,8 @@ type Fault struct {
 	Paths []string
 	// Loses is set if names, attributes or data are gone.
 	Loses bool
+	// Uncertain is set if it leaves names, attributes or data that may be wrong.
+	Uncertain bool
 	// Rescued counts the files and subtrees that it left with no name, which are in lost+found.
 	Rescued int
 	// BreaksChecksum is set if it lies under the superblock's checksum, which so fails. BadChecksum
@@ -138,6 +145,8 @@ type incident struct {
 	name  string // if set, it concerns this entry of that directory
 	loses bool
 	why   string
+	// inContent is set if a range of the file is lost or in doubt.
+	inContent bool
 }
 
 func (h *harm) incident(nid NID) incident {
@@ -167,7 +176,12 @@ func (s *survey) summarise(incidents []incident) []Fault {
 	for _, kind := range slices.Sorted(maps.Keys(byKind)) {
 		group := byKind[kind]
 		slices.SortStableFunc(group, func(a, b incident) int { return cmp.Compare(a.nid+1, b.nid+1) }) // noNID first
-		fault := Fault{Kind: kind, Detail: group[0].why, At: group[0].at, Paths: s.pathsOf(group)}
+		collateral := s.collateral[kind]
+		if kind == culprit && kind != BadChecksum {
+			collateral = slices.Concat(collateral, s.collateral[BadChecksum])
+		}
+		fault := Fault{Kind: kind, Detail: group[0].why, At: group[0].at, Paths: s.pathsOf(group, collateral)}
+		fault.Uncertain = len(collateral) > 0 || slices.ContainsFunc(group, s.leavesDoubt)
 		if first := group[0]; first.nid != noNID && first.name == "" && !first.nid.synthetic() {
 			fault.Inode = &first.nid
 		}
@@ -181,9 +195,14 @@ func (s *survey) summarise(incidents []incident) []Fault {
 	return faults
 }
 
-func (s *survey) pathsOf(incidents []incident) []string {
+// leavesDoubt reports whether the tree marks the file of an incident.
+func (s *survey) leavesDoubt(i incident) bool {
+	return i.inContent || i.kind < LooseLinks && s.doubts[i.nid] != ""
+}
+
+func (s *survey) pathsOf(incidents []incident, others []tree.ID) []string {
 	var paths []string
-	var ids []tree.ID
+	ids := slices.Clone(others)
 	for _, i := range incidents {
 		switch dir := tree.ID(i.nid); {
 		case i.name == "":

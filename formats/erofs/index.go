@@ -30,6 +30,7 @@ type entry struct {
 	back, ahead int64 // to the head before and after; zero if not stored
 	blocks      int64 // zero if not stored
 	counted     bool
+	repeats     bool // it has the offset and block of its head, as in Huawei's index
 }
 
 // index reads the entries of a full or compact index.
@@ -84,6 +85,9 @@ func (x *index) entry(unit int64) (entry, *harm) {
 		e.ahead = int64(le.Uint16(b[6:]))
 	} else {
 		e.offset, e.block = int64(le.Uint16(b[2:])), int64(le.Uint32(b[4:]))
+	}
+	if e.kind == headSecond && x.mayBeHuawei() {
+		e = huaweiEntry(e, flags)
 	}
 	return e, h
 }
@@ -202,6 +206,8 @@ func (x *index) extents(from int64, yield func(extent) bool) {
 func (x *index) extend(c *cluster, unit int64, e entry) {
 	c.reach = max(c.reach, unit+e.ahead)
 	switch {
+	case e.repeats:
+		c.note(x.compareRepeat(c, unit, e))
 	case c.harm != nil && (c.harm.lost || unit > c.unit+1):
 	case e.back > unit-c.unit, e.counted && !x.has(adviseBig1|adviseBig2):
 		c.note(x.doubt("has an index entry at offset %d that does not lead back to its extent", unit<<x.unitBits))

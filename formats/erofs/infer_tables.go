@@ -135,7 +135,7 @@ func (t *trial) inferSize(hint *Superblock) {
 				continue
 			} else if end <= present {
 				within = max(within, end)
-			} else {
+			} else if e.at <= present+max(present, maxClusterSize) { // further out, it is a wild address
 				beyond++
 			}
 		}
@@ -146,7 +146,7 @@ func (t *trial) inferSize(hint *Superblock) {
 	}
 }
 
-// inferRoot finds the directory that is its own parent.
+// inferRoot finds the directory that is its own parent: the last, as an update appends a new one.
 func (t *trial) inferRoot(hint NID) {
 	t.root = hint
 	isRoot := func(in *inode) bool {
@@ -160,11 +160,19 @@ func (t *trial) inferRoot(hint NID) {
 		return
 	}
 	for in := range t.all() {
-		if isRoot(in) {
+		if isRoot(in) || t.isDotlessRoot(in) {
 			t.root = in.nid
-			return
 		}
 	}
+}
+
+// isDotlessRoot knows a root that has no ".." by its place, right after the superblock.
+func (t *trial) isDotlessRoot(in *inode) bool {
+	if !in.mode.IsDir() || in.origin() != SuperblockOffset+superblockSize {
+		return false
+	}
+	entries := t.firstEntries(in)
+	return !slices.ContainsFunc(entries, dirent.isDots) && t.believable(entries)
 }
 
 // sampleXattrs gives the xattr bodies of some inodes.

@@ -45,7 +45,7 @@ func (w *walker) checkRecords() region.Spans {
 			continue
 		}
 		if !record.Intersect(v.suspect).Empty() {
-			w.doubt(f.nid, "inode uncertain: it lies under a checksum that fails")
+			w.doubtFor(BadChecksum, f.nid, "inode uncertain: it lies under a checksum that fails")
 		}
 		if w.damaged[f.nid] || record.End > v.Size() {
 			record.End = at + slotSize

@@ -36,6 +36,8 @@ type builder struct {
 	copies     map[clusterKey]uint32
 	mostBlocks int64 // in an LZ4 cluster
 	buffer     []byte
+	// fillsLosses is set if lost data is written as zeros, because holes would need a new feature.
+	fillsLosses bool
 }
 
 // headerRoom holds the superblock, every compression config and one long prefix.
@@ -69,12 +71,14 @@ func (v *Volume) Rebuild(out io.WriterAt) error {
 	if !v.Inferred {
 		b.super.features |= v.features & featureFragments // clusters that files share stay shared
 	}
+	b.fillsLosses = (v.Inferred || !v.has(featureChunks)) && b.lossesFitOldImage()
 	b.list()
 	table := b.shareXattrs()
 	b.placeRecords()
 	b.super.xattrBase = b.records
 	b.data = bufio.NewWriterSize(io.NewOffsetWriter(b, 0), 1<<20)
-	b.pad(b.records)
+	b.append(v.composefsHeader())
+	b.pad(b.records - b.dataEnd)
 	b.writeBlocks(table)
 	if err := b.data.Flush(); err != nil {
 		return err
@@ -85,6 +89,24 @@ func (v *Volume) Rebuild(out io.WriterAt) error {
 		}
 	}
 	return b.finish()
+}
+
+// FeaturesBeyond names the incompatible features that v has, and that old is not known to have.
+func (v *Volume) FeaturesBeyond(old *Volume) []string {
+	added := v.features >> 32 << 32
+	if !old.Inferred {
+		added &^= old.features
+	}
+	if v.algorithms&^(1<<lz4) != 0 {
+		added &^= featureDevices // it stands for a second algorithm, which came to Linux with the first after LZ4
+	}
+	var names []string
+	for _, f := range featureNames {
+		if added&f.bit != 0 {
+			names = append(names, f.name)
+		}
+	}
+	return names
 }
 
 // WriteAt writes to the new image.
@@ -285,6 +307,9 @@ func (b *builder) finish() error {
 	}
 	if s.algorithms&^(1<<lz4) != 0 {
 		s.features |= featureBigClusters | featureZeroPadding
+	}
+	if b.v.Inferred && s.algorithms == 0 {
+		s.features &^= featureZeroPadding // it was only assumed
 	}
 	tables := b.encodeConfigs()
 	if s.has(featureDigests) {

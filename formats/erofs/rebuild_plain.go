@@ -13,6 +13,8 @@ const (
 	// A file with more zeros than this, in holes and losses, is chunked so that they take no room.
 	maxWrittenZeros = 16 << 20
 	maxChunks       = 1 << 20
+	// A dump is taken to hold at least one part in this many of its image, whatever size that claims.
+	maxShortfall = 64
 )
 
 // planBody picks the form of an inode's content. prefix is the length of the inode and its xattrs.
@@ -30,10 +32,32 @@ func (b *builder) planBody(id tree.ID, in *inode, prefix int64) body {
 			return content
 		}
 	}
-	if held := b.held(in); in.mode.Type() == tree.Regular && (in.layout == chunked || in.length-held.Len() > maxWrittenZeros) {
+	held := b.held(in)
+	zeros := in.length - held.Len()
+	if b.fillsLosses && !in.compressed() {
+		zeros -= b.lost(in).Len()
+	}
+	if in.mode.Type() == tree.Regular && (in.layout == chunked || zeros > maxWrittenZeros) {
 		return b.planChunks(in, held)
 	}
 	return b.planFlat(in.length, prefix, b.contentOf(in))
+}
+
+// lossesFitOldImage reports whether zeros for all lost data take no more room than the old image had.
+func (b *builder) lossesFitOldImage() bool {
+	room := b.v.Size()
+	if room/maxShortfall > b.v.image.Size() {
+		room = maxShortfall * b.v.image.Size()
+	}
+	for nid := range b.harms {
+		if in := b.inode(nid); in != nil && !in.compressed() {
+			room -= b.lost(in).Len()
+		}
+		if room < 0 {
+			return false
+		}
+	}
+	return true
 }
 
 func (b *builder) lost(in *inode) region.Spans {

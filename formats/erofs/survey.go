@@ -19,6 +19,12 @@ type survey struct {
 	made      map[NID]bool // directories that have no inode
 	doubts    map[NID]string
 	incidents []incident
+	quirks    []incident
+	// collateral lists the inodes that a kind of fault puts in doubt, though it lies in others.
+	collateral map[FaultKind][]tree.ID
+	// elsewhere says where the content is, for each file that has it outside the image and its devices.
+	elsewhere map[NID]string
+	huawei    bool
 	// These override the fields of those names in the inodes that overreach.
 	limits, sizes, lengths map[NID]int64
 	orphanCause            FaultKind
@@ -28,10 +34,10 @@ type survey struct {
 
 // footprint is where an inode's record ends in its area, and the size of its file.
 type footprint struct {
-	nid       NID
-	end, size int64
-	links     uint32 // as declared
-	isDir     bool
+	nid              NID
+	end, size        int64
+	links            uint32 // as declared
+	isDir, isRegular bool
 }
 
 // search finds an inode in s.inodes, or where it would be.
@@ -44,6 +50,12 @@ func (s *survey) doubt(nid NID, why string) {
 	if s.doubts[nid] == "" {
 		s.doubts[nid] = why
 	}
+}
+
+// doubtFor doubts an inode, and lists it among the files of a fault that lies in another.
+func (s *survey) doubtFor(cause FaultKind, nid NID, why string) {
+	s.doubt(nid, why)
+	s.collateral[cause] = append(s.collateral[cause], tree.ID(nid))
 }
 
 // inode reads an inode again. It is nil for a directory that has none, or if the medium has failed since.
@@ -89,6 +101,7 @@ func (w *walker) walk() region.Spans {
 	slices.SortFunc(w.inodes, func(a, b footprint) int { return cmp.Compare(a.nid, b.nid) })
 	metadata := w.checkRecords()
 	w.doubtNeighboursOfLost()
+	w.checkDotless()
 	w.resolve()
 	return metadata
 }
@@ -144,7 +157,7 @@ func (w *walker) resolve() {
 		}
 	}
 	if w.timeless {
-		w.doubt(root, "superblock lost: the times of files that have none of their own are unknown")
+		w.doubtFor(SuperblockLost, root, "superblock lost: the times of files that have none of their own are unknown")
 	}
 	if w.orphanCause = w.cause; !w.cut {
 		w.orphanCause = Unreachable
@@ -152,6 +165,7 @@ func (w *walker) resolve() {
 			w.incidents = append(w.incidents, incident{kind: Unreachable, at: nowhere, nid: NID(id), why: fmt.Sprintf("no directory names inode %v", NID(id))})
 		}
 	}
+	w.doubtOrphansOfUpdate()
 	home := w.freshNID()
 	w.made[home] = true
 	w.names.Adopt(tree.ID(home), func(id tree.ID) string { return fmt.Sprintf("#%d", uint64(NID(id)&^inMetabox)) })
@@ -183,10 +197,10 @@ func (w *walker) dropLink(l namespace.Link, verdict namespace.Verdict) {
 		why: fmt.Sprintf("entry %q is a second name for directory %v", l.Name, NID(l.Child))}
 	if verdict == namespace.Duplicate {
 		i.kind, i.why = DirEntry, fmt.Sprintf("directory %v lists %q twice", i.nid, l.Name)
-		w.doubt(NID(l.Child), "its name is listed twice")
+		w.doubtFor(DirEntry, NID(l.Child), "its name is listed twice")
 	}
 	w.recordLoss(i)
-	w.doubt(i.nid, "entry dropped: "+i.why)
+	w.doubtFor(i.kind, i.nid, "entry dropped: "+i.why)
 }
 
 func (w *walker) checkCounts(f footprint) {
@@ -202,9 +216,17 @@ func (w *walker) checkCounts(f footprint) {
 	if actual == f.links || f.isDir && f.links == 1 || w.cut && actual < f.links {
 		return
 	}
-	if in := w.inode(nid); in != nil {
-		w.record(LinkCount, in, "inode %v has a link count of %d, and should have %d", nid, f.links, actual)
+	in := w.inode(nid)
+	if in == nil {
+		return
 	}
+	// Some tools copy the count from their source. Only a name too many can lead to the wrong file.
+	if f.links > actual || f.isDir && f.links > 0 {
+		why := fmt.Sprintf("inode %v has a link count of %d, and the image holds %d", nid, f.links, actual)
+		w.quirks = append(w.quirks, incident{kind: LooseLinks, at: in.origin(), nid: nid, why: why})
+		return
+	}
+	w.record(LinkCount, in, "inode %v has a link count of %d, and should have %d", nid, f.links, actual)
 	if !f.isDir && actual > max(f.links, 1) {
 		w.doubt(nid, "it has more names than links: one of them may belong to another file")
 	}

@@ -63,6 +63,9 @@ func (s *survey) Stat(id tree.ID) tree.Inode {
 	if in.headerSize == 0 && !s.made[in.nid] {
 		stat.Doubt = "inode lost: it could be read only once"
 	}
+	if stat.Doubt == "" {
+		stat.Doubt = s.elsewhere[in.nid]
+	}
 	xattrs := s.v.readXattrs(in)
 	doubt("xattrs lost or uncertain: ", xattrs.harm)
 	for _, x := range xattrs.list {
@@ -78,6 +81,9 @@ func (s *survey) ReadFile(id tree.ID, span region.Span, emit tree.Emit) ([]tree.
 	in := s.healed(id)
 	if in.mode.Type() != tree.Regular {
 		return nil, nil
+	}
+	if s.elsewhere[in.nid] != "" {
+		return tree.AddFlaw(nil, span.Intersect(region.Span{End: in.length}), tree.Lost), nil
 	}
 	digest := s.v.digestOf(in)
 	if digest != nil && span.Start <= 0 && span.End >= in.length {

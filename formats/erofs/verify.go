@@ -2,6 +2,7 @@ package erofs
 
 import (
 	"cmp"
+	"fmt"
 	"iter"
 	"slices"
 	"sync"
@@ -24,12 +25,20 @@ const maxSoundClusters = 200_000
 // Audit is the outcome of reading all of an image.
 type Audit struct {
 	Faults []Fault
+	// Quirks are habits of the tool that made the image, which cost nothing.
+	Quirks []Fault
 	// Bytes is the size of all regular files. Digested of them have a digest, and
 	// Unavailable lie on devices that were not supplied.
 	Bytes, Digested, Unavailable int64
 	// Clusters counts the compressed clusters that were tried, and Undecodable those that failed
 	// although they are not blank.
 	Clusters, Undecodable int64
+	// Indexes counts the compressed files, and BrokenIndexes those that their index does not map in full.
+	Indexes, BrokenIndexes int64
+	// Elsewhere is how many of the Bytes lie in a store that the image only names, as in composefs.
+	Elsewhere int64
+	// UnconfirmedDevices counts the given devices that are known only by their order.
+	UnconfirmedDevices int
 
 	harms   map[NID][]harm
 	damaged region.Spans // the first byte of each place where damage shows
@@ -84,6 +93,7 @@ func (v *Volume) verify() *Audit {
 	ahead := &lookahead{queue: make(chan part, lookaheadQueue), budget: v.newBudget(), sound: map[part]bool{}}
 	v.ahead.Store(ahead)
 	c := &verifier{survey: v.survey(), ahead: ahead, budget: v.newBudget(), fragments: map[NID]extent{}, sound: map[clusterKey]bool{}}
+	c.audit = c.newAudit()
 	c.audit.harms = map[NID][]harm{}
 	runs := c.runs()
 	// A worker takes a run of parts, as neighbours share pages of metadata.
@@ -101,15 +111,21 @@ func (v *Volume) verify() *Audit {
 	}
 	c.blameFragments()
 	for nid, harms := range c.audit.harms {
+		if slices.ContainsFunc(harms, func(h harm) bool { return h.kind == IndexCorrupt && h.lost }) {
+			c.audit.BrokenIndexes++
+		}
 		for i, h := range harms {
 			if h.kind == deviceMissing {
 				c.audit.Unavailable += h.Len()
 			} else if i == 0 || h.kind != harms[i-1].kind || h.lost != harms[i-1].lost {
-				c.found = append(c.found, h.incident(nid))
+				found := h.incident(nid)
+				found.inContent = true
+				c.found = append(c.found, found)
 			}
 		}
 	}
 	incidents := slices.Concat(v.incidents, c.incidents, c.found)
+	v.blameBlockCount(incidents)
 	var places []region.Span
 	for _, i := range incidents {
 		if i.at != nowhere {
@@ -118,6 +134,18 @@ func (v *Volume) verify() *Audit {
 	}
 	c.audit.Faults, c.audit.damaged = c.summarise(incidents), region.Merge(places)
 	return &c.audit
+}
+
+// blameBlockCount takes back the claim that the dump is cut short, if it rests on a count that no
+// checksum covers, and nothing lies in the blocks that are said to be missing.
+func (v *Volume) blameBlockCount(incidents []incident) {
+	claim := slices.IndexFunc(incidents, func(i incident) bool { return i.kind == Truncated && i.why == "" })
+	confirmed := slices.ContainsFunc(incidents, func(i incident) bool { return i.kind == Truncated && i.why != "" })
+	if claim < 0 || confirmed || v.vouched || v.Size()-v.image.Size() < v.BlockSize() {
+		return
+	}
+	why := fmt.Sprintf("the superblock counts %d blocks, and all of the files lie in the %d that are there", v.Blocks, ceilDiv(v.image.Size(), v.BlockSize()))
+	incidents[claim] = incident{kind: BlockCount, at: SuperblockOffset, nid: noNID, why: why}
 }
 
 // runs groups the parts of all files, in order, into about equal shares of work.
@@ -161,7 +189,10 @@ func (c *verifier) verifyPart(p part) {
 	if in.mode.Type() == tree.Regular && p.span.Start == 0 && in.nid != c.v.packed && in.nid != c.v.box {
 		tally.Bytes = in.length
 	}
-	if digest := c.v.digestOf(in); digest != nil {
+	if in.compressed() && in.size > 0 && p.span.Start == 0 {
+		tally.Indexes = 1
+	}
+	if digest := c.v.digestOf(in); digest != nil && c.elsewhere[in.nid] == "" {
 		if !c.affordsAll(in) {
 			return
 		}
@@ -177,6 +208,7 @@ func (c *verifier) verifyPart(p part) {
 	c.found = append(c.found, found...)
 	c.audit.Bytes += tally.Bytes
 	c.audit.Digested += tally.Digested
+	c.audit.Indexes += tally.Indexes
 	c.audit.Clusters += tally.Clusters
 	c.audit.Undecodable += tally.Undecodable
 	if len(harms) > 0 {

@@ -25,12 +25,14 @@ type Volume struct {
 	fragments, metabox *hiddenFile
 	devices            []device
 	mapsDevices        bool
+	givenDevices       bool
 	prefixes           []xattrName
 	configs            [algorithmCount][]byte
 	cache              clusterCache
 
 	incidents []incident  // found while opening
 	suspect   region.Span // covered by a checksum that fails
+	vouched   bool        // the checksum holds
 	guessed   bool        // the inodes fit another block size nearly as well
 	// metadata is where no file data may lie. It and wiped are empty until the survey is done.
 	metadata region.Spans
@@ -77,10 +79,12 @@ func Open(r region.Region, devices []region.Region) *Volume {
 		}
 	}
 	s := decodeSuperblock(head)
+	s.discountBlobs(r)
 	if string(head[:len(Magic)]) != Magic || present < superblockSize || s.nonsense() != "" {
 		return nil
 	}
 	v := newVolume(r, s, devices)
+	v.vouched = sound
 	// A checksum cannot be tested if the dump ends within its reach.
 	failed := !sound && s.has(featureChecksum) && checksummed(s.blockBits).End <= r.Size()
 	switch unknown := s.unknownFeature(); {
@@ -101,6 +105,7 @@ func Open(r region.Region, devices []region.Region) *Volume {
 		v.incidents = append(v.incidents, incident{kind: FlippedBit, at: correction.At, nid: noNID,
 			why: fmt.Sprintf("byte %d reads %x, and the checksum shows that it was %x", correction.At, correction.Old, correction.New)})
 	}
+	v.followRootCopy()
 	v.checkTables()
 	return v
 }

@@ -35,12 +35,15 @@ type walker struct {
 	lost    map[NID]*harm
 	parents map[NID]NID  // what each directory's ".." says
 	damaged map[NID]bool // directories that may have had more entries
-	nodes   []namespace.Node
-	links   []namespace.Link
-	queue   []*inode
-	ahead   *lookahead
-	budget  int64
-	next    NID // for a directory that has no number of its own
+	// superseded holds the inodes that an update of the image has replaced or deleted.
+	superseded map[NID]*inode
+	dotless    []*inode // directories with neither "." nor ".."
+	nodes      []namespace.Node
+	links      []namespace.Link
+	queue      []*inode
+	ahead      *lookahead
+	budget     int64
+	next       NID // for a directory that has no number of its own
 
 	shared map[uint32]bool
 	tables []region.Span // directory blocks and shared xattrs
@@ -54,10 +57,14 @@ type walker struct {
 // newWalker makes room for the expected number of inodes.
 func (v *Volume) newWalker(expected int) *walker {
 	return &walker{
-		survey: &survey{v: v, inodes: make([]footprint, 0, expected), made: map[NID]bool{}, doubts: map[NID]string{}, limits: map[NID]int64{}, sizes: map[NID]int64{}, lengths: map[NID]int64{}},
-		nodes:  make([]namespace.Node, 0, expected), links: make([]namespace.Link, 0, expected),
+		survey: &survey{
+			v: v, inodes: make([]footprint, 0, expected), made: map[NID]bool{}, doubts: map[NID]string{},
+			collateral: map[FaultKind][]tree.ID{}, elsewhere: map[NID]string{},
+			limits: map[NID]int64{}, sizes: map[NID]int64{}, lengths: map[NID]int64{},
+		},
+		nodes: make([]namespace.Node, 0, expected), links: make([]namespace.Link, 0, expected),
 		seen: make(map[NID]sighting, expected), lost: map[NID]*harm{}, parents: map[NID]NID{}, damaged: map[NID]bool{}, shared: map[uint32]bool{},
-		budget: dirBytesBase + dirBytesPerByte*v.main.size, next: firstSynthetic,
+		budget: dirBytesBase + dirBytesPerByte*v.main.size, next: firstSynthetic, superseded: map[NID]*inode{},
 	}
 }
 
@@ -132,13 +139,25 @@ func (w *walker) visit(nid NID) sighting {
 	s := sighting{declared: in.links, kind: direntKind(in.mode)}
 	w.seen[nid] = s
 	w.nodes = append(w.nodes, namespace.Node{ID: tree.ID(nid), IsDir: in.mode.IsDir()})
-	w.inodes = append(w.inodes, footprint{nid, w.v.recordEnd(in), in.size, in.links, in.mode.IsDir()})
+	w.inodes = append(w.inodes, footprint{nid, w.v.recordEnd(in), in.size, in.links, in.mode.IsDir(), in.mode.Type() == tree.Regular})
+	w.noteMaker(in)
 	w.noteSharedXattrs(in)
 	w.ahead.offer(w.v, in)
 	if in.mode.IsDir() {
 		w.queue = append(w.queue, in)
 	}
 	return s
+}
+
+// noteMaker looks for the habits of the tools that need another reading.
+func (w *walker) noteMaker(in *inode) {
+	if where := w.v.contentElsewhere(in); where != "" {
+		w.elsewhere[in.nid] = where
+	}
+	if !w.huawei && w.v.hasHuaweiIndex(in) {
+		w.huawei = true
+		w.quirks = append(w.quirks, incident{kind: HuaweiIndex, at: nowhere, nid: noNID, why: "the compressed files have the index of Huawei's early EROFS"})
+	}
 }
 
 func (v *Volume) readTarget(in *inode) (string, *harm) {
@@ -209,7 +228,9 @@ func (w *walker) readDir(in *inode) {
 	if w.damaged[in.nid] {
 		return
 	}
-	if _, hasParent := w.parents[in.nid]; !hasParent || !dir.hasDot && !in.omits {
+	if _, hasParent := w.parents[in.nid]; !hasParent && !dir.hasDot {
+		w.dotless = append(w.dotless, in)
+	} else if !hasParent || !dir.hasDot && !in.omits {
 		w.record(DirEntry, in, `directory %v lacks "." or ".."`, in.nid)
 	}
 	for e := range w.v.allExtents(in) {
@@ -297,7 +318,7 @@ func (w *walker) link(dir NID, d dirent) {
 		loss.name = d.name
 		w.recordLoss(loss)
 		if !d.isDir() || d.nid.synthetic() {
-			w.doubt(dir, fmt.Sprintf("entries lost, such as %q: %s", d.name, loss.why))
+			w.doubtFor(loss.kind, dir, fmt.Sprintf("entries lost, such as %q: %s", d.name, loss.why))
 			return
 		}
 		w.makeDir(d.nid)
@@ -306,7 +327,7 @@ func (w *walker) link(dir NID, d dirent) {
 	if d.kind != 0 && d.kind != s.kind {
 		w.incidents = append(w.incidents, incident{kind: DirEntry, at: nowhere, nid: dir, name: d.name,
 			why: fmt.Sprintf("entry %q has type %d, and its inode %v is a %s", d.name, d.kind, d.nid, direntTypes[s.kind].TypeName())})
-		w.doubt(d.nid, "its directory entry gives another type")
+		w.doubtFor(DirEntry, d.nid, "its directory entry gives another type")
 	}
 	w.convincing = w.convincing || d.kind == s.kind && !w.made[d.nid]
 	s.named++

@@ -123,6 +123,7 @@ type xattrBody struct {
 	filter uint32
 	shared []uint32
 	inline []rawXattr
+	padded bool // it has entries of zeros, which Linux skips
 }
 
 // readXattrBody returns as much as it can read, with the harm that stopped it or puts it in doubt.
@@ -146,7 +147,11 @@ func (v *Volume) readXattrBody(in *inode) (xattrBody, *harm) {
 		if xattrLength(b) > int64(len(b)) {
 			return body, damage(XattrCorrupt, in.origin(), "inode %v has an xattr of %d bytes where %d are left", in.nid, xattrLength(b), len(b))
 		}
-		body.inline = append(body.inline, decodeXattr(b))
+		if entry := decodeXattr(b); entry == (rawXattr{}) {
+			body.padded = true
+		} else {
+			body.inline = append(body.inline, entry)
+		}
 	}
 	return body, h
 }
@@ -209,7 +214,25 @@ func (v *Volume) readXattrs(in *inode) xattrSet {
 			add(raw)
 		}
 	}
+	if body.padded && v.paddingHidesLoss(in, body, set.list) {
+		set.harm = worse(set.harm, damage(XattrCorrupt, in.origin(), "inode %v has zeros in the place of an xattr", in.nid))
+	}
 	return set
+}
+
+// paddingHidesLoss tells xattrs that were wiped from room that a tool has left for more.
+func (v *Volume) paddingHidesLoss(in *inode, body xattrBody, list []xattr) bool {
+	if in.area == v.main && len(v.wipesIn(region.Span{Start: in.at + in.headerSize, End: in.tail()})) > 0 {
+		return true
+	}
+	if !v.has(featureXattrFilter) || v.filterVersion != 0 {
+		return len(list) == 0 && in.nid != v.root // only the root gets room while it has no xattr
+	}
+	unexplained := ^body.filter
+	for _, x := range list {
+		unexplained &^= x.filterBit()
+	}
+	return unexplained != 0
 }
 
 // readSized reads one of a row of items that each start with their length, and moves at past it.
