@@ -7,9 +7,13 @@ import (
 	"flashck/internal/display"
 )
 
-// ubifs needs only the volume. It decodes all data, and reports each kind of fault once.
+// ubifs needs only the volume. It reports each kind of fault once.
 func (c *nodeCheck) ubifs(v *ubifs.Volume) {
-	audit := v.Verify()
+	verify := v.Verify
+	if c.options.SkipContent {
+		verify = v.VerifyMetadata
+	}
+	audit := verify()
 	for _, fault := range audit.Faults {
 		f := c.report(ubifsProblems[fault.Kind], "%s", ubifsMessage(fault)).touching(fault.Paths...)
 		if fault.Offset >= 0 {
@@ -27,6 +31,7 @@ func (c *nodeCheck) ubifs(v *ubifs.Volume) {
 		case fault.Guesses:
 			f.graded(max(f.Grade, Rebuild))
 		}
+		f.Loses = f.Loses || fault.Loses
 	}
 	if v.NeedsRecovery() {
 		if f := c.report(ubifsUnclean, "%s", ubifsRecoveryMessage(v.Recovery)); audit.Refusal != "" {

@@ -28,6 +28,12 @@ var ubifsProblems = map[ubifs.FaultKind]*Problem{
 		Cause:   "mkfs.ubifs and ubinize were given different geometries.",
 		Fix:     "Make the image again, with -e and -m of mkfs.ubifs matching -p, -m and -s of ubinize.",
 	}),
+	ubifs.TooLarge: define(Problem{
+		Code: "ubifs.volume.too-small", Severity: Error, Grade: NoFix,
+		Meaning: "The UBI volume has fewer LEBs than the filesystem needs. Linux refuses to mount it.",
+		Cause:   "ubinize made the volume only as large as the image, or the volume was made too small for it.",
+		Fix:     "Make the UBI image again, with a larger vol_size or with vol_flags=autoresize in ubinize's configuration. On a device, enlarge the volume with ubirsvol.",
+	}),
 	ubifs.SuperblockLost: define(Problem{
 		Code: "ubifs.superblock.lost", Severity: Error, Grade: Rebuild,
 		Meaning: "The superblock is unreadable, and there is no second copy, so Linux refuses the volume. No file is lost by it; the UUID and the reserved pool are.",
@@ -173,7 +179,7 @@ var ubifsProblems = map[ubifs.FaultKind]*Problem{
 		Fix:     "A repair writes the entry again.",
 	}),
 	ubifs.EntryDropped: define(Problem{
-		Code: "ubifs.entry.unusable", Severity: Error, Grade: Rebuild,
+		Code: "ubifs.entry.unusable", Severity: Error, Grade: DropsData,
 		Meaning: "An entry names no inode, repeats a name, has a name that no file can have, or makes a loop of directories.",
 		Cause:   ubifsBug,
 		Fix:     "A repair removes the entry. An inode that this leaves without a name goes to lost+found.",
@@ -191,7 +197,7 @@ var ubifsProblems = map[ubifs.FaultKind]*Problem{
 		Fix:     "A repair removes it. The files in such a directory have their own contexts, and go to lost+found.",
 	}),
 	ubifs.Unreachable: define(Problem{
-		Code: "ubifs.inode.unreachable", Severity: Error, Grade: Rebuild,
+		Code: "ubifs.inode.unreachable", Severity: Error, Grade: DropsData,
 		Meaning: "A file or directory is whole, but has no name.",
 		Cause:   "Its entry was lost, or the kernel had a bug.",
 		Fix:     "A repair puts it in lost+found, named by its inode number, with all that it holds.",

@@ -77,10 +77,10 @@ func (s *scanner) attachUBI(r region.Region, at int64) (*Node, int64) {
 	return n, dev.Start
 }
 
-// ubiSizeHint gives the LEB count in a UBIFS superblock, which is never below the master node's.
+// ubiSizeHint gives the LEBs that a UBIFS superblock asks for, which are never fewer than the master node's.
 func ubiSizeHint(vol *ubi.Volume) int {
 	if super, found := ubifs.ReadSuperblock(vol); found && super.LEBSize == vol.LEBSize() && super.LEBs > 0 {
-		return min(super.LEBs, ubi.MaxPEBs)
+		return min(super.LEBsNeeded(), ubi.MaxPEBs)
 	}
 	if slices.ContainsFunc(vol.MappedLEBs(), func(leb ubi.LEB) bool { return ubifs.HasMagicAt(vol, vol.Span(leb).Start) }) {
 		return ubi.AllSpare

@@ -85,6 +85,7 @@ func (u UBIFS) Describe() Description {
 		{"version", Number(v.Version)}, {"leb_size", Bytes(v.LEBSize)}, {"min_io_size", Bytes(v.MinIO)},
 		{"lebs", Number(v.LEBs)}, {"max_lebs", Number(v.MaxLEBs)}, {"log_lebs", Number(v.LogLEBs)}, {"lpt_lebs", Number(v.LPTLEBs)},
 		{"orphan_lebs", Number(v.OrphanLEBs)}, {"journal_size", Bytes(v.JournalSize)}, {"reserved_pool", Bytes(v.ReservedPool)},
+		{"reserved_uid", Number(v.ReservedUID)}, {"reserved_gid", Number(v.ReservedGID)},
 		{"fanout", Number(v.Fanout)}, {"key_hash", Text(v.KeyHash.String())}, {"compressor", Text(v.Compressor.String())},
 		{"features", Words(v.Flags.Names())}, {"uuid", Text(display.UUID(v.UUID))},
 		{"inodes", Number(v.Files())}, {"clean", Bool(!v.NeedsRecovery())}, {"journal_nodes", Number(v.Recovery.JournalNodes)},

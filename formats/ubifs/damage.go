@@ -59,6 +59,7 @@ func (v *Volume) judgeDamage() {
 			v.report(Garbage, "the bytes at %s are neither a node nor padding, though no live node was there", place{leb, at}).in(place{leb, at})
 		}
 	}
+	v.findJournalGaps()
 	// An unreadable eraseblock is more likely a bad one, unless the journal has a gap that it could fill.
 	hasGap := !v.journal.whole || slices.ContainsFunc(v.journal.buds, func(b bud) bool { return v.leb(b.leb) == nothing })
 	if v.has(JournalCorrupt) || v.mayBeCut() && (v.isTruncated() || hasGap && v.mayLackLEBs()) {

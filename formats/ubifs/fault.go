@@ -8,7 +8,7 @@ import (
 // FaultKind is a way in which a volume can be wrong.
 type FaultKind uint8
 
-// The kinds of fault, from the outside in.
+// The kinds of fault.
 const (
 	Unsupported FaultKind = iota
 	Mismatch
@@ -40,6 +40,7 @@ const (
 	XattrDropped
 	ContextLost
 	Unreachable
+	TooLarge
 )
 
 // Fault is one kind of trouble, with all the places where it shows.
@@ -65,6 +66,8 @@ type Fault struct {
 type formerName struct {
 	parent Inum
 	stored string
+	// dropped is set if the entry is gone, though another may have the same name.
+	dropped bool
 }
 
 // report counts one more place where a kind of fault shows.
@@ -100,7 +103,7 @@ func (f *Fault) in(at place) *Fault {
 func (f *Fault) about(n *node) *Fault {
 	inum := n.key.inum()
 	if n.kind == entryNode && !n.is(missing) {
-		f.names = append(f.names, formerName{inum, string(f.v.name(n))})
+		f.names = append(f.names, formerName{parent: inum, stored: string(f.v.name(n))})
 	} else {
 		f.inums = append(f.inums, inum)
 	}

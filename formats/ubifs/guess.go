@@ -265,8 +265,10 @@ func (w *weeder) doubtFiles() {
 	for f := range w.reachable {
 		reached[f.inum()] = true
 		excess := w.excess(f)
+		// Lost entries can make up for obsolete ones, unless the size comes out exactly.
+		unsettled := w.lossSeen && (excess != 0 || f.inode() == nil)
 		for _, n := range f.only(entryNode) {
-			if isGuessed(n) && int64(n.size()) <= excess {
+			if isGuessed(n) && (unsettled || int64(n.size()) <= excess) {
 				w.doubt(w.entryOf(n).inum(), "found without the index, and may have been deleted or renamed")
 			}
 		}

@@ -17,6 +17,10 @@ func (v *Volume) settleLayout(s Superblock, found bool) {
 	if v.host != nil && !v.host.Grows {
 		s.room = len(v.lebs)
 	}
+	room := s.room
+	if found && v.outgrows(s) {
+		s.room = 0 // the superblock is right, and is judged as if it had its way
+	}
 	if s.LEBSize != v.lebSize {
 		correct("the LEB size is given as %d, and is %d", uint32(s.LEBSize), v.lebSize)
 		s.LEBSize = v.lebSize
@@ -47,6 +51,27 @@ func (v *Volume) settleLayout(s Superblock, found bool) {
 		v.report(Unsupported, "the format is version %d, and the latest known is %d", s.Version, latestVersion).in(place{superblockLEB, 0})
 	}
 	v.compareWithHost()
+	if needed := s.LEBsNeeded(); room != 0 && needed > room && !v.has(Mismatch) {
+		v.report(TooLarge, "the filesystem needs at least %d LEBs, and its volume has %d. Give the volume a vol_size of %d bytes or more, or vol_flags=autoresize",
+			needed, room, int64(needed)*int64(s.LEBSize))
+	}
+}
+
+// outgrows reports whether a superblock would be sound in a larger volume. The master node must
+// agree with it, or its size is more likely wrong than the volume's.
+func (v *Volume) outgrows(s Superblock) bool {
+	room := s.room
+	s.room = 0
+	if room == 0 || s.LEBSize != v.lebSize || !validMinIO(s.MinIO, s.LEBSize) || s.areaFault() != "" {
+		return false
+	}
+	if s.JournalSize > s.largestJournal() || s.ReservedPool > int64(s.mainLEBs())*int64(s.LEBSize) {
+		return false
+	}
+	if m := v.newestMaster(); m != nil && m.lebs < s.LEBs && s.LEBs > room {
+		return false
+	}
+	return s.LEBsNeeded() > room
 }
 
 func (v *Volume) compareWithHost() {

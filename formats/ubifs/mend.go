@@ -16,6 +16,9 @@ func (v *Volume) hasLosses() bool {
 	return v.has(NodesLost, JournalCorrupt, IndexLost) || !v.index.exact()
 }
 
+// mayHaveLostLeaves reports whether leaves can be gone that the index does not name.
+func (v *Volume) mayHaveLostLeaves() bool { return v.has(JournalCorrupt) || !v.index.exact() }
+
 // mendEntries makes each entry agree with its own name.
 func (v *Volume) mendEntries() {
 	// A replay reads the entries that the journal undoes, so Linux refuses a malformed one of those too.
@@ -38,7 +41,8 @@ func (v *Volume) mendEntries() {
 		want := makeKey(n.key.inum(), n.kind, v.KeyHash.of(e.name))
 		switch {
 		case len(e.name) == 0 || n.kind == xattrNode && bytes.IndexByte(e.name, 0) >= 0:
-			v.report(EntryDropped, "an entry of inode %d has no usable name", n.key.inum()).about(n)
+			v.report(EntryDropped, "an entry of inode %d has no usable name", n.key.inum()).about(n).touching(n.key.inum()).losing()
+			v.doubt(n.key.inum(), "an entry is lost")
 			drop(n)
 		case !e.fills(body):
 			v.report(EntryInvalid, "the name \"%s\" has %d bytes, and its entry says %d", display.Name(string(e.name)), len(e.name), e.nameLength).about(n)
@@ -116,6 +120,9 @@ func (v *Volume) remake(inum Inum, f file, m mention) {
 	if !v.lost[inum] {
 		f := v.report(InodeMissing, "inode %d is gone, though other nodes refer to it", inum).touching(inum)
 		f.Inode = max(f.Inode, inum)
+		if !v.index.exact() {
+			f.losing() // nothing says how many entries or blocks went with it
+		}
 	}
 }
 
@@ -314,11 +321,16 @@ func (v *Volume) mendCounts() {
 			} else {
 				want.size += int64(entrySpace(len(e.name)))
 			}
-			if t := fileTypeOf(target.mode); t != e.fileType {
+			// Linux makes no use of an xattr's type, and mkfs.ubifs 2.0 to 2.2 gives it that of its host.
+			anyType := n.kind == xattrNode && e.fileType.mode() != 0
+			if t := fileTypeOf(target.mode); t != e.fileType && !anyType {
 				v.report(EntryInvalid, "the entry \"%s\" has type %d, and its inode is of type %s", display.Name(string(e.name)), e.fileType, target.mode.TypeName()).about(n)
 				e.fileType = t
 				v.replace(n, e.encode(n.key))
 			}
+		}
+		if in.mode.IsDir() && want.size < in.size && v.mayHaveLostLeaves() {
+			v.blameLoss(in.inum, "it has lost entries")
 		}
 		if why := countFault(in, want); why != "" {
 			if !explained {

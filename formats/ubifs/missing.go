@@ -19,6 +19,9 @@ func (v *Volume) replaceMissing() {
 		if n.is(missing) {
 			wanted[n.key] = nil
 			s.unaccounted[n.leb] += n.size()
+			if n.key.hashed() {
+				s.lostEntries++
+			}
 		}
 	}
 	if len(wanted) == 0 {
@@ -63,6 +66,7 @@ type seeker struct {
 	mentioned map[Inum]mention
 	// unaccounted is the space that the missing leaves were said to take.
 	unaccounted map[LEB]int
+	lostEntries int
 }
 
 // refile takes the leaf that lies where the index points, if the two differ only in key or length.
@@ -126,8 +130,21 @@ func (s seeker) readRemains(gone *node) bool {
 	if s.KeyHash != hashR5 || s.KeyHash.of(e.name) != gone.key.value() || !s.lacksName(e.inum()) {
 		return false
 	}
-	s.reportLost(gone).about(s.take(gone, s.draft(e.encode(gone.key)), 0)).guessing()
+	n := s.take(gone, s.draft(e.encode(gone.key)), 0)
+	s.reportLost(gone).about(n).guessing()
+	if s.lostEntries > 1 && !s.liesBeside(gone, e.inum()) {
+		s.doubtName(n, "its entry is damaged, and may have named another file")
+	}
 	return true
+}
+
+// liesBeside reports whether an inode is, or was, written next to a lost entry, as both Linux and
+// mkfs.ubifs do with the entry that creates it.
+func (s seeker) liesBeside(gone *node, inum Inum) bool {
+	adjoins := func(n *node) bool {
+		return n.key == makeKey(inum, inodeNode, 0) && n.leb == gone.leb && (int(n.offs) == gone.end() || n.end() == int(gone.offs))
+	}
+	return s.leb(gone.leb).holds(adjoins) || slices.ContainsFunc(s.file(inum), adjoins)
 }
 
 func (s seeker) lacksName(inum Inum) bool {
@@ -157,11 +174,33 @@ func (s seeker) substitute(gone *node, spares []*node) bool {
 		}
 	}
 	i := slices.IndexFunc(spares, func(n *node) bool { return !n.isLive() && s.mayStandIn(gone, n) })
-	if i < 0 || i > 0 && gone.kind == dataNode {
+	if i < 0 || i > 0 && gone.kind == dataNode || s.isOutdated(spares[i], spares[:i]) {
 		return false
 	}
-	s.reportLost(gone).about(s.take(gone, spares[i], standIn)).guessing()
+	n := s.take(gone, spares[i], standIn)
+	s.reportLost(gone).about(n).guessing()
+	if n.key.hashed() {
+		s.doubtName(n, "its entry is lost, and the older one that gives this name may be obsolete")
+	}
 	return true
+}
+
+// isOutdated reports whether one of the newer entries has removed a name, or given it to another inode.
+func (s seeker) isOutdated(n *node, newer []*node) bool {
+	return n.key.hashed() && slices.ContainsFunc(newer, func(other *node) bool {
+		return s.compareLeaves(n, other) == 0 && s.entryOf(other).target != s.entryOf(n).target
+	})
+}
+
+// doubtName warns of the file that an entry names, which may not be the one that has that name.
+func (v *Volume) doubtName(n *node, why string) {
+	if n.kind == xattrNode {
+		v.doubt(n.key.inum(), "an xattr may have an older value")
+		return
+	}
+	inum := v.entryOf(n).inum()
+	v.doubt(inum, why)
+	v.misnamed[inum] = true
 }
 
 func (v *Volume) isDeletion(n *node) bool {
@@ -233,8 +272,8 @@ func (s seeker) giveUp(gone *node) {
 	case xattrNode:
 		s.doubt(inum, "an xattr is lost")
 	}
-	f := s.reportLost(gone).about(gone)
-	if f.guessing(); gone.kind == dataNode || gone.kind == xattrNode {
+	f := s.reportLost(gone).about(gone).guessing()
+	if gone.kind != inodeNode {
 		f.losing()
 	}
 }

@@ -43,6 +43,7 @@ func (v *Volume) resolveNames() {
 	}
 	v.names.Verdicts = nil
 	v.adoptOrphans()
+	v.doubtPaths()
 	v.regroup()
 }
 
@@ -64,9 +65,8 @@ func (v *Volume) dropEntry(n *node, l namespace.Link, verdict namespace.Verdict)
 	default:
 		f = v.report(EntryDropped, "\"%s\" %s", display.Name(l.Name), verdictPhrases[verdict]).in(n.place())
 	}
-	if f.names = append(f.names, formerName{n.key.inum(), string(v.name(n))}); verdict == namespace.NoChild {
-		f.losing()
-	}
+	f.names = append(f.names, formerName{parent: n.key.inum(), stored: string(v.name(n)), dropped: true})
+	f.losing()
 }
 
 func (v *Volume) adoptOrphans() {
@@ -82,7 +82,7 @@ func (v *Volume) adoptOrphans() {
 			v.draft(in.encode())
 			v.lastInum = home
 		} else {
-			f := v.report(Unreachable, "no directory names inode %d", child).touching(child)
+			f := v.report(Unreachable, "no directory names inode %d", child).touching(child).losing()
 			f.Inode = Inum(v.names.Orphans[0])
 			v.doubt(child, "its name is lost")
 		}

@@ -22,6 +22,8 @@ func (v *Volume) whyNotRepair() string {
 		return "The volume uses a feature that flashck does not know, so a repair could do harm."
 	case v.has(Mismatch):
 		return "The filesystem does not fit its volume. Extract it, and make it again with the right geometry."
+	case v.has(TooLarge):
+		return "The filesystem would still not mount, as its volume is too small. Give the volume a larger vol_size, or vol_flags=autoresize."
 	case v.Flags.Has(Authentication):
 		return "The volume is authenticated, and a repair would need its key to sign it again."
 	}

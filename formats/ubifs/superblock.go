@@ -14,10 +14,12 @@ type Superblock struct {
 	LogLEBs, LPTLEBs, OrphanLEBs int
 	Version, Fanout              int
 	JournalSize, ReservedPool    int64
-	Flags                        Flags
-	KeyHash                      KeyHash
-	Compressor                   Compressor
-	UUID                         [16]byte
+	// ReservedUID and ReservedGID may use the reserved pool, as root may.
+	ReservedUID, ReservedGID uint32
+	Flags                    Flags
+	KeyHash                  KeyHash
+	Compressor               Compressor
+	UUID                     [16]byte
 
 	keyFormat               byte
 	dataHeads, savedLEBs    int
@@ -91,7 +93,8 @@ func (s *Superblock) fields() []field {
 	return []field{
 		word(28, &s.Flags), word(32, &s.MinIO), word(36, &s.LEBSize), word(40, &s.LEBs), word(44, &s.MaxLEBs),
 		long(48, &s.JournalSize), word(56, &s.LogLEBs), word(60, &s.LPTLEBs), word(64, &s.OrphanLEBs), word(68, &s.dataHeads),
-		word(72, &s.Fanout), word(76, &s.savedLEBs), word(80, &s.Version), long(96, &s.ReservedPool), word(104, &s.timeGrain),
+		word(72, &s.Fanout), word(76, &s.savedLEBs), word(80, &s.Version), word(88, &s.ReservedUID), word(92, &s.ReservedGID),
+		long(96, &s.ReservedPool), word(104, &s.timeGrain),
 		word(124, &s.oldestReader),
 	}
 }
@@ -122,6 +125,13 @@ func (s *Superblock) mainFirst() LEB   { return s.orphanFirst() + LEB(s.OrphanLE
 // mainLEBs is the size of the main area as Linux judges it, once the filesystem has grown to its volume.
 func (s *Superblock) mainLEBs() int {
 	return max(s.LEBs, min(cmp.Or(s.room, s.MaxLEBs), s.MaxLEBs)) - int(s.mainFirst())
+}
+
+// LEBsNeeded is the size of the smallest volume in which Linux mounts the filesystem.
+func (s *Superblock) LEBsNeeded() int {
+	size := int64(max(s.LEBSize, 1))
+	main := max(minMainLEBs*size, min(max(s.JournalSize, s.ReservedPool), MaxLEBs*size))
+	return max(s.LEBs, min(int(s.mainFirst())+int(align(main, size)/size), s.MaxLEBs))
 }
 
 // Area names the part of the volume that a LEB is in.

@@ -78,7 +78,7 @@ type field struct {
 }
 
 // word is a 32-bit field. One that is too large for Linux's int reads as negative.
-func word[N ~int | ~int32](at int, n *N) field {
+func word[N ~int | ~int32 | ~uint32](at int, n *N) field {
 	return field{func(b []byte) { *n = N(int32(le.Uint32(b[at:]))) }, func(b []byte) { le.PutUint32(b[at:], uint32(*n)) }}
 }
 

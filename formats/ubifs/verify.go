@@ -31,17 +31,24 @@ type decodeResult struct {
 func (v *Volume) Verify() Audit {
 	v.verified.Do(func() {
 		v.decodeAll()
-		for _, kind := range slices.Sorted(maps.Keys(v.faults)) {
-			f := v.faults[kind]
-			if kind == IndexLost {
-				f.inums = slices.AppendSeq(f.inums, maps.Keys(v.doubts))
-			}
-			f.Paths = v.paths(f.inums, f.names)
-			v.audit.Faults = append(v.audit.Faults, f)
-		}
-		v.audit.Refusal = v.whyNotRepair()
+		v.audit = v.sumFaults()
 	})
 	return v.audit
+}
+
+// VerifyMetadata is Verify without the faults that only decoding shows. It reads nothing.
+func (v *Volume) VerifyMetadata() Audit {
+	v.summed.Do(func() { v.summary = v.sumFaults() })
+	return v.summary
+}
+
+func (v *Volume) sumFaults() Audit {
+	v.nameFiles()
+	audit := Audit{Refusal: v.whyNotRepair()}
+	for _, kind := range slices.Sorted(maps.Keys(v.faults)) {
+		audit.Faults = append(audit.Faults, v.faults[kind])
+	}
+	return audit
 }
 
 func (v *Volume) decodeAll() {
@@ -140,6 +147,9 @@ func (v *Volume) Usage() []LEBUse {
 		}
 		_, torn := v.journal.cuts[leb]
 		u.Damaged = v.hasLost[leb] || len(c.damage) > 0 && !torn && v.matters(leb)
+		if leb == superblockLEB { // what follows the node is never read, and mkfs.ubifs leaves zeros there
+			u.Damaged = v.has(SuperblockLost, SuperblockInvalid)
+		}
 		usage[i] = u
 	}
 	return usage

@@ -74,11 +74,13 @@ type Volume struct {
 	holes   map[Inum]bool // files whose holes may be lost blocks
 	hasLost map[LEB]bool  // LEBs that lack a live node
 	lost    map[Inum]bool // inodes that the index names in vain
-	faults  map[FaultKind]*Fault
-	refusal string
+	// misnamed are the inodes whose path rests on an entry that may be obsolete.
+	misnamed map[Inum]bool
+	faults   map[FaultKind]*Fault
+	refusal  string
 
-	verified sync.Once
-	audit    Audit
+	verified, summed sync.Once
+	audit, summary   Audit
 }
 
 // Recovery is what Linux would do on mounting a volume that was not unmounted.
@@ -111,7 +113,7 @@ func open(r region.Region, s Superblock, found bool, options Options) *Volume {
 		v := &Volume{
 			r: r, host: options.Host, lebSize: lebSize,
 			hosts: map[Inum]Inum{}, doubts: map[Inum]string{}, holes: map[Inum]bool{},
-			hasLost: map[LEB]bool{}, lost: map[Inum]bool{}, faults: map[FaultKind]*Fault{},
+			hasLost: map[LEB]bool{}, lost: map[Inum]bool{}, misnamed: map[Inum]bool{}, faults: map[FaultKind]*Fault{},
 		}
 		v.survey(s, found)
 		v.findLive(s, found)
