@@ -25,6 +25,8 @@ type Report struct {
 	Root       *scan.Node
 	Findings   []*Finding
 	Unverified []Unverified
+
+	full *Report // set if findings were set aside
 }
 
 // Count is the number of findings of one severity.
@@ -43,7 +45,7 @@ func (r *Report) Of(n *scan.Node) []*Finding {
 	return slices.DeleteFunc(slices.Clone(r.Findings), func(f *Finding) bool { return f.Node != n })
 }
 
-// Dump checks everything at and below root.
+// Dump checks everything at and below root. If the dump itself is at fault, one finding says so: see Full.
 func Dump(root *scan.Node, options Options) *Report {
 	// Inner nodes go first: a layer knows which of its bytes are bad only once they have been read.
 	nodes := slices.Collect(root.All())
@@ -57,7 +59,7 @@ func Dump(root *scan.Node, options Options) *Report {
 		report.Findings = append(report.Findings, c.findings...)
 		report.Unverified = append(report.Unverified, c.unverified...)
 	}
-	return report
+	return report.WithoutConsequences()
 }
 
 func (c *nodeCheck) run() {

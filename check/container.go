@@ -35,9 +35,18 @@ func (c *nodeCheck) container() {
 		}
 		c.cutPartitions()
 	case *scan.Foreign:
-		if _, inVolume := c.node.Parent.Content.(scan.Blob); content.Name != "" && !inVolume {
-			c.notVerified("The %s was not checked: flashck does not read that format.", content.Name)
-		}
+		c.foreign(content)
+	}
+}
+
+// foreign leaves what lies in a volume to that volume's own check.
+func (c *nodeCheck) foreign(content *scan.Foreign) {
+	switch size := c.node.Region.Size(); {
+	case isVolume(c.node.Parent):
+	case content.Name != "":
+		c.dataNotVerified(size, "The %s was not checked: flashck does not read that format.", content.Name)
+	default:
+		c.dataNotVerified(size, "%s of other data was not checked: it is of no format that flashck knows.", display.Size(size))
 	}
 }
 

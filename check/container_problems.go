@@ -14,7 +14,7 @@ var (
 		Fix:     "None is needed for the files. Read those ranges again before writing the whole dump back to a chip.",
 	})
 	containerTruncated = define(Problem{
-		Code: "container.truncated", Severity: Error,
+		Code: "container.truncated", Severity: Error, Reading: CutShort,
 		Meaning: "A compressed file, sparse image or partitioned disk ends before it should. What is there is read; the rest is lost.",
 		Cause:   "A download, copy or dump that stopped early, or one file of a set that was split.",
 		Fix:     "Copy the file or take the dump again, or join the pieces.",

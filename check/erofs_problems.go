@@ -40,7 +40,7 @@ var erofsProblems = map[erofs.FaultKind]*Problem{
 		Fix:     erofsNewImage + ", with the layout that the inodes and directories show.",
 	}),
 	erofs.Truncated: define(Problem{
-		Code: "erofs.image.truncated", Severity: Error, Grade: DropsData,
+		Code: "erofs.image.truncated", Severity: Error, Grade: DropsData, Reading: CutShort,
 		Meaning: "The image is shorter than its superblock says. The data and inodes past its end are gone.",
 		Cause:   "A download or a dump stopped early, or the image is larger than its partition.",
 		Fix:     "Get the rest if you can. " + erofsNewImage + ", without the lost files and with zeros for lost data.",

@@ -45,7 +45,7 @@ var (
 		Fix:     "A repair goes back to the older snapshot. What was written after that is given up.",
 	})
 	qnx6Truncated = define(Problem{
-		Code: "qnx6.volume.truncated", Severity: Error, Grade: NoFix,
+		Code: "qnx6.volume.truncated", Severity: Error, Grade: NoFix, Reading: CutShort,
 		Meaning: "The dump ends before the volume does. The data past its end is gone, with the second superblock.",
 		Cause:   "The dump stopped early, it is the first segment of a split image, or the partition is too small.",
 		Fix:     "Get the rest, or join the segments. Extract saves what is there, and names the files that are not whole.",

@@ -140,7 +140,7 @@ var (
 		Fix:     "The fastmap is erased.",
 	})
 	ubiTruncated = define(Problem{
-		Code: "ubi.device.truncated", Severity: Error,
+		Code: "ubi.device.truncated", Severity: Error, Reading: CutShort,
 		Meaning: "The dump ends before the UBI device does, and what the missing eraseblocks held is not there to be read.",
 		Cause:   "The dump or its transfer was cut short, or it covers only part of the partition.",
 		Fix:     "Dump the whole partition again. Until then, `extract` saves what is there.",

@@ -1,12 +1,14 @@
 package recover
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io"
 	"os"
 
+	"flashck/check"
 	"flashck/internal/hostfs"
 	"flashck/internal/journal"
 	"flashck/internal/region"
@@ -15,17 +17,37 @@ import (
 // Apply writes the repair to the dump at path, which the plan was made from, and returns the
 // path of the undo journal. An empty plan writes nothing and has no journal.
 func (p *Plan) Apply(ctx context.Context, path string) (string, error) {
+	if fault := cmp.Or(p.Withheld, p.copyOnly); fault != nil {
+		return "", withheld(fault)
+	}
 	if p.Detached != nil {
 		return "", fmt.Errorf("%s; add -o OUT to save the repair as %s", p.Detached.Why, p.Detached.Form)
 	}
 	if p.Empty() {
 		return "", nil
 	}
-	return journal.Apply(ctx, journal.Host{}, path, p.result)
+	lock := p.lock
+	if lock == nil || lock.Path != path {
+		var err error
+		if lock, err = journal.TakeLock(path); err != nil {
+			return "", err
+		}
+		defer lock.Close()
+	}
+	return journal.Apply(ctx, journal.Host{}, lock, p.result)
 }
 
 // Save writes the repaired image to a new file.
-func (p *Plan) Save(ctx context.Context, path string) error { return saveRegion(ctx, p.result, path) }
+func (p *Plan) Save(ctx context.Context, path string) error {
+	if p.Withheld != nil {
+		return withheld(p.Withheld)
+	}
+	return saveRegion(ctx, p.result, path)
+}
+
+func withheld(fault *check.Finding) error {
+	return fmt.Errorf("nothing was written, as the dump itself is at fault (%s): %s", fault.Problem.Code, fault.Message)
+}
 
 // Undone describes a repair that was taken back.
 type Undone = journal.Undone
@@ -42,7 +64,7 @@ func Interrupted(path string) string { return journal.Interrupted(path) }
 // when it is whole.
 func saveRegion(ctx context.Context, r region.Region, path string) error {
 	if info, err := os.Lstat(path); err == nil && (!info.Mode().IsRegular() || info.Size() > 0) {
-		return fmt.Errorf("%s exists, and flashck overwrites nothing; remove it or choose another name", path)
+		return fmt.Errorf("%s exists, and flashck overwrites nothing; choose another name", path)
 	}
 	draft := fmt.Sprintf("%s.%d.partial", path, os.Getpid())
 	f, err := os.OpenFile(draft, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666)

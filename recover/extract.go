@@ -39,12 +39,16 @@ var (
 // outside it. Damage is no error: it is listed in the Extraction. An extract that fails or is
 // cancelled midway leaves no half-written file, and returns the account so far with its error.
 func Extract(ctx context.Context, root *scan.Node, dir string, options ExtractOptions) (*Extraction, error) {
-	files, err := Files(root, options.Selection)
+	files, err := layOut(root, options.Selection)
 	if err != nil {
 		return nil, err
 	}
 	options.MaxOutput = options.outputLimit(root)
-	return extractTree(ctx, files, dir, options)
+	account, err := extractTree(ctx, files.Tree, dir, options)
+	if err == nil {
+		files.addCheck(account)
+	}
+	return account, err
 }
 
 // An extractor works in three steps: directories and first names, then further names, then the

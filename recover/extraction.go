@@ -23,6 +23,18 @@ type Extraction struct {
 	// Notices has each name that was not saved exactly, by path. In the Deleted view it has every file.
 	Notices    []Notice
 	Unrestored Unrestored
+	// Unverified is how much of what was selected has no checksum, in bytes.
+	Unverified int64
+	// DumpHasErrors is set if the check fails, whether or not that costs a file.
+	DumpHasErrors bool
+	// LeftOut is the parts of the dump that hold data but no files that flashck reads.
+	LeftOut []Part
+}
+
+// Part is a partition or a region of a dump.
+type Part struct {
+	Name    string // as ConvertOptions.Volume takes it
+	Summary string // what it holds
 }
 
 // Notice is what became of one name.
@@ -41,6 +53,7 @@ type Outcome string
 const (
 	Damaged   Outcome = "damaged"   // saved with zeros in its lost ranges
 	Uncertain Outcome = "uncertain" // saved as found, but its bytes or attributes may be wrong
+	Lost      Outcome = "lost"      // known to have been there, and not saved
 	Locked    Outcome = "locked"    // encrypted, and left out for want of the key
 	Skipped   Outcome = "skipped"   // could not be saved
 	Renamed   Outcome = "renamed"   // saved under another name
@@ -162,8 +175,12 @@ func (l *ledger) grew(size int64) {
 }
 
 func (l *ledger) account() *Extraction {
-	slices.SortFunc(l.Notices, func(a, b Notice) int {
+	l.sortNotices()
+	return &l.Extraction
+}
+
+func (e *Extraction) sortNotices() {
+	slices.SortFunc(e.Notices, func(a, b Notice) int {
 		return cmp.Or(strings.Compare(a.Path, b.Path), cmp.Compare(a.Outcome, b.Outcome), strings.Compare(a.SavedAs, b.SavedAs))
 	})
-	return &l.Extraction
 }

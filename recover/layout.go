@@ -3,6 +3,7 @@ package recover
 import (
 	"errors"
 	"fmt"
+	"path"
 	"slices"
 
 	"flashck/internal/display"
@@ -26,15 +27,31 @@ var ErrNoFiles = errors.New("no filesystem or volume to read")
 // device has a folder for each filesystem and a ".bin" file for each other volume. Several
 // regions have a folder each.
 func Files(root *scan.Node, selection Selection) (tree.Tree, error) {
-	l := layout{view: selection.View}
-	tops := []*scan.Node{root}
+	files, err := layOut(root, selection)
+	if err != nil {
+		return nil, err
+	}
+	return files.Tree, nil
+}
+
+// selected is the files of a Selection, and where each filesystem and volume lies among them.
+type selected struct {
+	tree.Tree
+	Selection
+	root   *scan.Node
+	tops   []*scan.Node
+	places map[*scan.Node]string
+}
+
+func layOut(root *scan.Node, selection Selection) (s *selected, err error) {
+	s = &selected{Selection: selection, root: root, tops: []*scan.Node{root}, places: map[*scan.Node]string{}}
 	if selection.Volume != "" {
-		var err error
-		if tops, err = selectVolume(root, selection.Volume); err != nil {
+		if s.tops, err = selectVolume(root, selection.Volume); err != nil {
 			return nil, err
 		}
 	}
-	parts := l.partsOf(tops)
+	l := layout{view: selection.View}
+	parts := l.partsOf(s.tops)
 	switch {
 	case l.readable == 0 && l.failure != nil:
 		return nil, l.failure
@@ -42,13 +59,34 @@ func Files(root *scan.Node, selection Selection) (tree.Tree, error) {
 		return nil, scan.ErrNoView
 	case len(parts) == 0:
 		return nil, ErrNoFiles
+	}
+	top := folderOf(parts)
+	s.Tree = top.Tree
+	s.place(top, "/")
+	switch {
 	case len(selection.Paths) > 0:
-		return tree.Prune(folderOf(parts), selection.Paths)
+		s.Tree, err = tree.Prune(s.Tree, selection.Paths)
+	case selection.Volume == "" && slices.ContainsFunc(slices.Collect(root.All()), (*scan.Node).Incomplete):
+		s.Tree = incomplete{s.Tree}
 	}
-	if selection.Volume == "" && slices.ContainsFunc(slices.Collect(root.All()), (*scan.Node).Incomplete) {
-		return incomplete{folderOf(parts)}, nil
+	return s, err
+}
+
+// place records the path of a part, and of all within it.
+func (s *selected) place(p part, at string) {
+	if p.node != nil {
+		s.places[p.node] = at
 	}
-	return folderOf(parts), nil
+	entries := make([]tree.Entry, len(p.inner))
+	for i, inner := range p.inner {
+		entries[i].Name = inner.Name
+	}
+	for i, name := range tree.PlainNames(entries) {
+		entries[i].Name = name
+	}
+	for i, inner := range p.inner {
+		s.place(inner, path.Join(at, entries[i].Name))
+	}
 }
 
 // incomplete doubts the root of a dump that lacks a part: no file can stand for a filesystem that is gone.
@@ -66,7 +104,7 @@ func selectVolume(root *scan.Node, name string) ([]*scan.Node, error) {
 	var chosen []*scan.Node
 	var known []string
 	for n := range root.All() {
-		if _, isFilesystem := n.Content.(scan.Filesystem); n.Name == "" && !isFilesystem && !isDevice(n) {
+		if !hasRegionName(n) {
 			continue
 		}
 		if regionName(n) == name && !slices.ContainsFunc(chosen, n.Within) {
@@ -78,6 +116,14 @@ func selectVolume(root *scan.Node, name string) ([]*scan.Node, error) {
 		return nil, fmt.Errorf(`no volume is named "%s"; the dump has %s`, display.Name(name), display.List(uniqueInOrder(known)))
 	}
 	return chosen, nil
+}
+
+func hasRegionName(n *scan.Node) bool {
+	switch n.Content.(type) {
+	case scan.Filesystem, *scan.Foreign:
+		return true
+	}
+	return n.Name != "" || isDevice(n)
 }
 
 func uniqueInOrder(words []string) []string {
@@ -108,8 +154,23 @@ type layout struct {
 	failure  error // of the first filesystem that has no tree
 }
 
-func (l *layout) partsOf(nodes []*scan.Node) []tree.Part {
-	var parts []tree.Part
+// A part is a filesystem, a volume saved as a file, or a folder of other parts.
+type part struct {
+	tree.Part
+	node  *scan.Node // nil for the folder of a whole dump
+	inner []part
+}
+
+func joinParts(name string, n *scan.Node, inner []part) part {
+	trees := make([]tree.Part, len(inner))
+	for i, p := range inner {
+		trees[i] = p.Part
+	}
+	return part{tree.Part{Name: name, Tree: tree.Join(trees)}, n, inner}
+}
+
+func (l *layout) partsOf(nodes []*scan.Node) []part {
+	var parts []part
 	for _, n := range nodes {
 		parts = append(parts, l.parts(n)...)
 	}
@@ -117,26 +178,26 @@ func (l *layout) partsOf(nodes []*scan.Node) []tree.Part {
 }
 
 // parts lists the entries that n adds to the folder that holds it.
-func (l *layout) parts(n *scan.Node) []tree.Part {
+func (l *layout) parts(n *scan.Node) []part {
 	if filesystem, ok := n.Content.(scan.Filesystem); ok {
-		return l.filesystem(regionName(n), filesystem)
+		return l.filesystem(n, filesystem)
 	}
 	readable := l.readable
 	parts := l.partsOf(n.Children)
 	if isDevice(n) {
-		return []tree.Part{{Name: regionName(n), Tree: tree.Join(parts)}}
+		return []part{joinParts(regionName(n), n, parts)}
 	}
 	if n.Name != "" && len(parts) > 1 {
-		parts = []tree.Part{{Name: n.Name, Tree: tree.Join(parts)}}
+		parts = []part{joinParts(n.Name, n, parts)}
 	}
 	if blob, ok := n.Content.(scan.Blob); ok && l.readable == readable && l.view == scan.Live {
 		l.readable++
-		parts = append(parts, tree.Part{Name: regionName(n) + ".bin", Tree: tree.File(blob.Data)})
+		parts = append(parts, part{Part: tree.Part{Name: regionName(n) + ".bin", Tree: tree.File(blob.Data)}, node: n})
 	}
 	return parts
 }
 
-func (l *layout) filesystem(name string, filesystem scan.Filesystem) []tree.Part {
+func (l *layout) filesystem(n *scan.Node, filesystem scan.Filesystem) []part {
 	t, err := filesystem.Tree(l.view)
 	switch {
 	case errors.Is(err, scan.ErrNoView):
@@ -149,12 +210,12 @@ func (l *layout) filesystem(name string, filesystem scan.Filesystem) []tree.Part
 	default:
 		l.readable++
 	}
-	return []tree.Part{{Name: name, Tree: t}}
+	return []part{{Part: tree.Part{Name: regionName(n), Tree: t}, node: n}}
 }
 
-func folderOf(parts []tree.Part) tree.Tree {
+func folderOf(parts []part) part {
 	if t := parts[0].Tree; len(parts) == 1 && t.Stat(t.Root()).Mode.IsDir() {
-		return t
+		return parts[0]
 	}
-	return tree.Join(parts)
+	return joinParts("", nil, parts)
 }

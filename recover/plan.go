@@ -9,6 +9,7 @@ import (
 	"slices"
 
 	"flashck/check"
+	"flashck/internal/journal"
 	"flashck/internal/region"
 	"flashck/scan"
 )
@@ -22,6 +23,13 @@ type RepairOptions struct {
 	Volume string
 	Scan   scan.Options
 	Check  check.Options
+	// Force repairs a dump that is cut short or misread, as if it showed what the flash holds.
+	Force bool
+	// ToCopy says that the result is for Save, so a dump that is cut short may be repaired.
+	ToCopy bool
+	// InPlace is the path of the dump, if the result is for Apply. It is locked from before it is
+	// read until the plan is closed.
+	InPlace string
 }
 
 // Plan is a repair that has been made in an overlay and checked there. It must be closed.
@@ -34,10 +42,20 @@ type Plan struct {
 	Remarks []string
 	// Detached is set if the result cannot go back into the dump, and must be saved instead.
 	Detached *scan.Detached
+	// Withheld is the fault of the dump for which nothing is to be written. The plan is then empty.
+	Withheld *check.Finding
 
 	options RepairOptions
-	result  *region.Overlay
-	held    []io.Closer
+	dump    region.Region
+	lock    *journal.Lock
+	// healerFor is a field so that tests can put the gate to the proof.
+	healerFor func(*scan.Node) healer
+	// laterRepaired has the nodes of later rounds.
+	laterRepaired map[nodeKey]bool
+	// copyOnly is the fault of the dump for which the result may be saved, but not applied.
+	copyOnly *check.Finding
+	result   *region.Overlay
+	held     []io.Closer
 }
 
 // maxRounds bounds how often a repair goes on with what its own edits have brought to light.
@@ -46,10 +64,14 @@ const maxRounds = 3
 // PlanRepair works out the repair of a dump, and writes nothing to it. It fails if the result
 // would be worse than the dump in any way that a check can see.
 func PlanRepair(dump region.Region, options RepairOptions) (*Plan, error) {
+	return planWith(dump, options, healerFor)
+}
+
+func planWith(dump region.Region, options RepairOptions, healers func(*scan.Node) healer) (*Plan, error) {
 	if options.Limit == check.NoFix {
 		options.Limit = check.DropsData
 	}
-	p := &Plan{options: options, result: region.NewOverlay(dump)}
+	p := &Plan{options: options, dump: dump, result: region.NewOverlay(dump), healerFor: healers, laterRepaired: map[nodeKey]bool{}}
 	if err := p.make(); err != nil {
 		p.Close()
 		return nil, err
@@ -58,17 +80,53 @@ func PlanRepair(dump region.Region, options RepairOptions) (*Plan, error) {
 }
 
 func (p *Plan) make() (err error) {
+	if p.options.InPlace != "" {
+		if p.lock, err = journal.TakeLock(p.options.InPlace); err != nil {
+			return err
+		}
+		p.held = append(p.held, p.lock)
+	}
 	if p.Before, err = p.examine(); err != nil {
 		return err
+	}
+	if p.judgeReading(); p.Withheld != nil {
+		p.Before = p.Before.WithoutConsequences()
+		p.After = p.Before
+		return nil
 	}
 	p.After = p.Before
 	patients, err := p.patients(p.Before)
 	if err != nil || len(patients) == 0 {
 		return err
 	}
+	asFound := p.options.Scan
+	if err := p.repair(patients); err != nil {
+		return err
+	}
+	return p.readDumpAgain(asFound)
+}
+
+// judgeReading withholds the repair of a dump that does not show what the flash holds.
+func (p *Plan) judgeReading() {
+	chosen, _ := p.chosen(p.Before)
+	for _, f := range p.Before.WithoutConsequences().Findings {
+		switch {
+		case p.options.Force || !f.BlamesDump() || !slices.Contains(chosen, f.Node):
+		case f.Problem.Reading == check.CutShort && p.options.ToCopy:
+			p.copyOnly = f
+		default:
+			p.Withheld = f
+			return
+		}
+	}
+}
+
+// repair heals the patients, and then what that brings to light, and puts the result through the gate.
+func (p *Plan) repair(patients []*scan.Node) error {
 	sink, patients, leftOut := p.chooseSink(patients)
-	files := takeInventory(sink, patients)
-	if err := p.firstRound(sink, patients); err != nil {
+	whole := takeInventory(sink, patients)
+	sink, err := p.firstRound(sink, patients)
+	if err != nil {
 		return err
 	}
 	for round := 1; ; round++ {
@@ -83,14 +141,45 @@ func (p *Plan) make() (err error) {
 		if round == maxRounds {
 			return refusal("%s is still there after its fix", fixable(p.After, patients[0])[0].Problem.Code)
 		}
+		keys := keysBelow(p.After.Root)
+		for _, n := range patients {
+			p.laterRepaired[keys[n]] = true
+		}
 		if err := p.heal(p.After, p.After.Root, patients); err != nil {
 			return err
 		}
 	}
-	if err := p.verify(files); err != nil {
+	if err := p.verify(sink, whole); err != nil {
 		return err
 	}
 	p.After.Findings = append(p.After.Findings, leftOut...)
+	return nil
+}
+
+// readDumpAgain gives Before nodes that describe the dump. Those of the first scan describe the result by now.
+func (p *Plan) readDumpAgain(options scan.Options) error {
+	found, err := scan.Find(p.dump, options)
+	if err != nil {
+		return refusal("the dump could not be read a second time: %w", err)
+	}
+	p.held = append(p.held, found)
+	fresh := map[nodeKey]*scan.Node{}
+	for n, key := range keysBelow(found.Root) {
+		fresh[key] = n
+	}
+	twins := map[*scan.Node]*scan.Node{}
+	for n, key := range keysBelow(p.Before.Root) {
+		if twins[n] = fresh[key]; twins[n] == nil {
+			return refusal("a second reading of the dump does not find %s, so the medium may be failing", title(n))
+		}
+	}
+	for _, f := range p.Before.Findings {
+		f.Node, f.Holder = twins[f.Node], twins[f.Holder]
+	}
+	for i, u := range p.Before.Unverified {
+		p.Before.Unverified[i].Node = twins[u.Node]
+	}
+	p.Before.Root = found.Root
 	return nil
 }
 
@@ -104,24 +193,35 @@ func (p *Plan) examine() (*check.Report, error) {
 	if err != nil {
 		return nil, err
 	}
+	report := check.Dump(found.Root, p.options.Check).Full()
+	found.Root = nil // only its files are held to the end, and the nodes go with the report
 	p.held = append(p.held, found)
-	return check.Dump(found.Root, p.options.Check), nil
+	return report, nil
 }
 
 func fixable(report *check.Report, n *scan.Node) []*check.Finding {
 	return slices.DeleteFunc(report.Of(n), func(f *check.Finding) bool { return f.Grade == check.NoFix })
 }
 
+// chosen lists the nodes that the user asked to repair, outer ones first.
+func (p *Plan) chosen(report *check.Report) ([]*scan.Node, error) {
+	nodes := slices.Collect(report.Root.All())
+	if p.options.Volume == "" {
+		return nodes, nil
+	}
+	i := slices.IndexFunc(nodes, func(n *scan.Node) bool { return n.Name == p.options.Volume })
+	if i < 0 {
+		return nil, fmt.Errorf("no volume or partition is named %q; `flashck info` lists them", p.options.Volume)
+	}
+	volume := nodes[i]
+	return slices.DeleteFunc(nodes, func(n *scan.Node) bool { return !n.Within(volume) && !volume.Within(n) }), nil
+}
+
 // patients lists the nodes to heal, outer ones first.
 func (p *Plan) patients(report *check.Report) ([]*scan.Node, error) {
-	nodes := slices.Collect(report.Root.All())
-	if p.options.Volume != "" {
-		i := slices.IndexFunc(nodes, func(n *scan.Node) bool { return n.Name == p.options.Volume })
-		if i < 0 {
-			return nil, fmt.Errorf("no volume or partition is named %q; `flashck info` lists them", p.options.Volume)
-		}
-		chosen := nodes[i]
-		nodes = slices.DeleteFunc(nodes, func(n *scan.Node) bool { return !n.Within(chosen) && !chosen.Within(n) })
+	nodes, err := p.chosen(report)
+	if err != nil {
+		return nil, err
 	}
 	var patients, tooCostly []*scan.Node
 	for _, n := range nodes {
@@ -136,48 +236,53 @@ func (p *Plan) patients(report *check.Report) ([]*scan.Node, error) {
 	return patients, nil
 }
 
-// firstRound heals the dump as it was found, and moves the result out of it if the sink requires that.
-func (p *Plan) firstRound(sink *scan.Node, patients []*scan.Node) error {
+// firstRound heals the dump as it was found, and moves the result out of it if the sink requires
+// that. It returns the node that the result stands for.
+func (p *Plan) firstRound(sink *scan.Node, patients []*scan.Node) (*scan.Node, error) {
 	if err := p.heal(p.Before, sink, patients); err != nil {
-		return err
+		return nil, err
 	}
 	for sink.Detached != nil {
 		passed, err := sink.Detached.PassDown()
 		if err != nil {
-			return refusal("%w", err)
+			return nil, refusal("%w", err)
 		} else if !passed {
 			break
 		}
 		sink = sinkOf(sink.Parent)
 	}
 	if sink == p.Before.Root {
-		return nil
+		return sink, nil
 	}
 	p.Detached = sink.Detached
-	if h := healerFor(sink); h.rebuild != nil && slices.Contains(patients, sink) {
+	if h := p.healerFor(sink); h.rebuild != nil && slices.Contains(patients, sink) {
 		image, err := p.rebuild(h)
 		if err != nil {
-			return refusal("%w", err)
+			return nil, refusal("%w", err)
 		}
 		p.Detached = &scan.Detached{View: region.NewOverlay(image), Why: h.why, Form: h.form}
 	}
 	p.result = p.Detached.View
 	p.options.Scan, p.options.Volume = p.options.Scan.Below(sink), ""
-	return nil
+	return sink, nil
 }
 
 func (p *Plan) heal(report *check.Report, sink *scan.Node, patients []*scan.Node) error {
+	overlays := []*region.Overlay{p.result}
+	if sink.Detached != nil {
+		overlays = append(overlays, sink.Detached.View)
+	}
 	var healers []healer
 	for n := range sink.All() {
-		h := healerFor(n)
+		h := p.healerFor(n)
 		healers = append(healers, h)
 		if !slices.Contains(patients, n) {
 			continue
 		}
 		p.Fixes = append(p.Fixes, fixable(report, n)...)
 		if h.edit != nil {
-			if err := h.edit(); err != nil {
-				return refusal("%w", err)
+			if err := editWithinBounds(n, h.edit, overlays); err != nil {
+				return err
 			}
 		}
 	}
@@ -206,7 +311,10 @@ func (p *Plan) Extent() (ranges int, bytes int64) {
 	return len(changed), changed.Len()
 }
 
-// Close releases the plan's temporary files.
+// Unread is the parts of the dump that have failed to read so far. A saved result has zeros there.
+func (p *Plan) Unread() region.Spans { return p.dump.Doubtful(region.Whole(p.dump)) }
+
+// Close releases the plan's lock and temporary files.
 func (p *Plan) Close() error {
 	var err error
 	for _, c := range p.held {

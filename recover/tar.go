@@ -24,12 +24,16 @@ const (
 // Tar writes the files at and below root to out as a tar archive, laid out as by Files. It keeps
 // all but sockets, whoever runs it. Damage is no error: it is listed in the Extraction.
 func Tar(ctx context.Context, root *scan.Node, out io.Writer, options ExtractOptions) (*Extraction, error) {
-	files, err := Files(root, options.Selection)
+	files, err := layOut(root, options.Selection)
 	if err != nil {
 		return nil, err
 	}
 	options.MaxOutput = options.outputLimit(root)
-	return tarTree(ctx, files, out, options)
+	account, err := tarTree(ctx, files.Tree, out, options)
+	if err == nil {
+		files.addCheck(account)
+	}
+	return account, err
 }
 
 type archiver struct {

@@ -1,117 +1,66 @@
 package recover
 
 import (
-	"hash/crc32"
-	"hash/maphash"
 	"slices"
 
 	"flashck/check"
-	"flashck/internal/display"
-	"flashck/internal/parallel"
-	"flashck/internal/tree"
 	"flashck/scan"
 )
 
-// verify refuses a result that has a new kind of error, or lacks a file that the dump had.
-func (p *Plan) verify(before *inventory) error {
-	for _, f := range p.After.Findings {
-		known := func(old *check.Finding) bool { return old.Problem == f.Problem }
-		if f.Problem.Severity == check.Error && !slices.ContainsFunc(p.Before.Findings, known) {
-			return refusal("the result would have a new error, %s: %s", f.Problem.Code, f.Message)
+// A nodeKey is the same for a node of the dump and for its like in the result.
+type nodeKey struct {
+	format scan.Format
+	label  string
+	nth    int // among those with the same format and label
+}
+
+// keysBelow has a key for each node at or below top, which becomes the whole of the result.
+func keysBelow(top *scan.Node) map[*scan.Node]nodeKey {
+	keys, seen := map[*scan.Node]nodeKey{}, map[nodeKey]int{}
+	for n := range top.All() {
+		kind := nodeKey{format: n.Content.Format(), label: n.Name}
+		if n.Name == "" && n != top {
+			kind.label = keys[n.Parent].label
 		}
+		keys[n] = nodeKey{kind.format, kind.label, seen[kind]}
+		seen[kind]++
 	}
-	kept := map[uint64]int{}
-	for n := range p.After.Root.All() {
-		if slices.Contains(before.formats, n.Content.Format()) {
-			for _, file := range before.list(n) {
-				kept[file.sum]++
-			}
-		}
+	return keys
+}
+
+// verify refuses a result that has a new error, or that lacks or alters anything that was whole.
+// The result is the dump's sink.
+func (p *Plan) verify(sink *scan.Node, before *inventory) error {
+	was, is := keysBelow(sink), keysBelow(p.After.Root)
+	if f := newError(p.Before.Findings, was, p.After.Findings, is); f != nil {
+		return refusal("the result would have a new error in %s, %s: %s", title(f.Node), f.Problem.Code, f.Message)
 	}
-	for _, file := range before.files {
-		if kept[file.sum]--; kept[file.sum] < 0 && !file.flawed {
-			return refusal("the result would lose or alter \"%s\"", display.Name(file.name))
+	result := map[nodeKey]*scan.Node{}
+	for n, key := range is {
+		result[key] = n
+	}
+	repaired := func(n *scan.Node) bool {
+		return p.laterRepaired[was[n]] || slices.ContainsFunc(p.Fixes, func(f *check.Finding) bool { return f.Node == n })
+	}
+	return before.compare(func(n *scan.Node) *scan.Node { return result[was[n]] }, repaired)
+}
+
+// newError finds an error of the result that the same node of the dump did not have as often.
+func newError(before []*check.Finding, was map[*scan.Node]nodeKey, after []*check.Finding, is map[*scan.Node]nodeKey) *check.Finding {
+	type kind struct {
+		problem *check.Problem
+		node    nodeKey
+	}
+	known := map[kind]int{}
+	for _, f := range before {
+		known[kind{f.Problem, was[f.Node]}]++
+	}
+	for _, f := range after {
+		k := kind{f.Problem, is[f.Node]}
+		if f.Problem.Severity == check.Error && known[k] == 0 {
+			return f
 		}
+		known[k]--
 	}
 	return nil
-}
-
-// An inventory sums up every file of the filesystems that a repair can touch.
-type inventory struct {
-	seed    maphash.Seed
-	formats []scan.Format
-	files   []inventoryItem
-}
-
-type inventoryItem struct {
-	id     tree.ID
-	name   string
-	sum    uint64 // of the path, the attributes and the content
-	flawed bool   // a repair may give up part of it
-}
-
-func takeInventory(sink *scan.Node, patients []*scan.Node) *inventory {
-	inv := &inventory{seed: maphash.MakeSeed()}
-	for n := range sink.All() {
-		if _, ok := n.Content.(scan.Filesystem); ok && slices.ContainsFunc(patients, n.Within) {
-			inv.formats = append(inv.formats, n.Content.Format())
-			inv.files = append(inv.files, inv.list(n)...)
-		}
-	}
-	return inv
-}
-
-func (inv *inventory) list(n *scan.Node) []inventoryItem {
-	t, err := n.Content.(scan.Filesystem).Tree(scan.Live)
-	if err != nil {
-		return nil
-	}
-	items := []inventoryItem{{id: t.Root(), name: "/"}}
-	entered := map[tree.ID]bool{}
-	for i := 0; i < len(items); i++ {
-		dir := items[i]
-		if !t.Stat(dir.id).Mode.IsDir() || entered[dir.id] {
-			continue
-		}
-		entered[dir.id] = true
-		for _, e := range t.ReadDir(dir.id) {
-			items = append(items, inventoryItem{id: e.ID, name: e.Name, sum: dir.sum*31 + maphash.String(inv.seed, e.Name)})
-		}
-	}
-	parallel.Each(len(items), func(i int) { inv.sumUp(t, &items[i]) })
-	return items
-}
-
-func (inv *inventory) sumUp(t tree.Tree, item *inventoryItem) {
-	type identity struct {
-		path, content uint64
-		mode          tree.Mode
-		uid, gid      uint32
-		size          int64
-		target        string
-	}
-	inode := t.Stat(item.id)
-	file := identity{path: item.sum, mode: inode.Mode, uid: inode.UID, gid: inode.GID, target: inode.Target}
-	item.flawed = inode.Doubt != ""
-	if inode.Mode.Type() == tree.Regular {
-		var whole bool
-		file.size = inode.Size
-		file.content, whole = contentSum(t, item.id)
-		item.flawed = item.flawed || !whole
-	}
-	item.sum = maphash.Comparable(inv.seed, file)
-}
-
-var castagnoli = crc32.MakeTable(crc32.Castagnoli)
-
-// contentSum does not depend on how the content is cut into pieces, or on which zeros are holes.
-func contentSum(t tree.Tree, id tree.ID) (sum uint64, whole bool) {
-	if known, ok := t.(tree.Versioned); ok {
-		return known.ContentVersion(id)
-	}
-	flaws, _ := tree.Pages(t, id, func(off int64, page []byte) error {
-		sum = sum*31 + uint64(off) + uint64(crc32.Checksum(page, castagnoli))
-		return nil
-	})
-	return sum, len(flaws) == 0
 }

@@ -74,7 +74,7 @@ type Blob interface {
 	Data() (region.Region, []tree.Flaw)
 }
 
-// Owner is content whose region ends by a guess, and so may hold a neighbour's bytes.
+// Owner is content whose region may hold the bytes of others, as it does if its end is a guess.
 type Owner interface {
 	Content
 	// Owned is the bytes of the node's region that are provably its own. A repair changes no others.

@@ -63,7 +63,7 @@ func (c *checkCommand) validate() error {
 }
 
 func (c *checkCommand) policy() report.Policy {
-	return report.Policy{Strict: c.Strict, Ignore: c.Ignore}
+	return report.Policy{Strict: c.Strict, Ignore: c.Ignore, Force: c.Force}
 }
 
 func (c *checkCommand) checkOptions() check.Options {
@@ -76,10 +76,18 @@ func (c *checkCommand) check(s *session, image *report.Image) error {
 	return c.read(s, image.Path, func(in *input, root *scan.Node) error {
 		s.progress.start("Checking")
 		checked := check.Dump(root, c.checkOptions())
-		image.Judge(checked, c.policy(), s.commandsFor(in, recover.NeedsCopy(checked)))
+		image.Judge(checked, c.policy(), c.commandsAfter(s, in, checked))
 		c.finishCheck(image, root)
 		return nil
 	})
+}
+
+func (c *checkCommand) commandsAfter(s *session, in *input, checked *check.Report) report.Commands {
+	commands := s.commandsFor(in, recover.NeedsCopy(checked.Full()))
+	if c.Force {
+		commands.Repair += " --force"
+	}
+	return commands
 }
 
 // finishCheck adds what a check and a plan have in common.

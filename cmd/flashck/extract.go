@@ -44,7 +44,7 @@ func (c *extractCommand) run(s *session) error {
 			account, err := c.save(s, root)
 			if account != nil {
 				image.Describe(root)
-				image.Extracted(account, cmp.Or(c.Output, c.Tar))
+				image.Extracted(account, cmp.Or(c.Output, c.Tar), s.commandsFor(in, false))
 			}
 			return c.advised(err)
 		})

@@ -11,7 +11,7 @@ import (
 // fsckFlags are what fsck(8), systemd and other checkers' users pass, beyond -n, -p and -y.
 type fsckFlags struct {
 	Auto        bool `short:"a" hidden:"" help:"The old name of -p."`
-	Force       bool `short:"f" hidden:"" help:"Does nothing: every check is a full one."`
+	Thorough    bool `short:"f" hidden:"" help:"Does nothing: every check is a full one."`
 	Interactive bool `short:"r" hidden:"" help:"Does nothing: flashck never asks."`
 	Rebuild     bool `short:"b" hidden:"" help:"Does nothing: -y rebuilds where it must."`
 	ProgressFD  int  `short:"C" hidden:"" name:"progress-fd" help:"Write progress lines to this descriptor."`

@@ -17,6 +17,7 @@ type repairFlags struct {
 	Preen  bool   `group:"repair" short:"p" help:"Repair only what needs no guess and loses nothing."`
 	Yes    bool   `group:"repair" short:"y" help:"The same as --repair."`
 	Volume string `group:"repair" placeholder:"NAME" help:"Repair only this volume or partition, and the layers that hold it."`
+	Force  bool   `group:"repair" help:"Repair a dump that seems cut short or misread, and list the findings that may come of that."`
 }
 
 func (f *repairFlags) planning() bool { return f.Repair || f.DryRun || f.Preen || f.Yes }
@@ -52,27 +53,42 @@ func (c *checkCommand) repair(s *session, image *report.Image) error {
 			return err
 		}
 	}
-	options := recover.RepairOptions{Volume: c.Volume, Scan: in.options, Check: c.checkOptions()}
-	if c.Preen {
-		options.Limit = check.Lossless
+	if c.Output != "" && sameFile(c.Output, in.path) {
+		return fmt.Errorf("-o names the dump itself, %s; choose another name, or leave out -o to repair in place with an undo journal", display.Name(in.path))
 	}
 	s.progress.start("Planning the repair")
-	plan, err := recover.PlanRepair(in.dump.Region, options)
+	plan, err := recover.PlanRepair(in.dump.Region, c.repairOptions(in))
 	if err != nil {
 		return in.named(err)
 	}
 	defer plan.Close()
-	commands := s.commandsFor(in, recover.NeedsCopy(plan.Before))
+	commands := c.commandsAfter(s, in, plan.Before)
 	image.Plan(plan, c.policy(), commands)
 	c.finishCheck(image, plan.Before.Root)
-	if c.DryRun {
+	if c.DryRun || plan.Withheld != nil {
 		return nil
 	}
+	known := plan.Unread().Len()
 	journal, err := c.write(s, in, plan)
-	if err == nil {
-		image.Applied(journal, c.Output, commands)
+	if err != nil {
+		return in.named(err)
 	}
-	return in.named(err)
+	image.Applied(journal, c.Output, commands)
+	if unread := plan.Unread().Len(); c.Output != "" && unread > known {
+		image.NotRead(unread)
+	}
+	return nil
+}
+
+func (c *checkCommand) repairOptions(in *input) recover.RepairOptions {
+	options := recover.RepairOptions{Volume: c.Volume, Scan: in.options, Check: c.checkOptions(), Force: c.Force, ToCopy: c.Output != ""}
+	if c.Preen {
+		options.Limit = check.Lossless
+	}
+	if c.Output == "" && !c.DryRun && in.dump.IsStored() {
+		options.InPlace = in.path
+	}
+	return options
 }
 
 func (c *checkCommand) write(s *session, in *input, plan *recover.Plan) (journal string, err error) {

@@ -30,9 +30,14 @@ func (s *session) commandsFor(in *input, needsCopy bool) report.Commands {
 		repair = append(repair, "-o", stem+"-repaired.bin")
 	}
 	return report.Commands{
+		Check:   commandLine(dump...),
 		Repair:  commandLine(repair...),
 		Extract: commandLine(slices.Concat([]string{"extract"}, dump, []string{"-o", stem + "-files"})...),
 		Undo:    commandLine("undo", dump[0]),
+		Convert: func(volume string) string {
+			file := asOperand(strings.ReplaceAll(volume, "/", "_") + ".bin")
+			return commandLine(slices.Concat([]string{"convert"}, dump, []string{"--volume=" + volume, "-o", file})...)
+		},
 	}
 }
 

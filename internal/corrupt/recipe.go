@@ -60,7 +60,7 @@ func Load(name string) (*Case, error) {
 
 // Build runs a recipe.
 func Build(recipe string) (*Case, error) {
-	c := &Case{}
+	c := &Case{Options: recover.RepairOptions{ToCopy: true}}
 	return c, c.run(recipe)
 }
 

@@ -77,6 +77,9 @@ func (t *Trial) renderRepair() string {
 	if t.Refusal != nil {
 		return fmt.Sprintf("refused: %v\n", t.Refusal)
 	}
+	if t.Plan.Withheld != nil {
+		return fmt.Sprintf("withheld for %s\n", t.Plan.Withheld.Problem.Code)
+	}
 	var lines []string
 	for _, f := range t.Plan.Fixes {
 		lines = append(lines, fmt.Sprintf("fixes %s (%s)", f.Problem.Code, f.Grade))
@@ -93,6 +96,8 @@ func (t *Trial) renderRepair() string {
 		result = "writes nothing"
 	case t.Plan.Detached != nil:
 		result = "needs an output file, which is " + t.Plan.Detached.Form
+	case t.blamesDump() && !t.c.Options.Force:
+		result = "needs an output file"
 	}
 	if t.Repaired != nil && bytes.Equal(t.Repaired, t.c.base) {
 		result += ", and gives back the base byte for byte"

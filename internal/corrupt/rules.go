@@ -55,7 +55,7 @@ func (c *Case) Try(scratch string) (*Trial, error) {
 	if t.Plan, t.Refusal = recover.PlanRepair(c.Region(), c.Options); t.Refusal != nil {
 		return t, nil
 	}
-	if was, is := renderReport(t.Report), renderReport(t.Plan.Before); was != is {
+	if was, is := renderReport(t.Report.Full()), renderReport(t.Plan.Before.Full()); was != is {
 		return t, fmt.Errorf("two checks of one image differ:\n%s\nand\n%s", was, is)
 	}
 	if t.Plan.Empty() {
@@ -113,7 +113,7 @@ func (t *Trial) readFilesystems() error {
 // repair carries the plan out on a file, and takes it back.
 func (t *Trial) repair(path string) (err error) {
 	ctx := context.Background()
-	if t.Plan.Detached != nil || len(t.c.unreadable) > 0 {
+	if t.Plan.Detached != nil || len(t.c.unreadable) > 0 || t.blamesDump() {
 		if err = t.Plan.Save(ctx, path); err == nil {
 			t.Repaired, err = os.ReadFile(path)
 		}
@@ -135,6 +135,10 @@ func (t *Trial) repair(path string) (err error) {
 		return errors.Join(errors.New("undo did not give back the original bytes"), err)
 	}
 	return nil
+}
+
+func (t *Trial) blamesDump() bool {
+	return slices.ContainsFunc(t.Report.Findings, (*check.Finding).BlamesDump)
 }
 
 // judgeRepair reads the repaired image afresh.

@@ -20,7 +20,7 @@ func init() {
 		"base": base, "sound": sound, "seek": seek,
 		"flip": flip, "fill": fill, "noise": noise, "write": write, "copy": copyBytes,
 		"insert": insert, "truncate": truncate, "seal": seal, "unreadable": unreadable,
-		"chip": chip, "key": key, "device": device, "limit": limit, "volume": volume,
+		"chip": chip, "key": key, "device": device, "limit": limit, "volume": volume, "force": force,
 	})
 }
 
@@ -172,3 +172,5 @@ func limit(c *Case, l *line) {
 }
 
 func volume(c *Case, l *line) { c.Options.Volume = l.word() }
+
+func force(c *Case, _ *line) { c.Options.Force = true }

@@ -13,7 +13,8 @@ import (
 // Apply writes an overlay's edits to the dump that it lies over, and returns the journal's path.
 // The journal is on disk before the first byte of the dump changes. If a write fails, or ctx
 // ends, Apply puts the original back.
-func Apply(ctx context.Context, disk Disk, path string, edited *region.Overlay) (string, error) {
+func Apply(ctx context.Context, disk Disk, lock *Lock, edited *region.Overlay) (string, error) {
+	path := lock.Path
 	if journal := Interrupted(path); journal != "" {
 		return "", fmt.Errorf("an earlier repair was cut short; run `flashck undo` on the dump first, or delete %s if the dump has been replaced since", journal)
 	}
@@ -24,6 +25,9 @@ func Apply(ctx context.Context, disk Disk, path string, edited *region.Overlay) 
 	defer dump.Close()
 	if size != edited.Base().Size() {
 		return "", errors.New("the dump changed size while it was being checked; nothing was written")
+	}
+	if lock.changed() || !edited.LiesOn(region.NewSource(dump, size)) {
+		return "", errChangedMeanwhile
 	}
 	journal := nameOf(path, newest(path)+1)
 	h := header{pending, size, edited.Size(), fingerprint(region.NewSource(dump, size))}

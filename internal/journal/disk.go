@@ -24,7 +24,6 @@ type File interface {
 	io.Closer
 	Truncate(size int64) error
 	Sync() error
-	Fd() uintptr
 }
 
 // Host is the real Disk.
@@ -88,10 +87,6 @@ func openDump(disk Disk, path string) (File, int64, error) {
 	dump, err := disk.Open(path, os.O_RDWR)
 	if err != nil {
 		return nil, 0, fmt.Errorf("cannot open the dump for writing: %w", err)
-	}
-	if isLocked(dump) {
-		dump.Close()
-		return nil, 0, fmt.Errorf("another program is writing %s; wait for it to end", path)
 	}
 	size, err := dump.Seek(0, io.SeekEnd)
 	if err != nil {

@@ -12,6 +12,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"flashck/internal/region"
 )
@@ -69,9 +70,18 @@ func holds(t testing.TB, path string, want []byte) {
 	}
 }
 
+func lockAndApply(ctx context.Context, disk Disk, path string, edited *region.Overlay) (string, error) {
+	lock, err := TakeLock(path)
+	if err != nil {
+		return "", err
+	}
+	defer lock.Close()
+	return Apply(ctx, disk, lock, edited)
+}
+
 func repair(t testing.TB, path string) (journal string) {
 	t.Helper()
-	journal, err := Apply(t.Context(), &faultyDisk{}, path, repairOf(t, read(t, path)))
+	journal, err := lockAndApply(t.Context(), &faultyDisk{}, path, repairOf(t, read(t, path)))
 	must(t, err)
 	return journal
 }
@@ -96,7 +106,7 @@ func TestUndoGivesTheOriginalWhereverARepairStops(t *testing.T) {
 	after := contentOf(repairOf(t, before))
 	atEveryCall(t, 12, func(t *testing.T, disk *faultyDisk) {
 		path := newDump(t, before)
-		_, err := Apply(t.Context(), disk, path, repairOf(t, before))
+		_, err := lockAndApply(t.Context(), disk, path, repairOf(t, before))
 		must(t, disk.reboot())
 		switch now := read(t, path); {
 		case err == nil:
@@ -134,7 +144,7 @@ func TestTheLastEditArrivesAfterAllOthers(t *testing.T) {
 	after := contentOf(repairOf(t, before))
 	atEveryCall(t, 12, func(t *testing.T, disk *faultyDisk) {
 		path := newDump(t, before)
-		_, _ = Apply(t.Context(), disk, path, repairOf(t, before))
+		_, _ = lockAndApply(t.Context(), disk, path, repairOf(t, before))
 		must(t, disk.reboot())
 		if now := read(t, path); !bytes.Equal(now[:100], before[:100]) && !bytes.Equal(now[100:], after[100:]) {
 			t.Error("the pointer is on disk, and what it points to is not")
@@ -146,7 +156,7 @@ func TestACancelledRepairLeavesNoTrace(t *testing.T) {
 	path := newDump(t, original())
 	ctx, cancel := context.WithCancel(t.Context())
 	cancel()
-	if _, err := Apply(ctx, Host{}, path, repairOf(t, original())); !errors.Is(err, context.Canceled) {
+	if _, err := lockAndApply(ctx, Host{}, path, repairOf(t, original())); !errors.Is(err, context.Canceled) {
 		t.Fatalf("got %v", err)
 	}
 	holds(t, path, original())
@@ -205,11 +215,14 @@ func TestRepairRefuses(t *testing.T) {
 	for want, prepare := range map[string]func(t *testing.T, path string){
 		"cut short":    func(t *testing.T, path string) { must(t, setState(&faultyDisk{}, repair(t, path), pending)) },
 		"changed size": func(t *testing.T, path string) { must(t, os.Truncate(path, 39_000)) },
-		"another program": func(t *testing.T, path string) {
+		"changed the dump": func(t *testing.T, path string) {
+			must(t, os.WriteFile(path, bytes.Replace(original(), []byte("line 3\n"), []byte("LINE 3\n"), 1), 0o600))
+		},
+		"another program is writing": func(t *testing.T, path string) {
 			if runtime.GOOS == "windows" {
 				t.Skip("no advisory locks")
 			}
-			other, _, err := openDump(Host{}, path)
+			other, err := TakeLock(path)
 			must(t, err)
 			t.Cleanup(func() { other.Close() })
 		},
@@ -218,12 +231,27 @@ func TestRepairRefuses(t *testing.T) {
 			path := newDump(t, original())
 			prepare(t, path)
 			before := read(t, path)
-			if _, err := Apply(t.Context(), Host{}, path, repairOf(t, original())); err == nil || !strings.Contains(err.Error(), want) {
+			if _, err := lockAndApply(t.Context(), Host{}, path, repairOf(t, original())); err == nil || !strings.Contains(err.Error(), want) {
 				t.Errorf("got %v", err)
 			}
 			holds(t, path, before)
 		})
 	}
+}
+
+func TestRepairRefusesADumpThatWasWrittenUnderItsLock(t *testing.T) {
+	path := newDump(t, original())
+	must(t, os.Chtimes(path, time.Time{}, time.Unix(1, 0)))
+	lock, err := TakeLock(path)
+	must(t, err)
+	defer lock.Close()
+	other := original()
+	other[20_000]++ // far from every edit
+	must(t, os.WriteFile(path, other, 0o600))
+	if _, err := Apply(t.Context(), Host{}, lock, repairOf(t, original())); !errors.Is(err, errChangedMeanwhile) {
+		t.Errorf("got %v", err)
+	}
+	holds(t, path, other)
 }
 
 // The sample is the journal of repairOf(original()). It stands for those on users' disks: never write it anew.

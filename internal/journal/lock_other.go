@@ -2,5 +2,7 @@
 
 package journal
 
+import "os"
+
 // isLocked is false where the host has no advisory locks.
-func isLocked(File) bool { return false }
+func isLocked(*os.File) bool { return false }

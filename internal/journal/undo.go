@@ -28,6 +28,11 @@ var (
 // Undo takes back the dump's last repair, finished or not. It writes only after it has proved
 // that the result will be the original, and may be run again if it is cut short.
 func Undo(ctx context.Context, disk Disk, path string) (Undone, error) {
+	lock, err := TakeLock(path)
+	if err != nil {
+		return Undone{}, err
+	}
+	defer lock.Close()
 	dump, size, err := openDump(disk, path)
 	if err != nil {
 		return Undone{}, err

@@ -3,6 +3,7 @@ package region
 import (
 	"bytes"
 	"cmp"
+	"hash/crc32"
 	"iter"
 	"maps"
 	"slices"
@@ -17,11 +18,13 @@ type Overlay struct {
 	chunks  map[int64]*chunk
 	writes  int
 	settled Spans // doubtful bytes of the base that a write has replaced
+	touched Spans // since TakeTouched was last called
 }
 
 type chunk struct {
 	data      []byte // nil if erased: wiping a large area costs no memory
 	lastWrite int
+	baseSum   uint32 // of what the base held here at the first write
 }
 
 func (c *chunk) bytes() []byte {
@@ -88,8 +91,15 @@ func (o *Overlay) WriteAt(p []byte, off int64) (int, error) {
 		if end <= o.size && bytes.Equal(current[within:within+len(part)], part) {
 			continue
 		}
-		copy(current[within:], part)
+		from, to := differing(current[within:within+len(part)], part)
+		o.touched = o.touched.Add(Span{at + int64(from), at + int64(to)})
 		c := &chunk{lastWrite: o.writes}
+		if earlier := o.chunks[index]; earlier != nil {
+			c.baseSum = earlier.baseSum
+		} else {
+			c.baseSum = crc32.ChecksumIEEE(current)
+		}
+		copy(current[within:], part)
 		if !IsErased(current) {
 			c.data = bytes.Clone(current)
 		}
@@ -99,6 +109,25 @@ func (o *Overlay) WriteAt(p []byte, off int64) (int, error) {
 		o.settled = o.settled.Add(doubt)
 	}
 	return len(p), nil
+}
+
+// TakeTouched gives the bytes that writes have changed since its last call.
+func (o *Overlay) TakeTouched() Spans {
+	touched := o.touched
+	o.touched = nil
+	return touched
+}
+
+// LiesOn reports whether r holds, under each edit, what the base held when the edit was made.
+func (o *Overlay) LiesOn(r Region) bool {
+	now := make([]byte, chunkSize)
+	for _, index := range slices.Sorted(maps.Keys(o.chunks)) {
+		ReadFlash(r, now, index*chunkSize)
+		if crc32.ChecksumIEEE(now) != o.chunks[index].baseSum {
+			return false
+		}
+	}
+	return true
 }
 
 // Edit replaces Old with New at an offset. Old is empty where the edit lies past the base's end.

@@ -64,6 +64,8 @@ type Image struct {
 	Entries    []Entry     `json:"entries,omitzero"`
 
 	interrupted bool
+	// forced is set if the user asked for a repair in spite of a fault of the dump.
+	forced bool
 }
 
 // Fail records that the command could not finish with this image.
@@ -103,4 +105,6 @@ type Place struct {
 type Remark struct {
 	Layer   int    `json:"layer"`
 	Message string `json:"message"`
+	// Bytes is how much data it leaves without a check.
+	Bytes int64 `json:"bytes,omitempty"`
 }

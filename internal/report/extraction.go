@@ -18,6 +18,18 @@ type Extraction struct {
 	Bytes       int64      `json:"bytes"`
 	Notices     []Notice   `json:"notices"`
 	Unrestored  Unrestored `json:"unrestored"`
+	// UnverifiedBytes is how much of what was saved has no checksum.
+	UnverifiedBytes int64     `json:"unverified_bytes"`
+	LeftOut         []LeftOut `json:"left_out"`
+
+	dumpHasErrors bool
+}
+
+// LeftOut is a recover.Part, with the command that saves it.
+type LeftOut struct {
+	Name    Name   `json:"name"`
+	Summary string `json:"summary"`
+	Command string `json:"command"`
 }
 
 // Notice is a recover.Notice.
@@ -56,10 +68,14 @@ func ranges(flaws []tree.Flaw) []Range {
 }
 
 // Extracted records what an extract saved in output.
-func (image *Image) Extracted(account *recover.Extraction, output string) {
+func (image *Image) Extracted(account *recover.Extraction, output string, commands Commands) {
 	x := &Extraction{
 		Output: Name(output), Files: account.Files, Directories: account.Directories, Others: account.Others,
 		Bytes: account.Bytes, Notices: []Notice{}, Unrestored: Unrestored(account.Unrestored),
+		UnverifiedBytes: account.Unverified, LeftOut: []LeftOut{}, dumpHasErrors: account.DumpHasErrors,
+	}
+	for _, part := range account.LeftOut {
+		x.LeftOut = append(x.LeftOut, LeftOut{Name(part.Name), display.Text(part.Summary), commands.Convert(part.Name)})
 	}
 	for _, n := range account.Notices {
 		x.Notices = append(x.Notices, Notice{Name(n.Path), n.Outcome, n.Reason, ranges(n.Flaws), Name(n.SavedAs)})
@@ -67,6 +83,9 @@ func (image *Image) Extracted(account *recover.Extraction, output string) {
 	image.Extraction, image.Verdict = x, x.summary()
 	if account.Incomplete() {
 		image.Status = Errors
+	}
+	if account.DumpHasErrors {
+		image.Next = []string{commands.Check}
 	}
 }
 
@@ -84,16 +103,30 @@ func (x *Extraction) summary() string {
 	}
 	var outcomes []string
 	for _, outcome := range []recover.Outcome{
-		recover.Complete, recover.Partial, recover.Damaged, recover.Uncertain, recover.Locked, recover.Skipped, recover.Renamed,
+		recover.Complete, recover.Partial, recover.Lost, recover.Damaged, recover.Uncertain, recover.Locked, recover.Skipped, recover.Renamed,
 	} {
 		if counts[outcome] > 0 {
 			outcomes = append(outcomes, display.Number(counts[outcome])+" "+string(outcome))
 		}
 	}
-	if outcomes == nil {
-		return fmt.Sprintf("Saved %s: %s. No damage was found in them.", where, display.List(saved))
+	summary := fmt.Sprintf("Saved %s: %s.", where, display.List(saved))
+	if outcomes != nil {
+		summary += fmt.Sprintf(" Listed above: %s.", strings.Join(outcomes, ", "))
 	}
-	summary := fmt.Sprintf("Saved %s: %s. Listed above: %s.", where, display.List(saved), strings.Join(outcomes, ", "))
+	switch {
+	case x.UnverifiedBytes > 0 && x.UnverifiedBytes == x.Bytes:
+		summary += " None of this data could be verified, so damage to it may go unseen."
+	case x.UnverifiedBytes > 0:
+		summary += fmt.Sprintf(" Of this data, %s could not be verified, so damage there may go unseen.", display.Size(x.UnverifiedBytes))
+	case outcomes == nil:
+		summary += " No damage was found in them."
+	}
+	if x.dumpHasErrors && outcomes == nil {
+		summary += " The dump has errors, but none is known to affect these files."
+	}
+	if len(x.LeftOut) > 0 {
+		summary += fmt.Sprintf(" Not saved: %s of the dump.", display.Count(len(x.LeftOut), "other part"))
+	}
 	if counts[recover.Locked] > 0 {
 		summary += " What is locked needs its master key: --key FILE."
 	}
@@ -139,11 +172,24 @@ func (p *Printer) Extraction(image *Image) {
 	for i, path := range column(x.Notices, func(n Notice) Name { return n.Path }) {
 		p.notice(x.Notices[i], path)
 	}
+	p.leftOut(x.LeftOut)
 	if lacking := x.Unrestored.summary(); lacking != "" {
 		p.line()
 		p.paragraph("", warning, lacking)
 	}
 	p.verdict(image)
+}
+
+func (p *Printer) leftOut(parts []LeftOut) {
+	if len(parts) == 0 {
+		return
+	}
+	p.line()
+	p.line(p.paint(strong, "Not saved, as flashck reads no files there:"))
+	for _, part := range parts {
+		p.paragraph("  ", plain, part.Name.String()+": "+part.Summary)
+		p.line("    " + part.Command)
+	}
 }
 
 func (p *Printer) notice(n Notice, paddedPath string) {

@@ -22,6 +22,8 @@ type Repair struct {
 	Fixes         []*Finding `json:"fixes"`
 	Remaining     []*Finding `json:"remaining"`
 	Remarks       []string   `json:"remarks"`
+	// Withheld is the code of the fault of the dump for which nothing is written.
+	Withheld check.Code `json:"withheld,omitempty"`
 
 	empty bool
 	why   string // that the result cannot go back
@@ -41,7 +43,7 @@ func (image *Image) Plan(plan *recover.Plan, policy Policy, commands Commands) {
 		return index.of(n)
 	}
 	repair := &Repair{
-		Fixes: policy.rate(plan.Fixes, layerOf), Remaining: policy.rate(plan.After.Findings, layerOf),
+		Fixes: policy.rate(plan.Fixes, layerOf), Remaining: policy.rate(policy.shown(plan.After.WithoutConsequences()).Findings, layerOf),
 		Remarks: []string{}, empty: plan.Empty(),
 	}
 	for _, remark := range plan.Remarks {
@@ -57,6 +59,27 @@ func (image *Image) Plan(plan *recover.Plan, policy Policy, commands Commands) {
 	if !repair.empty && image.Next == nil {
 		image.Next = []string{commands.Repair}
 	}
+	if plan.Withheld != nil {
+		image.withhold(plan.Withheld.Problem)
+	}
+}
+
+// withhold holds even if the user has waived the finding.
+func (image *Image) withhold(fault *check.Problem) {
+	remark := "If you are sure that the dump shows what the flash holds, --force repairs it all the same."
+	if fault.Reading == check.CutShort {
+		remark = "If there is no more of the dump to be had, add -o OUT to repair a copy. What is missing is then given up."
+	}
+	image.Repair.Withheld, image.Repair.Remarks = fault.Code, append(image.Repair.Remarks, remark)
+	if image.Status != Errors {
+		image.Status, image.Verdict = Errors, "Nothing was written: --ignore does not allow a repair in spite of "+string(fault.Code)+"."
+	}
+}
+
+// NotRead records that the output has zeros for sectors which failed only as it was written.
+func (image *Image) NotRead(bytes int64) {
+	image.Status = Errors
+	image.Verdict += " But " + display.Size(bytes) + " of the dump could not be read, and the output has zeros there. Do not write it to a device."
 }
 
 // Applied records that the plan was carried out: in place, or to the output if there is one.
@@ -64,6 +87,7 @@ func (image *Image) Applied(journal, output string, commands Commands) {
 	r := image.Repair
 	r.Journal, r.Output, r.Written = Name(journal), Name(output), journal != "" || output != ""
 	image.Status, image.Next = OK, nil
+	image.forced = true // the repair is made, so the verdict is about what it left
 	image.conclude(r.Remaining, commands)
 	switch failing := image.Status == Errors; {
 	case r.empty && failing:
@@ -73,7 +97,7 @@ func (image *Image) Applied(journal, output string, commands Commands) {
 	case failing:
 		image.Verdict = "Partly repaired: " + r.summary() + ". Still there: " + image.Verdict
 	default:
-		image.Status, image.Verdict = Repaired, "Repaired: "+r.summary()+". The result checks clean."
+		image.Status, image.Verdict = Repaired, "Repaired: "+r.summary()+". The result checks clean."+image.notVerified()
 	}
 	if journal != "" {
 		r.Remarks = append(r.Remarks, "To get the original back: "+commands.Undo)

@@ -14,11 +14,24 @@ import (
 type Policy struct {
 	Strict bool // notes fail too
 	Ignore []check.Code
+	// Force takes a dump that is cut short or misread to show what the flash holds.
+	Force bool
+}
+
+// shown brings back the findings that a fault of the dump stands for, if the user has waived that fault.
+func (p Policy) shown(checked *check.Report) *check.Report {
+	waived := func(f *check.Finding) bool { return f.BlamesDump() && slices.Contains(p.Ignore, f.Problem.Code) }
+	if p.Force || slices.ContainsFunc(checked.Findings, waived) {
+		return checked.Full()
+	}
+	return checked
 }
 
 // Commands are whole command lines for one image, which a verdict can send the user to.
 type Commands struct {
-	Repair, Extract, Undo string
+	Check, Repair, Extract, Undo string
+	// Convert saves one volume, partition or region as a file.
+	Convert func(volume string) string
 }
 
 // Judge records the outcome of a check.
@@ -29,10 +42,11 @@ func (image *Image) Judge(checked *check.Report, policy Policy, commands Command
 
 func (image *Image) record(checked *check.Report, policy Policy) layerIndex {
 	var index layerIndex
+	checked, image.forced = policy.shown(checked), policy.Force
 	image.Layers, index = describe(checked.Root)
 	image.Findings, image.Unverified = policy.rate(checked.Findings, index.of), []Remark{}
 	for _, u := range checked.Unverified {
-		image.Unverified = append(image.Unverified, Remark{index.of(u.Node), display.Text(u.Message)})
+		image.Unverified = append(image.Unverified, Remark{index.of(u.Node), display.Text(u.Message), u.Bytes})
 	}
 	return index
 }
@@ -61,6 +75,8 @@ func (p Policy) rate(findings []*check.Finding, layerOf func(*scan.Node) int) []
 }
 
 func (f *Finding) isError() bool { return f.problem.Severity == check.Error }
+
+func (f *Finding) blamesDump() bool { return f.problem.Reading != check.Faithful }
 
 // label is the severity, as the run treats it.
 func (f *Finding) label() string {
@@ -99,6 +115,8 @@ func hexOffset(off int64) string { return fmt.Sprintf("0x%08x", off) }
 // remedy says what a repair does about f, or what the user can do.
 func (f *Finding) remedy() string {
 	switch {
+	case f.blamesDump():
+		return "What to do: " + f.problem.Fix
 	case f.Refusal != "":
 		return "No fix: " + f.Refusal
 	case f.grade != check.NoFix:
@@ -140,16 +158,42 @@ func tally(findings []*Finding) string {
 // conclude sets the status, verdict and next commands from the findings that the image has.
 func (image *Image) conclude(findings []*Finding, commands Commands) {
 	failing := filter(findings, func(f *Finding) bool { return f.Fails })
+	faults := filter(findings, (*Finding).blamesDump)
 	switch {
 	case len(findings) == 0:
-		image.Verdict = "Clean: no errors."
+		image.Verdict = "Clean: no errors." + image.notVerified()
 	case len(failing) == 0:
-		image.Verdict = "Clean: no errors, " + tally(findings) + "."
+		image.Verdict = "Clean: no errors, " + tally(findings) + "." + image.notVerified()
+	case len(faults) > 0 && !image.forced:
+		image.Status = Errors
+		image.Verdict, image.Next = tally(findings)+". "+aboutTheDump(faults), []string{commands.Extract}
 	default:
 		image.Status = Errors
 		outlook, next := prognosis(failing, commands)
 		image.Verdict, image.Next = tally(findings)+outlook+".", next
 	}
+}
+
+// notVerified is a sentence on how much "Clean" does not cover, after a space. It is empty if that is nothing.
+func (image *Image) notVerified() string {
+	var bytes int64
+	for _, remark := range image.Unverified {
+		bytes += min(remark.Bytes, 1<<56)
+	}
+	switch {
+	case bytes > 0:
+		return " " + display.Size(bytes) + " of data could not be verified."
+	case len(image.Unverified) > 0:
+		return " " + display.Count(len(image.Unverified), "thing") + " could not be verified."
+	}
+	return ""
+}
+
+func aboutTheDump(faults []*Finding) string {
+	if slices.ContainsFunc(faults, func(f *Finding) bool { return f.problem.Reading == check.Misread }) {
+		return "The dump, as it was read, does not show what the flash holds. The device may be fine, so do not repair this dump or write it back."
+	}
+	return "The dump is cut short. The device may be fine, so get the whole dump before you repair it or write it back."
 }
 
 // prognosis says what a repair would make of the findings, and what to run.

@@ -61,6 +61,9 @@ func Open(path string, options Options) (*Dump, error) {
 	return d, nil
 }
 
+// IsStored reports whether the dump is a file or a disk with a path, which is all that a repair can write to.
+func (d *Dump) IsStored() bool { return d.path != Stdin && (d.kind == regularFile || d.kind == disk) }
+
 // Close releases the file, and deletes the copy of a pipe.
 func (d *Dump) Close() error {
 	if d.closer == nil {
