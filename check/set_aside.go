@@ -1,6 +1,7 @@
 package check
 
 import (
+	"cmp"
 	"slices"
 
 	"flashck/scan"
@@ -31,7 +32,8 @@ func (r *Report) WithoutConsequences() *Report {
 	for _, cause := range causes {
 		if !slices.ContainsFunc(roots, func(root *Finding) bool { return r.explains(root, cause) }) {
 			merged := *cause
-			merged.Files = slices.Clone(cause.Files)
+			merged.Files, merged.Holder = nil, nil
+			merged.takeFilesOf(cause)
 			roots, standing[cause] = append(roots, cause), &merged
 		}
 	}
@@ -81,10 +83,7 @@ func isVolume(n *scan.Node) bool {
 
 // takeFilesOf names the files of another finding, each under its volume or partition if that lies below f's own.
 func (f *Finding) takeFilesOf(other *Finding) {
-	holder := other.Holder
-	if holder == nil {
-		holder = other.Node
-	}
+	holder := cmp.Or(other.Holder, other.Node)
 	prefix := ""
 	if label := holder.Label(); label != f.Node.Label() && label != "" {
 		prefix = "/" + label
