@@ -94,7 +94,9 @@ func (u ubiCheck) extent() {
 
 func (u ubiCheck) table() {
 	t := u.dev.Table
-	if t.Lost {
+	if t.Lost && u.dev.Unused() {
+		u.report(ubiUnused, "The device is formatted, but has no volume table and no data.")
+	} else if t.Lost {
 		message := "Both copies of the volume table are damaged or missing."
 		var names []string
 		for _, id := range t.Invented {

@@ -28,7 +28,12 @@ func isKept(b *ubi.Block) bool {
 }
 
 func (u ubiCheck) kept(test func(*ubi.Block) bool) []*ubi.Block {
-	return u.dev.Select(func(b *ubi.Block) bool { return isKept(b) && test(b) })
+	return u.dev.Select(func(b *ubi.Block) bool { return isKept(b) && test(b) && u.dev.Owns(b) })
+}
+
+// owned lists the device's own blocks in a state.
+func (u ubiCheck) owned(state ubi.State) []*ubi.Block {
+	return u.dev.Select(func(b *ubi.Block) bool { return b.State == state && u.dev.Owns(b) })
 }
 
 func (u ubiCheck) headers() {
@@ -45,14 +50,31 @@ func (u ubiCheck) headers() {
 	for _, group := range groupBlocks(invalid, func(b *ubi.Block) string { return b.VIDFault }) {
 		u.reportBlocks(ubiHeaderInvalid, group, "The VID header is invalid: %s.", group[0].VIDFault)
 	}
-	u.reportBlocks(ubiTornHeader, u.dev.In(ubi.TornHeader), "A header is incomplete, and no data follows it.")
+	u.reportBlocks(ubiTornHeader, u.owned(ubi.TornHeader), "A header is incomplete, and no data follows it.")
 	u.reportBlocks(ubiTornHeader, u.kept(func(b *ubi.Block) bool { return b.ECState == ubi.Invalidated }),
 		"The erase counter header was wiped for an erase that never came.")
 
-	if foreign := u.dev.Select(func(b *ubi.Block) bool { return b.State == ubi.Foreign || u.dev.IsForeign(b) && isKept(b) }); len(foreign) > 0 {
-		f := u.reportBlocks(ubiForeign, foreign, "The image_seq is %d, but this image's is %d.", foreign[0].EC.ImageSeq, u.dev.ImageSeq)
-		if old := len(u.dev.In(ubi.Foreign)); old > 0 {
-			f.graded(DropsData).Message += " The other image's data fills " + display.Count(old, "eraseblock") + "; `extract --deleted` may save some of it."
+	u.foreign()
+}
+
+// foreign reports the blocks of another image. None of their data is this device's, so it has lost none.
+func (u ubiCheck) foreign() {
+	if u.dev.Unerased {
+		u.report(ubiUnerased, "The image was never attached and has no free eraseblock, and those of another image follow it directly: it was flashed without erasing the rest of its partition.").
+			at(u.dev.Offset(ubi.PEB(len(u.dev.Blocks) - 1)))
+	}
+	isForeign := func(b *ubi.Block) bool {
+		return b.State == ubi.Foreign || u.dev.IsForeign(b) && (isKept(b) || !u.dev.Owns(b))
+	}
+	for _, group := range groupBlocks(u.dev.Select(isForeign), u.dev.Owns) {
+		f := u.reportBlocks(ubiForeign, group, "The image_seq is %d, but this image's is %d.", group[0].EC.ImageSeq, u.dev.ImageSeq)
+		old := len(slices.DeleteFunc(slices.Clone(group), func(b *ubi.Block) bool { return b.State != ubi.Foreign }))
+		switch {
+		case !u.dev.Owns(group[0]):
+			f.refused("these eraseblocks may belong to another partition; give this one's bounds with --mtdparts, or with --offset and --length")
+		case old > 0:
+			f.graded(DropsData).Message += " The other image's data fills " + display.Count(old, "eraseblock") + "."
+			f.Loses = false
 		}
 	}
 }
@@ -79,7 +101,7 @@ func (u ubiCheck) mapping() {
 			f.graded(Rebuild)
 		}
 	}
-	u.reportBlocks(ubiStray, u.dev.In(ubi.HeaderLost), "The VID header is unreadable, and nothing shows where the data belongs.")
+	u.reportBlocks(ubiStray, u.owned(ubi.HeaderLost), "The VID header is unreadable, and nothing shows where the data belongs.")
 	if misfits := u.dev.In(ubi.Misfit); len(misfits) > 0 {
 		first := misfits[0]
 		u.reportBlocks(ubiStray, misfits, "The VID header claims a LEB that cannot exist: in PEB %d, LEB %d of volume %d.", first.PEB, first.VID.LEB(), first.VID.Volume)

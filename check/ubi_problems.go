@@ -15,7 +15,7 @@ var (
 	})
 	ubiECLost = define(Problem{
 		Code: "ubi.ec.corrupt", Severity: Error, Grade: Lossless,
-		Meaning: "The erase counter header of a block in use is unreadable. The data is intact, but the record of the block's wear is gone.",
+		Meaning: "The erase counter header of a block is unreadable. Its data is intact, but the record of the block's wear is gone.",
 		Cause:   "The first page of the eraseblock is damaged.",
 		Fix:     "The header is written again with the device's mean erase count, as Linux would.",
 	})
@@ -72,6 +72,18 @@ var (
 		Meaning: "Eraseblocks carry the image_seq of another image. Linux refuses the device. Their data is never merged into a volume.",
 		Cause:   "An image was flashed over an older one without erasing the whole partition, or the flashing was cut short.",
 		Fix:     "Free blocks get this image's number. Blocks that hold the other image's data are erased.",
+	})
+	ubiUnerased = define(Problem{
+		Code: "ubi.image.unerased-partition", Severity: Error,
+		Meaning: "A new image is followed at once by eraseblocks of an older one. It has no room to be a device by itself, so they lie in its partition, and Linux refuses the device for their image_seq.",
+		Cause:   "The image was flashed without erasing the whole partition.",
+		Fix:     "Give the partition's bounds with --mtdparts, or with --offset and --length, and a repair erases the remains. Or flash the image again with `ubiformat`.",
+	})
+	ubiUnused = define(Problem{
+		Code: "ubi.device.unused", Severity: Note,
+		Meaning: "The eraseblocks are formatted for UBI, and none holds data. Linux writes an empty volume table when it attaches them.",
+		Cause:   "`ubiformat` was run without an image.",
+		Fix:     "Nothing is needed.",
 	})
 	ubiTableCopy = define(Problem{
 		Code: "ubi.table.copy-damaged", Severity: Error, Grade: Lossless,

@@ -105,6 +105,7 @@ type scanner struct {
 type nesting struct {
 	depth                          int
 	windowed, swapped, partitioned bool
+	bounded                        bool // the region being searched is one partition, by a table or by the user's word
 }
 
 // A finder lists what a region holds. They call each other in this order, from the outside in:

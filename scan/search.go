@@ -148,6 +148,8 @@ func (q *search) deviceOver(at int64) placed {
 
 // holdings finds all that r holds below the level of partitions.
 func (s *scanner) holdings(r region.Region) []*Node {
+	defer func(before bool) { s.bounded = before }(s.bounded)
+	s.bounded = s.partitioned || s.windowed && s.Length > 0
 	q := s.newSearch(r)
 	if q.run(); len(q.found) == 0 || q.found[0].span.Start > 0 && !readable(nodesOf(q.found)...) {
 		if n := q.unswap(); n != nil {
@@ -157,6 +159,7 @@ func (s *scanner) holdings(r region.Region) []*Node {
 	if s.err == nil {
 		q.salvageGaps()
 	}
+	q.setAsideUBIRemains()
 	return nodesOf(append(q.found, q.leftovers()...))
 }
 

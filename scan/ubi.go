@@ -22,7 +22,10 @@ func ubiReader() reader {
 	return reader{
 		signatures: []signature{{0, ubi.ECMagic}},
 		open: func(s *scanner, r region.Region) *Node {
-			n, _ := s.ubiAround(r, 0)
+			if !ubi.StartsPEB(r, 0) {
+				return nil
+			}
+			n, _ := s.attachUBI(r, 0, ubi.Options{Bounded: s.bounded})
 			return n
 		},
 		around:  (*scanner).ubiAround,
@@ -35,7 +38,7 @@ func (s *scanner) ubiAround(r region.Region, at int64) (*Node, int64) {
 	if !ubi.StartsPEB(r, at) {
 		return nil, 0
 	}
-	return s.attachUBI(r, at)
+	return s.attachUBI(r, at, ubi.Options{})
 }
 
 // ubiSalvage takes r to start with a device whose first EC headers, or all of them, are lost.
@@ -43,14 +46,15 @@ func (s *scanner) ubiSalvage(r region.Region) *Node {
 	if !ubi.HasVIDHeader(r) && s.UBI == (UBIOptions{}) {
 		return nil
 	}
-	n, _ := s.attachUBI(r, 0)
+	n, _ := s.attachUBI(r, 0, ubi.Options{})
 	return n
 }
 
-func (s *scanner) attachUBI(r region.Region, at int64) (*Node, int64) {
+func (s *scanner) attachUBI(r region.Region, at int64, options ubi.Options) (*Node, int64) {
 	narrow := func(n int64) int { return int(min(n, ubi.MaxPEBSize+1)) }
-	given := ubi.Geometry{PEBSize: narrow(s.UBI.PEBSize), VIDOffset: narrow(s.UBI.VIDOffset), DataOffset: narrow(s.UBI.DataOffset)}
-	dev := ubi.Attach(r, at, ubi.Options{Geometry: given, SizeHint: ubiSizeHint})
+	options.Geometry = ubi.Geometry{PEBSize: narrow(s.UBI.PEBSize), VIDOffset: narrow(s.UBI.VIDOffset), DataOffset: narrow(s.UBI.DataOffset)}
+	options.SizeHint = ubiSizeHint
+	dev := ubi.Attach(r, at, options)
 	if dev == nil {
 		return nil, 0
 	}
@@ -90,6 +94,9 @@ func ubiSizeHint(vol *ubi.Volume) int {
 
 // Format is "ubi".
 func (UBI) Format() Format { return "ubi" }
+
+// Owned is the eraseblocks that are provably the device's.
+func (u UBI) Owned() region.Spans { return u.Device.Owned() }
 
 // Describe gives the geometry, the use of the eraseblocks and their wear.
 func (u UBI) Describe() Description {

@@ -1,6 +1,10 @@
 package ubi
 
-import "flashck/internal/region"
+import (
+	"math/bits"
+
+	"flashck/internal/region"
+)
 
 // State is what a PEB is to its device.
 type State uint8
@@ -61,6 +65,7 @@ type Block struct {
 	hasData bool // known for blocks without a usable VID header
 	zeroed  bool // the headers and all between them are zeros
 	padded  bool // the bytes after both headers look as UBI leaves them
+	marked  bool // its headers, or what is left of them, are UBI's
 	content *contentCheck
 }
 
@@ -126,9 +131,34 @@ func (br *blockReader) read(off int64) *Block {
 	if b.VIDState == Blank && b.ECState == Corrected && stopsShort(rawEC[:], ec) {
 		b.ECState = Corrupt
 	}
+	b.marked = br.isMarked(b, rawEC[:])
 	b.State = b.classify()
 	return b
 }
+
+// isMarked looks for proof that UBI wrote the block that was just read. That it holds little is
+// none: so do a boot environment and calibration data.
+func (br *blockReader) isMarked(b *Block, ec []byte) bool {
+	switch {
+	case b.ECState.Readable(), b.VIDState.Readable(), br.hasOffsets(b.EC), startsLike(ec, ECMagic):
+		return true
+	case br.mayBeNOR() || !b.padded || !b.hasData || b.VIDState != Corrupt || b.ECState != Corrupt:
+		return false
+	}
+	// Two lost headers, each with its padding and then data, still have UBI's shape.
+	return region.IsErased(br.head[br.DataOffset-1:br.DataOffset]) || b.EC != ECHeader{} && b.VID != VIDHeader{}
+}
+
+// startsLike reports whether a header has its magic but for two bits, or was cut short within it.
+func startsLike(header []byte, magic string) bool {
+	if written := region.TrimErased(header); len(written) > 0 && len(written) < len(magic) {
+		return string(written) == magic[:len(written)]
+	}
+	return bits.OnesCount32(be.Uint32(header)^be.Uint32([]byte(magic))) <= 2
+}
+
+// isStranger reports whether b holds something, and shows no sign of UBI. It is a neighbour's or a ruined one.
+func (b *Block) isStranger() bool { return !b.marked && b.State != Empty && b.State != Bad }
 
 func (br *blockReader) hasData(off int64, b *Block) bool {
 	if _, blank := erasedFlips(br.head[br.DataOffset:]); !blank || b.zeroed {
@@ -147,7 +177,7 @@ func stopsShort(found, mended []byte) bool {
 
 func (b *Block) classify() State {
 	switch {
-	case b.ECState == Blank && b.VIDState == Blank && !b.hasData:
+	case b.ECState == Blank && b.VIDState == Blank && !b.hasData && b.padded:
 		return Empty
 	case b.ECState == Blank, b.VIDState == Invalidated:
 		return TornErase // Linux does not look past an erased EC header
@@ -157,7 +187,7 @@ func (b *Block) classify() State {
 		return HeaderLost
 	case b.ECState.usable() && b.VIDState == Blank:
 		return Free
-	case !b.hasData && b.EC != ECHeader{}: // a zeroed first page is how makers mark a bad block
+	case !b.hasData && b.marked:
 		return TornHeader
 	case b.ECState == Invalidated:
 		return TornErase

@@ -15,6 +15,8 @@ type Options struct {
 	// SizeHint gives the LEBs that the content of a volume needs, when the volume's record is
 	// lost: zero if it cannot tell, or AllSpare. It may be nil.
 	SizeHint func(*Volume) int
+	// Bounded says that the region is one whole partition. Any other image's PEBs in it are then leftovers.
+	Bounded bool
 }
 
 // AllSpare is a SizeHint for content that fills a volume of unknown size.
@@ -34,8 +36,14 @@ type Device struct {
 	Fresh bool
 	// Dialects are departures from Linux's format that the device makes throughout.
 	Dialects []string
+	// Unerased marks a Fresh image that runs straight into the PEBs of another, which are not among Blocks.
+	Unerased bool
 
 	r          region.Region
+	bounded    bool
+	remains    PEB // where those of an older image begin, within known bounds
+	inUse      pebRange
+	disowned   map[PEB]bool // another image's blocks that may lie in another partition
 	layout     *Volume
 	neighbours int // whole PEBs around the device that may be damaged parts of it
 	maxSqnum   uint64
@@ -52,15 +60,20 @@ func Attach(r region.Region, at int64, options Options) *Device {
 	if !ok {
 		return nil
 	}
-	s := &survey{blockReader: newBlockReader(r, g), start: at}
+	s := &survey{blockReader: newBlockReader(r, g), start: at, bounded: options.Bounded}
 	s.extendForward()
 	if !slices.ContainsFunc(s.blocks, func(b *Block) bool { return s.isOwn(b) || b.VIDState.usable() }) {
 		return nil
 	}
 	s.extendBackward()
 	d := &Device{Geometry: g, Start: s.start, ImageSeq: s.imageSeq, Blocks: s.blocks, r: s.region()}
+	d.bounded, d.Unerased = s.bounded, s.endsAtRemains()
 	d.neighbours = int(min((r.Size()-d.r.Size())/int64(g.PEBSize), int64(1+len(d.Blocks)/50)))
+	if d.remains = PEB(len(d.Blocks)); s.ownsRemains() {
+		d.remains = PEB(s.remainsAt())
+	}
 	d.sortBlocks()
+	d.findOwn()
 	d.Fastmap = d.readFastmap()
 	winners := d.settleRivals()
 	d.layout = d.newVolume(LayoutVolume, Record{Name: "layout volume", Reserved: 2, Alignment: 1, Type: Dynamic})
@@ -178,13 +191,6 @@ func (d *Device) IsForeign(b *Block) bool {
 
 // sortBlocks numbers the blocks, and sets aside those that claim a LEB but do not compete for it.
 func (d *Device) sortBlocks() {
-	if d.ImageSeq == 0 {
-		var stated []uint32
-		for _, b := range d.Select(func(b *Block) bool { return b.ECState.usable() && b.EC.ImageSeq != 0 }) {
-			stated = append(stated, b.EC.ImageSeq)
-		}
-		d.ImageSeq = commonest(stated)
-	}
 	ended := false
 	for i, b := range d.Blocks {
 		b.PEB = PEB(i)
@@ -213,7 +219,7 @@ func (d *Device) sortBlocks() {
 func (d *Device) standing(b *Block) State {
 	id := b.VID.Volume
 	switch {
-	case d.IsForeign(b):
+	case d.IsForeign(b), b.PEB >= d.remains && b.EC.ImageSeq != d.ImageSeq:
 		return Foreign
 	case id == anchorVolume, id == fastmapDataVolume:
 		return InFastmap

@@ -12,7 +12,11 @@ type survey struct {
 	start    int64 // of blocks[0]
 	blocks   []*Block
 	imageSeq uint32
+	bounded  bool // the region is known to be one partition
 }
+
+// fewestPEBs is the size of the smallest device that works. Fewer blocks are only leftovers.
+const fewestPEBs = OwnPEBs + 1
 
 func (s *survey) offset(i int) int64 { return s.start + int64(i)*int64(s.PEBSize) }
 
@@ -29,14 +33,17 @@ func (s *survey) extendForward() {
 			more = s.offset(len(s.blocks)) < s.r.Size() && len(s.blocks) < MaxPEBs && gap < longestGap
 		}
 		s.imageSeq = ownImageSeq(s.blocks)
-		if end := min(s.otherImage(!more), s.otherSlot()); end < len(s.blocks) {
+		if end := min(s.otherImage(!more), s.otherSlot(), s.otherTables(!more)); end < len(s.blocks) && !s.ownsRemains() {
 			s.blocks, more = s.blocks[:end], false
+			s.imageSeq = ownImageSeq(s.blocks)
 		}
 	}
+	s.stopAfterLeftovers()
 	s.trimTail()
 }
 
 // ownImageSeq is that of the first PEBs in use: free ones may be left over from another image.
+// Zero matches any value, so it counts only if there is no other.
 func ownImageSeq(blocks []*Block) uint32 {
 	const voters = 5
 	var used, all []uint32
@@ -51,28 +58,87 @@ func ownImageSeq(blocks []*Block) uint32 {
 	if len(used) == 0 {
 		return commonest(all)
 	}
-	return commonest(used)
+	if seq := commonest(used); seq != 0 {
+		return seq
+	}
+	return seqAmongZeros(blocks)
+}
+
+// seqAmongZeros gives the other image_seq of a device whose first PEBs in use have zero. One that
+// occurs only past other data, at either end, is a neighbour's.
+func seqAmongZeros(blocks []*Block) uint32 {
+	isZero := func(b *Block) bool { return b.ECState.usable() && b.EC.ImageSeq == 0 }
+	from, to := slices.IndexFunc(blocks, isZero), lastIndex(blocks, isZero)
+	for from > 0 && !blocks[from-1].isStranger() {
+		from--
+	}
+	for to+1 < len(blocks) && !blocks[to+1].isStranger() {
+		to++
+	}
+	var stated []uint32
+	for _, b := range blocks[from : to+1] {
+		if b.ECState.usable() && b.EC.ImageSeq != 0 {
+			stated = append(stated, b.EC.ImageSeq)
+		}
+	}
+	return commonest(stated)
+}
+
+func lastIndex(blocks []*Block, test func(*Block) bool) int {
+	i := len(blocks) - 1
+	for i >= 0 && !test(blocks[i]) {
+		i--
+	}
+	return i
+}
+
+func count(blocks []*Block, test func(*Block) bool) (n int) {
+	for _, b := range blocks {
+		if test(b) {
+			n++
+		}
+	}
+	return n
 }
 
 func (s *survey) isOwn(b *Block) bool {
-	return b.ECState.Readable() && s.hasOffsets(b.EC) && b.EC.ImageSeq == s.imageSeq
+	return b.ECState.Readable() && s.hasOffsets(b.EC) && (b.EC.ImageSeq == s.imageSeq || b.EC.ImageSeq == 0)
 }
+
+// isOther reports whether b has the EC header of another image or geometry.
+func (s *survey) isOther(b *Block) bool { return b.ECState.usable() && !s.isOwn(b) }
+
+// isLeftover reports whether b has the EC header of another image for the same chip.
+func (s *survey) isLeftover(b *Block) bool {
+	return b.ECState.usable() && b.EC.ImageSeq != 0 && b.EC.ImageSeq != s.imageSeq
+}
+
+func (s *survey) isOwnInUse(b *Block) bool { return s.isOwn(b) && b.VIDState.usable() }
 
 func isLayout(b *Block) bool { return b.VIDState.usable() && b.VID.Volume == LayoutVolume }
 
+// startsImage reports whether b is the first PEB of what ubinize writes.
+func startsImage(b *Block) bool { return isLayout(b) && b.VID.lnum == 0 && b.VID.Sqnum == 0 }
+
 // otherImage finds the start of a device with another image_seq or geometry. Foreign PEBs that
-// have no volume table among them, or that own PEBs follow, are leftovers within this device.
+// have no volume table among them, or that much of this device follows, lie within it.
 func (s *survey) otherImage(complete bool) int {
 	const lookAhead = 32
-	first, headers, isDevice := len(s.blocks), 0, false
+	inUse := count(s.blocks, s.isOwnInUse)
+	first, headers, isDevice, ahead := len(s.blocks), 0, false, inUse
 	for i, b := range s.blocks {
 		if s.isOwn(b) {
-			first, headers, isDevice = len(s.blocks), 0, false
+			if isDevice && headers >= fewestPEBs && ahead <= inUse/4 && complete {
+				return first
+			}
+			if first, headers, isDevice = len(s.blocks), 0, false; b.VIDState.usable() {
+				ahead--
+			}
 		} else if b.ECState.usable() {
 			first, headers = min(first, i), headers+1
 			isDevice = isDevice || isLayout(b) || !s.hasOffsets(b.EC) && !b.VIDState.usable()
 		}
-		if isDevice && headers >= lookAhead {
+		if isDevice && headers >= lookAhead && first > 0 {
 			return first
 		}
 	}
@@ -80,6 +146,48 @@ func (s *survey) otherImage(complete bool) int {
 		return first
 	}
 	return len(s.blocks)
+}
+
+// remainsAt gives the index at which an older image goes on right after this one, which was never
+// attached and has no free PEB, or -1. Such an image was flashed without erasing its partition.
+func (s *survey) remainsAt() int {
+	next := slices.IndexFunc(s.blocks, s.isLeftover)
+	if next < 0 || !s.hasOffsets(s.blocks[next].EC) || startsImage(s.blocks[next]) {
+		return -1
+	}
+	image := s.blocks[:next]
+	wasAttached := func(b *Block) bool { return b.State == Free || b.VIDState.usable() && b.VID.Sqnum != 0 }
+	last := lastIndex(image, func(b *Block) bool { return b.State != Bad })
+	if last < 0 || !s.isOwnInUse(image[last]) || !slices.ContainsFunc(image, isLayout) || slices.ContainsFunc(image, wasAttached) {
+		return -1
+	}
+	return next
+}
+
+// ownsRemains reports whether what follows such an image is known to lie in its partition.
+func (s *survey) ownsRemains() bool { return s.bounded && s.remainsAt() >= 0 }
+
+// endsAtRemains reports whether the PEB after the device, bad ones aside, is such a remnant.
+func (s *survey) endsAtRemains() bool {
+	ahead := *s
+	ahead.blocks = append(slices.Clip(s.blocks), s.read(s.offset(len(s.blocks))))
+	return ahead.remainsAt() == len(s.blocks)
+}
+
+// stopAfterLeftovers makes the survey that of another image's PEBs, if it began among those.
+// They count as this device's only where the bounds are known, or they are too few to be anything else.
+func (s *survey) stopAfterLeftovers() {
+	lead := s.blocks[:max(slices.IndexFunc(s.blocks, s.isOwn), 0)]
+	others := count(lead, s.isLeftover)
+	if others == 0 || s.bounded && !slices.ContainsFunc(lead, isLayout) || s.start == 0 && s.fewLeftovers(lead) {
+		return
+	}
+	s.blocks, s.imageSeq = lead, ownImageSeq(lead)
+}
+
+// fewLeftovers reports whether the blocks are all another image's, and cannot be a device.
+func (s *survey) fewLeftovers(blocks []*Block) bool {
+	return len(blocks) < fewestPEBs && count(blocks, s.isLeftover) == len(blocks) && count(blocks, isLayout) < 2
 }
 
 // otherSlot finds the start of a second device flashed from the same image. Its PEBs repeat
@@ -94,7 +202,7 @@ func (s *survey) otherSlot() int {
 	var distances []int
 	firstRepeat := len(s.blocks)
 	for i, b := range s.blocks {
-		if !b.VIDState.usable() || b.ECState.usable() && !s.isOwn(b) {
+		if !b.VIDState.usable() || s.isOther(b) {
 			continue
 		}
 		id := identity{b.claim(), b.VID.Sqnum}
@@ -109,7 +217,7 @@ func (s *survey) otherSlot() int {
 	}
 	start := min(commonest(distances), firstRepeat)
 	for i, b := range s.blocks[:firstRepeat+1] { // bad blocks blur the distance; a fresh image's first PEB does not
-		if i > 2 && isLayout(b) && b.VID.lnum == 0 && b.VID.Sqnum == 0 {
+		if i > 2 && startsImage(b) {
 			start = i
 		}
 	}
@@ -120,15 +228,7 @@ func (s *survey) otherSlot() int {
 }
 
 // isMember reports whether the headers of b, sound or not, can only be those of this device.
-func (s *survey) isMember(b *Block) bool {
-	switch {
-	case b.VIDState.Readable(), s.hasOffsets(b.EC):
-		return true
-	case b.State == TornHeader && b.EC.Version == s.Version:
-		return true
-	}
-	return b.State == Unreadable && b.padded && !b.zeroed && !s.mayBeNOR() && b.VIDState == Corrupt
-}
+func (s *survey) isMember(b *Block) bool { return b.marked && !s.isLeftover(b) }
 
 // trimTail leaves out whatever follows the last member and the erased PEBs after it.
 func (s *survey) trimTail() {
@@ -136,8 +236,12 @@ func (s *survey) trimTail() {
 	if end > 1 && s.offset(end) > s.r.Size() && !s.blocks[end-1].VIDState.Readable() && !s.hasOffsets(s.blocks[end-1].EC) {
 		end-- // a trailer, which seems torn or padded only because the dump ends in it
 	}
-	for end > 0 && !s.isMember(s.blocks[end-1]) {
-		end--
+	whole := s.blocks[:end]
+	end = lastIndex(whole, s.isMember) + 1
+	if s.bounded {
+		end = lastIndex(whole, func(b *Block) bool { return b.marked }) + 1
+	} else if s.start == 0 && s.offset(len(whole)) == s.r.Size() && s.fewLeftovers(whole[end:]) {
+		end = len(whole)
 	}
 	for ; end < len(s.blocks) && s.offset(end+1) <= s.r.Size(); end++ {
 		b := s.blocks[end]
@@ -157,7 +261,7 @@ func (s *survey) extendBackward() {
 	certain, stated := 0, s.statedLead()
 	for len(before) < most && s.offset(-len(before)-1) >= 0 {
 		b := s.read(s.offset(-len(before) - 1))
-		if b.ECState.usable() && !s.isOwn(b) {
+		if s.isOther(b) {
 			break
 		}
 		if s.isMember(b) || len(before) < stated {

@@ -20,6 +20,9 @@ func (d *Device) Heal() error {
 			return err
 		}
 	}
+	if d.Unused() {
+		return nil
+	}
 	return d.healTable()
 }
 
@@ -36,6 +39,8 @@ func (b *Block) mustGo() bool {
 
 func (d *Device) healBlock(b *Block) error {
 	switch {
+	case d.disowned[b.PEB]:
+		return nil
 	case b.mustGo(), b.State == Free && (b.Soiled || b.ErasedFlips > 0):
 		if err := d.cleanHeaders(b); err != nil {
 			return err

@@ -141,7 +141,7 @@ type gap struct {
 func (d *Device) FillGaps(opaque []*Volume, fits func(Stray) bool) {
 	var lost []*Block
 	for _, s := range d.Strays() {
-		if b := d.Blocks[s.PEB]; s.Kind == Headerless && !d.IsForeign(b) && (b.State == HeaderLost || b.State == Unreadable && b.padded) && fits(s) {
+		if b := d.Blocks[s.PEB]; s.Kind == Headerless && !d.IsForeign(b) && (b.State == HeaderLost || b.State == Unreadable && b.padded && b.marked) && fits(s) {
 			lost = append(lost, b)
 		}
 	}

@@ -178,7 +178,7 @@ func (d *Device) erase(b *Block) error {
 			return err
 		}
 	}
-	*b = Block{PEB: b.PEB, State: Free, EC: b.EC, VIDState: Blank}
+	*b = Block{PEB: b.PEB, State: Free, EC: b.EC, VIDState: Blank, marked: true}
 	return d.write(bytes.Repeat([]byte{region.Erased}, d.PEBSize-d.VIDOffset), d.Offset(b.PEB)+int64(d.VIDOffset))
 }
 
@@ -214,7 +214,7 @@ func (d *Device) allocate() (*Block, error) {
 		return nil, err
 	}
 	if len(d.spare) == 0 {
-		d.spare = slices.Concat(d.In(Free), d.In(Empty, TornHeader))
+		d.spare = d.nearestFirst(slices.Concat(d.ownedIn(Free), d.ownedIn(Empty, TornHeader)))
 	}
 	for len(d.spare) > 0 {
 		b := d.spare[0]
@@ -227,7 +227,7 @@ func (d *Device) allocate() (*Block, error) {
 			return b, err
 		}
 	}
-	if stale := d.In(TornCopy, Superseded, Released, TornErase); len(stale) > 0 {
+	if stale := d.ownedIn(TornCopy, Superseded, Released, TornErase); len(stale) > 0 {
 		d.edits.Reused++
 		return stale[0], d.erase(stale[0])
 	}
@@ -237,6 +237,9 @@ func (d *Device) allocate() (*Block, error) {
 // grow takes the PEB after the last of an image, and moves the end marker on if there is one.
 func (d *Device) grow() (*Block, error) {
 	past := d.In(PastEOF)
+	if slices.ContainsFunc(past[:min(len(past), 2)], func(b *Block) bool { return !d.Owns(b) }) {
+		return nil, region.ErrNoRoom
+	}
 	if len(past) < 2 {
 		added := &Block{PEB: PEB(len(d.Blocks)), State: PastEOF, ECState: Blank, VIDState: Blank}
 		if err := d.write(bytes.Repeat([]byte{region.Erased}, d.PEBSize), d.Offset(added.PEB)); err != nil {

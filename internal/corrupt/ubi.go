@@ -10,6 +10,7 @@ import (
 func init() {
 	verbs["peb"] = peb
 	verbs["twin"] = twin
+	verbs["image-seq"] = imageSeq
 }
 
 // baseDevice attaches the base, so that damage done earlier in a recipe does not move what later lines aim at.
@@ -88,4 +89,22 @@ func twin(c *Case, l *line) {
 		sum.order.PutUint32(block[dataCRC:], sum.sum(data))
 	}
 	sum.order.PutUint32(block[ubi.HeaderSize-4:], sum.sum(block[:ubi.HeaderSize-4]))
+}
+
+// imageSeq gives another image_seq to every EC header in a range.
+//
+//	image-seq at= len= value=
+func imageSeq(c *Case, l *line) {
+	const field = 24
+	dev := c.baseDevice(l)
+	if dev == nil {
+		return
+	}
+	sum, value := checksums["ubi"], uint32(l.number("value"))
+	for block := range slices.Chunk(c.span(l, l.number("at"), l.number("len")), dev.PEBSize) {
+		if len(block) >= ubi.HeaderSize && string(block[:len(ubi.ECMagic)]) == ubi.ECMagic {
+			sum.order.PutUint32(block[field:], value)
+			sum.order.PutUint32(block[ubi.HeaderSize-4:], sum.sum(block[:ubi.HeaderSize-4]))
+		}
+	}
 }
