@@ -34,6 +34,10 @@ func (c *nodeCheck) container() {
 			c.tableFault(fault)
 		}
 		c.cutPartitions()
+	case *scan.Archive:
+		if content.Cut != "" && !c.insideCutStream() {
+			c.report(containerTruncated, `The %s archive is cut short in its file "%s".`, content.Format(), display.Name(content.Cut))
+		}
 	case *scan.Foreign:
 		c.foreign(content)
 	}
@@ -43,6 +47,8 @@ func (c *nodeCheck) container() {
 func (c *nodeCheck) foreign(content *scan.Foreign) {
 	switch size := c.node.Region.Size(); {
 	case isVolume(c.node.Parent):
+	case content.Sealed:
+		c.dataNotVerified(size, "The %s was not opened, and may hold filesystems. Unpack it (try %s), and check the result.", content.Name, content.Tool)
 	case content.Name != "":
 		c.dataNotVerified(size, "The %s was not checked: flashck does not read that format.", content.Name)
 	default:
@@ -157,16 +163,21 @@ func (c *nodeCheck) partitionsCut() []string {
 	return names
 }
 
-func (c *nodeCheck) cutPartitions() {
+// insideCutStream reports whether a layer further out is the cause of what the node lacks.
+func (c *nodeCheck) insideCutStream() bool {
 	for outer := c.node.Parent; outer != nil; outer = outer.Parent {
 		switch outer.Content.(type) {
 		case *scan.Compressed, *scan.Sparse:
 			if outer.Incomplete() {
-				return // that is the cause
+				return true
 			}
 		}
 	}
-	if names := c.partitionsCut(); len(names) > 0 {
+	return false
+}
+
+func (c *nodeCheck) cutPartitions() {
+	if names := c.partitionsCut(); len(names) > 0 && !c.insideCutStream() {
 		c.report(containerTruncated, "The dump ends after %s, which leaves out all or part of %s: %s.",
 			display.Size(c.node.Region.Size()), display.Count(len(names), "partition"), display.List(names))
 	}

@@ -15,7 +15,9 @@ type Foreign struct {
 	Name string
 	// Tool is a program that reads it, if one is known.
 	Tool string
-	size int64
+	// Sealed marks a container that moves its data. It was not searched, and may hold filesystems.
+	Sealed bool
+	size   int64
 }
 
 // Format is "foreign".
@@ -34,6 +36,10 @@ func foreignNode(r region.Region, format foreign.Format) *Node {
 	return &Node{Content: &Foreign{Name: format.Name, Tool: format.Tool, size: r.Size()}, Region: r}
 }
 
+func sealedNode(r region.Region, format foreign.Format) *Node {
+	return &Node{Content: &Foreign{Name: format.Name, Tool: format.Tool, Sealed: true, size: r.Size()}, Region: r}
+}
+
 // foreignReaders starts with SquashFS.
 func foreignReaders() []reader {
 	var all []reader
@@ -49,16 +55,28 @@ func foreignReaders() []reader {
 		}
 		all = append(all, format)
 	}
+	for _, enclosure := range foreign.Enclosures {
+		all = append(all, reader{
+			signatures: []signature{{enclosure.Offset, enclosure.Magic}},
+			open: func(_ *scanner, r region.Region) *Node {
+				if !enclosure.Starts(r) {
+					return nil
+				}
+				return sealedNode(r, enclosure.Format) // none says where it ends
+			},
+		})
+	}
 	return all
 }
 
+const smallestLeftover = 4096
+
 // leftovers lists the data around what was found, but for padding and small headers.
 func (q *search) leftovers() []placed {
-	const smallest = 4096
 	r, found := q.r, q.found
 	var rest []placed
 	for _, gap := range gapsBetween(found, region.Whole(r)) {
-		if gap.Len() < smallest && len(found) > 0 {
+		if gap.Len() < smallestLeftover && len(found) > 0 {
 			continue
 		}
 		span := q.written(gap)
@@ -68,7 +86,7 @@ func (q *search) leftovers() []placed {
 		} else if format, known = foreign.Label(partOf(r, span)); !known {
 			format = foreign.Format{}
 		}
-		if known || span.Len() >= smallest || !span.Empty() && len(found) == 0 {
+		if known || span.Len() >= smallestLeftover || !span.Empty() && len(found) == 0 {
 			rest = append(rest, place(foreignNode(partOf(r, span), format), span.Start))
 		}
 	}

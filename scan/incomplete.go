@@ -19,6 +19,8 @@ func (n *Node) Incomplete() bool {
 		return content.Ending == unpack.Truncated || content.Ending == unpack.Corrupt
 	case *Sparse:
 		return content.Truncated || content.Corrupt
+	case *Archive:
+		return content.Cut != ""
 	case *Partition:
 		// An image may be saved without the padding after its last filesystem.
 		return n.Region.Size() < content.Size && !slices.ContainsFunc(n.Children, func(inner *Node) bool {

@@ -4,6 +4,7 @@ import (
 	"fmt"
 
 	"flashck/internal/display"
+	"flashck/internal/foreign"
 	"flashck/internal/hexlog"
 	"flashck/internal/region"
 	"flashck/internal/spool"
@@ -30,8 +31,7 @@ func (c *Compressed) Describe() Description {
 }
 
 func (s *scanner) compressed(r region.Region) *Node {
-	head := make([]byte, unpack.HeadSize)
-	codec := unpack.Detect(head[:region.Read(r, head, 0)])
+	codec := codecOf(r)
 	if codec == "" {
 		return nil
 	}
@@ -57,6 +57,32 @@ func (s *scanner) compressed(r region.Region) *Node {
 		return nil // it is only the first thing in the dump, as a compressed kernel can be
 	}
 	return n
+}
+
+func codecOf(r region.Region) unpack.Codec {
+	head := make([]byte, unpack.HeadSize)
+	return unpack.Detect(head[:region.Read(r, head, 0)])
+}
+
+// streamCovers reports whether r starts with a sound compressed stream that goes on past an offset.
+// A header that shows there is only a piece of data that did not shrink.
+func (s *scanner) streamCovers(r region.Region, at int64) bool {
+	codec := codecOf(r)
+	endsIn := func(r region.Region) bool {
+		out, err := spool.Create(&spool.Budget{Limit: s.unpacked.Limit})
+		if err != nil {
+			return false
+		}
+		defer out.Close()
+		outcome, err := unpack.To(out, r, codec)
+		return err == nil && (outcome.Ending == unpack.Complete || outcome.Ending == unpack.Trailed)
+	}
+	return codec != "" && at > 0 && !endsIn(region.Slice(r, 0, at)) && endsIn(r)
+}
+
+func sealedStream(r region.Region) *Node {
+	format, _ := foreign.Label(r)
+	return sealedNode(r, format)
 }
 
 // Log is a serial log or another text that shows a dump in hex.

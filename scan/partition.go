@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"flashck/internal/display"
+	"flashck/internal/foreign"
 	"flashck/internal/partition"
 	"flashck/internal/region"
 )
@@ -59,11 +60,25 @@ func (s *scanner) table(r region.Region) *Node {
 		return s.split(r, &PartitionTable{Table: table, scheme: "gpt"}, "p")
 	}
 	// Two bytes make a sector an MBR, so a filesystem's own superblock counts for more.
-	table := partition.MBR(r)
+	table := partition.MBR(r, hasKnownMagic)
 	if table == nil || slices.ContainsFunc(slices.Concat(readers(), foreignReaders()), func(format reader) bool { return format.open(s, r) != nil }) {
 		return nil
 	}
 	return s.split(r, &PartitionTable{Table: table, scheme: "mbr"}, "p")
+}
+
+// hasKnownMagic reports whether r starts with a known magic number. It opens nothing.
+func hasKnownMagic(r region.Region) bool {
+	for _, format := range slices.Concat(readers(), androidReaders(), foreignReaders()) {
+		for _, sign := range format.signatures {
+			found := make([]byte, len(sign.magic))
+			if region.Read(r, found, sign.offset); string(found) == sign.magic {
+				return true
+			}
+		}
+	}
+	_, known := foreign.Label(r)
+	return known
 }
 
 // split reads each partition, and searches the space outside them: a table may be damaged or incomplete.

@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"io"
 
+	"flashck/internal/archive"
+	"flashck/internal/foreign"
 	"flashck/internal/partition"
 	"flashck/internal/region"
 	"flashck/internal/spool"
@@ -162,6 +164,10 @@ func readers() []reader {
 
 // layers opens what may wrap a whole dump.
 func (s *scanner) layers(r region.Region) []*Node {
+	// This goes before --offset, which counts the bytes of the disk inside.
+	if format, isDisk := foreign.Disk(r); isDisk {
+		return []*Node{sealedNode(r, format)}
+	}
 	sparse := func(r region.Region) *Node { return s.sparse(r, s.layers) }
 	for _, open := range []func(region.Region) *Node{s.compressed, sparse, s.hexLog, s.window} {
 		if n := open(r); n != nil {
@@ -169,6 +175,13 @@ func (s *scanner) layers(r region.Region) []*Node {
 		} else if s.err != nil {
 			return nil
 		}
+	}
+	if size := foreign.FixedVHD(r); size > 0 {
+		r = region.Slice(r, 0, size)
+	}
+	// A stream that is only the first thing in the dump may be the kernel of a chip.
+	if _, packed := foreign.Packed(r); packed > 0 && packed == r.Size() || archive.Open(r) != nil {
+		return s.holdings(r)
 	}
 	return s.flash(r)
 }

@@ -150,11 +150,22 @@ func (q *search) deviceOver(at int64) placed {
 func (s *scanner) holdings(r region.Region) []*Node {
 	defer func(before bool) { s.bounded = before }(s.bounded)
 	s.bounded = s.partitioned || s.windowed && s.Length > 0
+	if nodes := s.enclosed(r); nodes != nil {
+		return nodes
+	}
+	return s.search(r)
+}
+
+// search takes r for plain bytes.
+func (s *scanner) search(r region.Region) []*Node {
 	q := s.newSearch(r)
 	if q.run(); len(q.found) == 0 || q.found[0].span.Start > 0 && !readable(nodesOf(q.found)...) {
 		if n := q.unswap(); n != nil {
 			return []*Node{n}
 		}
+	}
+	if len(q.found) > 0 && s.streamCovers(r, q.found[0].span.Start) {
+		return []*Node{sealedStream(r)}
 	}
 	if s.err == nil {
 		q.salvageGaps()

@@ -30,7 +30,7 @@ func readable(nodes ...*Node) bool {
 
 // unrecognised says what a dump holds instead, and what to do next.
 func unrecognised(root *Node) error {
-	subject, r, blank := "the dump", root.Region, true
+	subject, r, blank, sealed := "the dump", root.Region, true, false
 	for n := range root.All() {
 		if doubt := whyIncomplete(n); doubt != "" {
 			return fmt.Errorf("%w: %s", ErrUnrecognised, doubt)
@@ -46,11 +46,15 @@ func unrecognised(root *Node) error {
 			subject, r = "the part picked by --offset and --length", n.Region
 		case NAND:
 			subject, r, blank = "the data of the "+content.Chip.String()+" NAND pages", content.Chip, false
-		case *Foreign, *PartitionTable, *Super:
+		case *Foreign:
+			blank, sealed = false, sealed || content.Sealed
+		case *PartitionTable, *Super:
 			blank = false
 		}
 	}
-	if names := foreignNames(root.Children); len(names) > 0 {
+	if names := foreignNames(root.Children); sealed {
+		return fmt.Errorf("%w: %s holds %s, which flashck does not read; unpack it, and give flashck the result", ErrUnrecognised, subject, display.List(names))
+	} else if len(names) > 0 {
 		return fmt.Errorf("%w: %s holds %s, which flashck does not read", ErrUnrecognised, subject, display.List(names))
 	}
 	return fmt.Errorf("%w: %s %s", ErrUnrecognised, subject, diagnose(r, blank))

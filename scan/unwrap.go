@@ -25,6 +25,10 @@ func (n *Node) Unwrap() (wrappers []*Node, data region.Region) {
 			data = n.Region
 		case *Swapped:
 			data = region.Swapped(n.Region, content.Swap)
+		case *Archive, *member:
+			if !n.holdsOnlyChip() {
+				return wrappers, data
+			}
 		case NAND:
 			data = content.Chip
 		default:
@@ -32,4 +36,14 @@ func (n *Node) Unwrap() (wrappers []*Node, data region.Region) {
 		}
 	}
 	return wrappers, data
+}
+
+func (n *Node) holdsOnlyChip() bool {
+	for len(n.Children) == 1 {
+		n = n.Children[0]
+		if _, isChip := n.Content.(NAND); isChip {
+			return true
+		}
+	}
+	return false
 }

@@ -48,7 +48,6 @@ var labels = []label{
 	{8, "littlefs", Format{"littlefs", "littlefs-python"}},
 	{0, "\x03\x00\x00\x00\x01\x00\x00\x00\xff\xff", Format{"YAFFS2", "unyaffs"}},
 	{0, "\x01\x00\x00\x00\x01\x00\x00\x00\xff\xff", Format{"YAFFS2", "unyaffs"}},
-	{0, "QFI\xfb", Format{"QEMU qcow2 disk", "qemu-img convert"}},
 	{0, "PK\x03\x04", Format{"ZIP archive", "unzip"}},
 	{0, "7z\xbc\xaf\x27\x1c", Format{"7-Zip archive", "7z"}},
 	{0, "Rar!\x1a\x07", Format{"RAR archive", "unrar"}},
@@ -60,6 +59,9 @@ var labels = []label{
 
 // Label names what r starts with, by its magic number alone.
 func Label(r region.Region) (Format, bool) {
+	if format, isDisk := Disk(r); isDisk {
+		return format, true
+	}
 	head := make([]byte, unpack.HeadSize)
 	for _, l := range labels {
 		if region.Read(r, head, l.offset); bytes.HasPrefix(head, []byte(l.magic)) {

@@ -70,7 +70,7 @@ func readCopy(r region.Region, at, sector int64) gptCopy {
 // GPT reads the table of r from whichever copy is sound, or returns nil if r has none.
 func GPT(r region.Region) *Table {
 	protective := hasProtectiveMBR(r)
-	if !protective && MBR(r) != nil {
+	if !protective && readMBR(r, mbrSize) != nil {
 		return nil // a GPT under a real MBR is left over from before
 	}
 	for _, sector := range []int64{512, 4096, 2048, 1024} {
@@ -105,7 +105,7 @@ func findBackup(r region.Region, primary gptCopy) int64 {
 		return primary.offset(atOtherLBA)
 	}
 	sector := primary.sector
-	if entries, _ := readRecord(r, 0); entries[0].kind == typeProtective {
+	if entries, _ := readRecord(r, 0, mbrSize); entries[0].kind == typeProtective {
 		if at := (entries[0].span.End/mbrSize - 1) * sector; readCopy(r, at, sector).header != nil {
 			return at
 		}
@@ -167,7 +167,7 @@ func (t *Table) restore(r region.Region, sound, lost gptCopy, at int64) []Patch 
 		}
 		taken = taken.Add(span)
 	}
-	if _, hasMBR := readRecord(r, 0); !hasMBR && at == sector {
+	if _, hasMBR := readRecord(r, 0, mbrSize); !hasMBR && at == sector {
 		patches = append(patches, protectiveMBR(sound.offset(atOwnLBA)/sector))
 	}
 	return patches

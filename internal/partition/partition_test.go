@@ -26,7 +26,7 @@ func listed(t *Table) string {
 }
 
 func TestTablesOfSfdiskAndSgdisk(t *testing.T) {
-	if got := listed(MBR(region.Bytes(baseimage.Load(t, "wrapped-mbr")))); got != "1::0x1000+0x6000 5::0x8000+0xf000 6::0x18000+0x20000" {
+	if got := listed(MBR(region.Bytes(baseimage.Load(t, "wrapped-mbr")), unrecognised)); got != "1::0x1000+0x6000 5::0x8000+0xf000 6::0x18000+0x20000" {
 		t.Errorf("MBR: %s", got)
 	}
 	disk := baseimage.Load(t, "wrapped-gpt")
@@ -38,7 +38,7 @@ func TestTablesOfSfdiskAndSgdisk(t *testing.T) {
 }
 
 func TestABootSectorIsNoTable(t *testing.T) {
-	if table := MBR(region.Bytes(baseimage.Load(t, "wrapped-fat"))); table != nil {
+	if table := MBR(region.Bytes(baseimage.Load(t, "wrapped-fat")), unrecognised); table != nil {
 		t.Error(listed(table))
 	}
 }
@@ -78,10 +78,10 @@ func chain(records int, next func(int) int) region.Region {
 }
 
 func TestAChainEndsAtALoopOrTheLimit(t *testing.T) {
-	if got := listed(MBR(chain(2, func(i int) int { return 1 - i }))); got != "5::0x400+0x200 6::0x800+0x200 fault 0 at 0x200" {
+	if got := listed(MBR(chain(2, func(i int) int { return 1 - i }), unrecognised)); got != "5::0x400+0x200 6::0x800+0x200 fault 0 at 0x200" {
 		t.Error(got)
 	}
-	if table := MBR(chain(2*MaxPartitions, func(i int) int { return i + 1 })); len(table.Partitions) > MaxPartitions || len(table.Faults) != 1 {
+	if table := MBR(chain(2*MaxPartitions, func(i int) int { return i + 1 }), unrecognised); len(table.Partitions) > MaxPartitions || len(table.Faults) != 1 {
 		t.Errorf("%d partitions, %d faults", len(table.Partitions), len(table.Faults))
 	}
 }
@@ -136,7 +136,7 @@ func FuzzTables(f *testing.F) {
 			sealHeader(disk[512:][:gptHeaderSize])
 		}
 		wantSane(t, GPT(region.Bytes(disk)), int64(len(disk)))
-		wantSane(t, MBR(region.Bytes(disk)), int64(len(disk)))
+		wantSane(t, MBR(region.Bytes(disk), unrecognised), int64(len(disk)))
 	})
 }
 
@@ -147,3 +147,5 @@ func FuzzMTDParts(f *testing.F) {
 		wantSane(t, table, 1<<20)
 	})
 }
+
+func unrecognised(region.Region) bool { return false }

@@ -42,3 +42,6 @@ cp ubi.img holder/
 mkfs.erofs --quiet -T0 --all-root holder.img holder
 
 for image in *.img; do xz -9 <"$image" >"$out/wrapped-$image.xz"; done
+
+# wrapped-disk-headers is the first 512 bytes of what qemu-img convert writes with -O qcow, qcow2, qed, vmdk,
+# vmdk -o subformat=streamOptimized, vpc, vhdx, vdi and parallels, and then of an E01 from ewfacquire.
