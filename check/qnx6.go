@@ -9,10 +9,12 @@ import (
 	"flashck/internal/display"
 )
 
-// qnx6 needs only the volume. It reads every block in use, and reports each kind of fault once.
+// qnx6 needs only the volume. It reads every block in use, unless content is skipped, and reports each kind of fault once.
 func (c *nodeCheck) qnx6(v *qnx6.Volume) {
 	s := v.Current()
-	s.ReadAll()
+	if !c.options.SkipContent {
+		s.ReadAll()
+	}
 	byKind := map[qnx6.FaultKind][]qnx6.Fault{}
 	for _, fault := range s.Faults {
 		byKind[fault.Kind] = append(byKind[fault.Kind], fault)
@@ -23,13 +25,16 @@ func (c *nodeCheck) qnx6(v *qnx6.Volume) {
 	}
 	c.qnx6Superblocks(v)
 	c.qnx6Faults(v, byKind)
+	c.qnx6Losses(s)
 
 	if slices.ContainsFunc(c.findings, func(f *Finding) bool { return f.Grade != NoFix }) {
 		if err := v.Obstacle(); err != nil {
 			c.refuseRepair(fmt.Sprintf("The volume cannot be repaired: %v.", err))
 		}
 	}
-	if s.Unknown != "" {
+	if s.Opaque {
+		c.notVerified("The volume has %s, which flashck does not know. It may change how files are stored, so all of them are uncertain.", s.Unknown)
+	} else if s.Unknown != "" {
 		c.notVerified("The volume has %s, which flashck does not know and did not check.", s.Unknown)
 	}
 	if bytes := s.DataSize(); bytes > 0 {
@@ -37,6 +42,26 @@ func (c *nodeCheck) qnx6(v *qnx6.Volume) {
 	}
 	if s.Sparse > 0 {
 		c.notVerified("A hole cannot be told from an erased block pointer, and there are holes in %s.", display.Count(s.Sparse, "file"))
+	}
+}
+
+// qnx6Losses makes the findings name the same files as the tree does. A flawed file that no fault
+// accounts for goes under the first finding, which is the cause of the rest.
+func (c *nodeCheck) qnx6Losses(s *qnx6.Snapshot) {
+	if len(c.findings) == 0 || s.Opaque {
+		return
+	}
+	flawed, named := s.Flawed(), map[string]bool{}
+	for _, f := range c.findings {
+		for _, name := range f.Files {
+			_, isFlawed := slices.BinarySearch(flawed, name)
+			f.Loses, named[name] = f.Loses || isFlawed, true
+		}
+	}
+	if rest := slices.DeleteFunc(flawed, func(name string) bool { return named[name] }); len(rest) > 0 {
+		cause := c.findings[max(slices.IndexFunc(c.findings, func(f *Finding) bool { return f.Grade != Lossless }), 0)]
+		cause.touching(rest...).Loses = true
+		slices.Sort(cause.Files)
 	}
 }
 
@@ -73,8 +98,8 @@ func (c *nodeCheck) qnx6Superblocks(v *qnx6.Volume) {
 			c.report(qnx6SnapshotLost, "%s, and the inode table of its newer snapshot is gone. Going back to the older one, with %s, loses %s.",
 				lost, display.Count(s.Inodes(), "inode"), loss).at(slot.Offset)
 		case s.Undecided:
-			c.report(qnx6OlderLost, "%s. Some inodes have a second version, and nothing shows which is the newer. Those of superblock %d are kept.", lost, 2-i).
-				at(slot.Offset).graded(Rebuild)
+			c.report(qnx6OrderUnknown, "%s, and nothing proves that it was the older one. The snapshot of superblock %d is used, with %s; newer files may be missing.",
+				lost, 2-i, display.Count(s.Inodes(), "inode")).at(slot.Offset)
 		default:
 			c.report(qnx6OlderLost, "%s. Nothing on the disk is newer than the snapshot of superblock %d.", lost, 2-i).at(slot.Offset)
 		}

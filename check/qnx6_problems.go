@@ -26,6 +26,12 @@ var (
 		Cause:   qnx6Overwritten,
 		Fix:     "A repair writes a copy of the current superblock there, with a lower serial.",
 	})
+	qnx6OrderUnknown = define(Problem{
+		Code: "qnx6.superblock.order-unknown", Severity: Error, Grade: Rebuild, Loses: true,
+		Meaning: "One superblock is unreadable, and the disk does not show whether it was the older or the newer. If it was the newer, the last changes are missing.",
+		Cause:   "The superblock was overwritten together with other blocks, or the device has no clock to date its changes.",
+		Fix:     "A repair keeps the snapshot of the other superblock. Run extract --deleted first, which saves the other versions that can be read.",
+	})
 	qnx6CurrentLost = define(Problem{
 		Code: "qnx6.superblock.current-lost", Severity: Error, Grade: Rebuild,
 		Meaning: "The newer superblock is unreadable. The one that is left describes an older state, which may be an empty filesystem. The newer inodes are still on the disk.",

@@ -9,6 +9,8 @@ import (
 	"flashck/internal/tree"
 )
 
+const extendedInodes = "extended inodes"
+
 // readInodes admits every live inode, and returns what the walk found for those whose tree needs
 // a second look. That has to wait until it is known which blocks the others own.
 func (l *loader) readInodes() map[InodeNumber]*walked {
@@ -32,7 +34,7 @@ func (l *loader) readInodes() map[InodeNumber]*walked {
 	})
 	// A few are damage that harms nothing. On most inodes it is a feature, perhaps a checksum.
 	if extended > 1 && 2*extended > len(l.ordered) {
-		l.Unknown = "extended inodes"
+		l.Unknown, l.extended = extendedInodes, true
 	}
 	for _, extra := range l.super.extra {
 		l.unnamed = append(l.unnamed, l.trials.walk(extra).blockMap)

@@ -37,6 +37,7 @@ func (l *loader) readNames() {
 	n.unnamed = nil
 	n.drain()
 	n.dropSecondNames()
+	n.dropLinkInodes()
 	if n.resolve(); len(n.names.Orphans) > 0 {
 		n.rejoinOrphans()
 	}
@@ -262,7 +263,9 @@ func (n *naming) checkDotsAndLinks() {
 			f.parent, f.harmed().relist = parent, true
 		}
 		links := uint16(min(n.names.Links(id), 0xFFFF))
-		if f.links == links {
+		// A hard link that has an inode of its own need not be counted in its target's.
+		if uncounted := n.linkInodes > 0 && !f.mode.IsDir() && f.links > 0 && f.links < links; f.links == links || uncounted {
+			f.links = links
 			continue
 		}
 		if f.links != 0 {

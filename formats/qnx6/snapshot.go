@@ -30,12 +30,14 @@ type Snapshot struct {
 	Faults []Fault
 	// Abandoned counts the blocks that a snapshot lost by RolledBack had taken, where that is known.
 	Abandoned int64
-	// Undecided is set if the table has twins that differ, and nothing shows which are the newer.
+	// Undecided is set if a superblock is lost, and nothing proves which snapshot was the newer.
 	Undecided bool
 	// Sparse counts the files with holes.
 	Sparse int
 	// Unknown names a feature of the volume that flashck does not know, if there is one.
 	Unknown string
+	// Opaque is set if such a feature may change how files are stored. All of them are then in doubt.
+	Opaque bool
 
 	*disk
 	super *Superblock
@@ -127,6 +129,8 @@ type loader struct {
 	// everMarked is the blocks that either twin of the bitmap marks, where the choice is open.
 	everMarked blockSet
 	freed      []InodeNumber
+	extended   bool  // most inodes use the bytes of the extension
+	linkInodes int64 // those that only stand for a hard link
 	added      int64 // inodes that the volume never had
 	strays     *strays
 }
@@ -160,9 +164,20 @@ func (l *loader) load() *Snapshot {
 	l.chooseBitmap()
 	l.account()
 	l.doubtTwins()
+	l.doubtUnknown()
 	l.overBudget = l.walker.budget < 0
 	l.ordered = slices.SortedFunc(maps.Values(l.files), func(a, b *file) int { return cmp.Compare(a.number, b.number) })
 	return l.Snapshot
+}
+
+// doubtUnknown distrusts every file of a volume whose features may change what its blocks mean,
+// as encryption does.
+func (l *loader) doubtUnknown() {
+	if l.Opaque = l.super.unknown() != "" || l.extended; l.Opaque {
+		for _, f := range l.ordered {
+			f.doubt("the volume has " + cmp.Or(l.super.unknown(), extendedInodes) + ", which flashck does not know")
+		}
+	}
 }
 
 // rebuilt reports whether the superblock's counts and long names are those of another snapshot.

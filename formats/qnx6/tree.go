@@ -37,6 +37,17 @@ func (s *Snapshot) DataSize() int64 {
 	return size
 }
 
+// Flawed lists, sorted, the paths that are in doubt or have lost or uncertain bytes.
+func (s *Snapshot) Flawed() []string {
+	var ids []tree.ID
+	for _, f := range s.ordered {
+		if h := f.harm; h != nil && len(h.doubts)+len(h.lost)+len(h.unsure) > 0 {
+			ids = append(ids, tree.ID(f.number))
+		}
+	}
+	return s.names.Paths(ids...)
+}
+
 // Path is the first name of an inode, or "" if it is not in the tree.
 func (s *Snapshot) Path(n InodeNumber) string { return s.names.Path(tree.ID(n)) }
 

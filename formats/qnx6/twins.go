@@ -17,6 +17,9 @@ import (
 //  2. The inodes in use must be those that the directories name.
 //  3. A version is stale if its blocks now hold something else, or no bitmap marks them.
 //  4. The later change time is the newer.
+//
+// Damage can imitate 3, so against the twin of a surviving snapshot it proves nothing by itself.
+// Nothing is older than a fresh format.
 
 // maxRounds bounds the rounds in which choices are revised to fit the directories. Each round
 // reaches one level further into a new subtree.
@@ -31,6 +34,14 @@ type pair struct {
 	garbled [2]int
 	pick    int
 	basis   basis
+}
+
+// contests reports whether the twin, were it the newer, would give other files than the survivor has.
+func (p *pair) contests() bool {
+	return slices.ContainsFunc(p.diffs, func(d diff) bool {
+		own, twin := d.versions[0], d.versions[1]
+		return twin.live && (!own.live || own.content != twin.content)
+	})
 }
 
 // rivals reports whether the twin holds any inode at all.
@@ -145,9 +156,11 @@ func (l *loader) version(n InodeNumber, raw []byte) version {
 	w := l.trials.walk(in.root)
 	blocks := w.list(min(w.end(), w.leafCount()))
 	list := &listing{readable: len(blocks) > 0 && w.whole(l.blocksFor(in.size)) && w.find(func(b Block) bool { return !l.holds(b) }) == noBlock}
+	headless := false
 	l.eachBlock(blocks, func(i int, data []byte) {
 		if self, _, ok := decodeDots(data, l.Order); i == 0 && (!ok || self != n) {
-			list.readable, list.alien = false, true
+			headless = true
+			list.readable, list.alien = false, !region.IsZero(data) && !region.IsErased(data)
 		} else if i > 0 && (ok || !region.IsZero(data) && !l.holdsEntries(data)) {
 			list.readable = false
 		}
@@ -155,7 +168,7 @@ func (l *loader) version(n InodeNumber, raw []byte) version {
 			if !region.IsZero(raw) {
 				list.written++
 			}
-			if e := decodeEntry(raw, l.Order); e.inode != 0 && int64(e.inode) <= l.super.Inodes && e.name != "." && e.name != ".." && !list.alien {
+			if e := decodeEntry(raw, l.Order); e.inode != 0 && int64(e.inode) <= l.super.Inodes && e.name != "." && e.name != ".." && !headless {
 				list.children = append(list.children, e.inode)
 			}
 		}
@@ -168,6 +181,7 @@ func (l *loader) version(n InodeNumber, raw []byte) version {
 func (l *loader) weigh(p *pair, twinBitmap blockSet) {
 	var fuller, fresher, later, more int
 	var latest [2]uint32
+	overtaken := false
 	for _, d := range p.diffs {
 		a, b := d.versions[0], d.versions[1]
 		if a.garbled || b.garbled {
@@ -179,9 +193,12 @@ func (l *loader) weigh(p *pair, twinBitmap blockSet) {
 		if a.live != b.live && a.created == b.created && a.content == b.content && a.content.size > 0 {
 			fuller += count(a.live) - count(b.live)
 		}
-		if l.stale(d, 1, p.vouched, twinBitmap) {
+		if p.vouched && l.overtaken(d) {
 			fresher--
-		} else if !p.vouched && l.stale(d, 0, false, twinBitmap) {
+			overtaken = true
+		} else if l.stale(d, 1, twinBitmap) {
+			fresher--
+		} else if !p.vouched && l.stale(d, 0, twinBitmap) {
 			fresher++
 		}
 		// A blank slot has no time: it may be older than the inode, or what its deletion left.
@@ -195,17 +212,24 @@ func (l *loader) weigh(p *pair, twinBitmap blockSet) {
 	switch {
 	case fuller != 0:
 		p.basis = proven
+	case p.vouched && l.survivor.isFreshFormat() && more > 0:
+		vote, p.basis = more, inferred
+	case p.vouched && fresher < 0 && !overtaken && later >= 0: // the twin may only be damaged
 	case vote != 0:
 		p.basis = inferred
 	case !p.vouched:
 		vote = cmp.Or(p.garbled[0]-p.garbled[1], more)
-	case len(l.survivor.ordered) <= int(bootInode): // nothing is older than an empty format
+	case l.survivor.isEmpty():
 		vote = more
 	}
 	if vote > 0 {
 		p.pick = 1
 	}
 }
+
+func (s *Snapshot) isEmpty() bool { return len(s.ordered) <= int(bootInode) }
+
+func (s *Snapshot) isFreshFormat() bool { return s.super.Serial <= 1 && s.isEmpty() }
 
 func count(is bool) int {
 	if is {
@@ -214,34 +238,35 @@ func count(is bool) int {
 	return 0
 }
 
-// stale reports whether one version of an inode has blocks that cannot be its own any more.
-func (l *loader) stale(d diff, which int, vouched bool, twinBitmap blockSet) bool {
-	v := d.versions[which]
-	if !v.live || v.content == d.versions[1-which].content {
-		return false
-	}
-	if v.directory != nil && v.directory.alien {
-		return true
+// gained lists the blocks that one version of an inode has and the other has not.
+func (l *loader) gained(d diff, which int) []Block {
+	v, other := d.versions[which], d.versions[1-which]
+	if !v.live || v.content == other.content {
+		return nil
 	}
 	kept := map[Block]bool{}
-	if other := d.versions[1-which]; other.live {
+	if other.live {
 		for b := range l.trials.walk(other.content).all() {
 			kept[b] = true
 		}
 	}
-	gained, marked := 0, 0
-	for b := range l.trials.walk(v.content).all() {
-		if kept[b] || !l.holds(b) {
-			continue
-		}
-		if vouched && l.survivor.owned.has(b) {
-			return true // a commit never takes a block that the snapshot before it uses
-		}
-		if gained++; twinBitmap.has(b) || l.marked.has(b) {
-			marked++
-		}
+	return slices.DeleteFunc(slices.Collect(l.trials.walk(v.content).all()), func(b Block) bool { return kept[b] || !l.holds(b) })
+}
+
+// overtaken reports whether the survivor uses a block of the twin's version for something else.
+// A commit never takes a block that the snapshot before it uses, so that version is the older.
+func (l *loader) overtaken(d diff) bool {
+	return slices.ContainsFunc(l.gained(d, 1), l.survivor.owned.has)
+}
+
+// stale reports whether one version of an inode has blocks that do not seem to be its own any more.
+func (l *loader) stale(d diff, which int, twinBitmap blockSet) bool {
+	if v := d.versions[which]; v.directory != nil && v.directory.alien && v.content != d.versions[1-which].content {
+		return true
 	}
-	return gained > 0 && marked == 0 && twinBitmap.has(0) && l.marked.has(0)
+	gained := l.gained(d, which)
+	isMarked := func(b Block) bool { return twinBitmap.has(b) || l.marked.has(b) }
+	return len(gained) > 0 && !slices.ContainsFunc(gained, isMarked) && twinBitmap.has(0) && l.marked.has(0)
 }
 
 // countNames adds to named the entries of the directories in one version of the pair, and reports
@@ -321,7 +346,16 @@ func (l *loader) judgeLostSuperblock(twinBitmap blockSet) {
 	}
 	if anyDestroyed || l.Abandoned > 0 {
 		l.Source = RolledBack
+		return
 	}
+	l.Undecided = l.Undecided || l.survivor.isEmpty() || slices.ContainsFunc(l.pairs, l.mayBeNewer)
+}
+
+// mayBeNewer reports whether a twin that lost to the survivor's block was never shown to be the older.
+func (l *loader) mayBeNewer(p *pair) bool {
+	formatted := p.leaf == 0 && int64(p.blocks[1]) < l.area.half // it once held the root
+	destroyed := p.garbled[1] > 0 || formatted && p.diffs[0].number == rootInode && !p.diffs[0].versions[1].live
+	return p.vouched && (destroyed || p.basis == guessed && p.contests())
 }
 
 // chooseBitmap takes, wherever it is open, the twin of the bitmap that best fits what is owned.
@@ -364,5 +398,7 @@ func (l *loader) doubtTwins() {
 	}
 	if l.Source == RolledBack {
 		l.files[rootInode].doubt("the newest snapshot is lost, and this is the one before it")
+	} else if l.Undecided {
+		l.files[rootInode].doubt("a superblock is lost, and files of a newer snapshot may be missing")
 	}
 }

@@ -87,7 +87,7 @@ func (l *loader) account() {
 	} else {
 		l.fault(FreeCount, 0, "the superblock counts %s, but there are %s", display.Count(l.super.FreeBlocks, "free block"), display.Number(free))
 	}
-	free = l.super.Inodes - int64(len(l.ordered)) + l.added
+	free = l.super.Inodes - int64(len(l.ordered)) + l.added - l.linkInodes
 	if withheld := free - l.super.FreeInodes; withheld >= 0 && withheld <= int64(len(l.freed)) {
 		l.withheldInodes = withheld
 	} else {
