@@ -15,6 +15,10 @@ func (c *nodeCheck) qnx6(v *qnx6.Volume) {
 	if !c.options.SkipContent {
 		s.ReadAll()
 	}
+	if v.Shift != 0 {
+		c.qnx6Shift(v)
+		return
+	}
 	byKind := map[qnx6.FaultKind][]qnx6.Fault{}
 	for _, fault := range s.Faults {
 		byKind[fault.Kind] = append(byKind[fault.Kind], fault)
@@ -43,6 +47,15 @@ func (c *nodeCheck) qnx6(v *qnx6.Volume) {
 	if s.Sparse > 0 {
 		c.notVerified("A hole cannot be told from an erased block pointer, and there are holes in %s.", display.Count(s.Sparse, "file"))
 	}
+}
+
+func (c *nodeCheck) qnx6Shift(v *qnx6.Volume) {
+	side, fate := "after", "gained"
+	if v.Shift < 0 {
+		side, fate = "before", "lost"
+	}
+	c.report(qnx6Shifted, "Superblock 2 lies %s %s its place, so the dump has %s as many somewhere in the volume.",
+		display.Count(max(v.Shift, -v.Shift), "byte"), side, fate).touching(v.Current().Flawed()...).at(v.Slots[1].Offset + v.Shift)
 }
 
 // qnx6Losses makes the findings name the same files as the tree does. A flawed file that no fault

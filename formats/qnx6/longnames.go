@@ -165,6 +165,7 @@ func (n *naming) keepUnverified(e unnamedEntry) {
 			}
 			child.doubt("its long name may be wrong")
 			if n.nameOf(e.entry) == "" {
+				e.dir.doubt("a long name in it is damaged")
 				n.entryFault(LongName, e.dir, e.offset, slot.name, "the long name has checksum %#08x, but its entry says %#08x", nameChecksums(slot.name)[0], e.checksum)
 			}
 			return

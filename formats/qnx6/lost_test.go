@@ -117,6 +117,68 @@ func TestLostSuperblocksLoseNoFiles(t *testing.T) {
 	}
 }
 
+// The newer superblock is lost together with one of the blocks that its commit wrote.
+func TestFilesOfALostSnapshotAreNeverMissedInSilence(t *testing.T) {
+	eachSeed(t, func(t *testing.T, random *rand.Rand) {
+		work, _ := aged(random)
+		before := bytes.Clone(work.Image)
+		work.Create("newest", qnx6test.Text("newest", 3000))
+		work.Commit()
+		var written [][]byte
+		for b := range uint32(work.Blocks) {
+			if at := work.BlockAt(b); !bytes.Equal(work.Image[at:][:work.BlockSize], before[at:][:work.BlockSize]) {
+				written = append(written, work.Image[at:][:work.BlockSize])
+			}
+		}
+		wipeSuperblock(work.Volume, work.Current())
+		for i, block := range written {
+			sound := bytes.Clone(block)
+			for _, fill := range []byte{0, 0xFF} {
+				copy(block, bytes.Repeat([]byte{fill}, len(block)))
+				if s := open(t, work.Image).Current(); s.Source == FromSuperblock && !s.Undecided {
+					t.Errorf("with written block %d filled with %#x, the older snapshot passes for the newer", i, fill)
+				}
+			}
+			copy(block, sound)
+		}
+	})
+}
+
+func TestALostOlderSuperblockIsMostlyProvenSo(t *testing.T) {
+	rounds, undecided := 0, 0
+	eachSeed(t, func(t *testing.T, random *rand.Rand) {
+		if work, _ := aged(random); !work.StoppedClock {
+			wipeSuperblock(work.Volume, 3-work.Current())
+			rounds, undecided = rounds+1, undecided+count(open(t, work.Image).Current().Undecided)
+		}
+	})
+	if t.Logf("%d of %d are undecided", undecided, rounds); 4*undecided > rounds {
+		t.Fail()
+	}
+}
+
+func TestAHardLinkMayHaveAnInodeOfItsOwn(t *testing.T) {
+	built := qnx6test.New(qnx6test.Options{Blocks: 250, Inodes: 64})
+	built.Create("target", []byte("content"))
+	built.Link("target", "link")
+	built.Mkfifo("stub")
+	built.Commit()
+	want := built.Manifest()
+	delete(want, "stub")
+	clear(built.Image[built.EntryAt("stub"):][:entrySize])
+	built.Image[built.InodeAt("stub")+0x21] = 0xB1 // no POSIX type
+	built.Image[built.InodeAt("target")+0x22] = 1  // the link count
+	v := open(t, built.Image)
+	isSound(t, v.Current(), want)
+	if v.Obstacle() == nil {
+		t.Error("a repair would write to a form that is known only from its description")
+	}
+	clear(built.Image[built.EntryAt("link"):][:entrySize])
+	if faults := open(t, built.Image).Current().Faults; !slices.ContainsFunc(faults, func(f Fault) bool { return f.Kind == Orphan }) {
+		t.Errorf("an inode that no second name accounts for is no orphan: %v", faults)
+	}
+}
+
 func TestCrashIsNoDamage(t *testing.T) {
 	eachSeed(t, func(t *testing.T, random *rand.Rand) {
 		work, history := aged(random)

@@ -34,6 +34,9 @@ type pair struct {
 	garbled [2]int
 	pick    int
 	basis   basis
+	// obscure marks a twin whose directory is unreadable, and which only that speaks against.
+	obscure   bool
+	blankTwin bool
 }
 
 // contests reports whether the twin, were it the newer, would give other files than the survivor has.
@@ -91,6 +94,7 @@ func (l *loader) chooseTwins() {
 		if l.survivor != nil || !p.vouched {
 			twin = l.read(p.blocks[1])
 		}
+		p.blankTwin = region.IsZero(twin)
 		settled = append(settled, l.compare(p, [2][]byte{data, twin})...)
 		if len(p.diffs) > 0 {
 			l.weigh(p, twinBitmap)
@@ -161,7 +165,7 @@ func (l *loader) version(n InodeNumber, raw []byte) version {
 		if self, _, ok := decodeDots(data, l.Order); i == 0 && (!ok || self != n) {
 			headless = true
 			list.readable, list.alien = false, !region.IsZero(data) && !region.IsErased(data)
-		} else if i > 0 && (ok || !region.IsZero(data) && !l.holdsEntries(data)) {
+		} else if i > 0 && (ok || !l.holdsEntries(data)) {
 			list.readable = false
 		}
 		for raw := range slices.Chunk(data, entrySize) {
@@ -210,10 +214,10 @@ func (l *loader) weigh(p *pair, twinBitmap blockSet) {
 	later = cmp.Compare(latest[1], latest[0])
 	vote := cmp.Or(fuller, fresher, later)
 	switch {
+	case fuller <= 0 && more > 0 && p.vouched && l.survivor.isFreshFormat():
+		vote, p.basis = more, inferred
 	case fuller != 0:
 		p.basis = proven
-	case p.vouched && l.survivor.isFreshFormat() && more > 0:
-		vote, p.basis = more, inferred
 	case p.vouched && fresher < 0 && !overtaken && later >= 0: // the twin may only be damaged
 	case vote != 0:
 		p.basis = inferred
@@ -222,6 +226,9 @@ func (l *loader) weigh(p *pair, twinBitmap blockSet) {
 	case l.survivor.isEmpty():
 		vote = more
 	}
+	p.obscure = p.basis == guessed && slices.ContainsFunc(p.diffs, func(d diff) bool {
+		return d.versions[1].directory != nil && !d.versions[1].directory.readable
+	})
 	if vote > 0 {
 		p.pick = 1
 	}
@@ -348,14 +355,38 @@ func (l *loader) judgeLostSuperblock(twinBitmap blockSet) {
 		l.Source = RolledBack
 		return
 	}
-	l.Undecided = l.Undecided || l.survivor.isEmpty() || slices.ContainsFunc(l.pairs, l.mayBeNewer)
+	l.Undecided = l.Undecided || l.survivor.isEmpty() || slices.ContainsFunc(l.pairs, func(p *pair) bool { return l.mayBeNewer(p, twinBitmap) }) ||
+		l.blankTwinMayHide(twinBitmap)
+}
+
+// blankTwinMayHide reports whether a twin with no inodes may be a newer one that was wiped: the
+// bitmap's twin then marks blocks that no version of any file accounts for.
+func (l *loader) blankTwinMayHide(twinBitmap blockSet) bool {
+	if !twinBitmap.has(0) || !slices.ContainsFunc(l.pairs, func(p *pair) bool { return p.blankTwin }) {
+		return false
+	}
+	explained := slices.Clone(l.marked)
+	for _, p := range l.pairs {
+		for _, d := range p.diffs {
+			explained.addAll(slices.Values(l.gained(d, 1)))
+		}
+	}
+	for b := range twinBitmap.without(explained) {
+		if len(decodeLongName(l.read(b), l.Order)) <= maxShortName {
+			return true
+		}
+	}
+	return false
 }
 
 // mayBeNewer reports whether a twin that lost to the survivor's block was never shown to be the older.
-func (l *loader) mayBeNewer(p *pair) bool {
-	formatted := p.leaf == 0 && int64(p.blocks[1]) < l.area.half // it once held the root
-	destroyed := p.garbled[1] > 0 || formatted && p.diffs[0].number == rootInode && !p.diffs[0].versions[1].live
-	return p.vouched && (destroyed || p.basis == guessed && p.contests())
+func (l *loader) mayBeNewer(p *pair, twinBitmap blockSet) bool {
+	// The format writes the first half, so a block is there only from the start or after a stay in the second.
+	inFirstHalf := int64(p.blocks[1]) < l.area.half
+	wasWritten := inFirstHalf && p.leaf == 0 || !inFirstHalf && twinBitmap.has(0)
+	destroyed := p.garbled[1] > 0 || wasWritten && p.blankTwin
+	unproven := p.basis == guessed || p.obscure
+	return p.vouched && (destroyed || unproven && p.contests())
 }
 
 // chooseBitmap takes, wherever it is open, the twin of the bitmap that best fits what is owned.
