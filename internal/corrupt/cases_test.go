@@ -48,7 +48,13 @@ func TestCases(t *testing.T) {
 			if err != nil {
 				t.Fatal(err)
 			}
-			wants := trial.wants(soundFiles(t, c))
+			sound := soundFiles(t, c)
+			if trial.Unreadable == nil {
+				if err := trial.noSilentLoss(sound); err != nil {
+					t.Error(err)
+				}
+			}
+			wants := trial.wants(sound)
 			for _, file := range []string{"check.want", "repair.want", "files.want"} {
 				compare(t, baseimage.Testdata("corrupt", name, file), wants[file])
 			}

@@ -12,7 +12,6 @@ import (
 
 	"flashck/check"
 	"flashck/internal/region"
-	"flashck/internal/tree"
 	"flashck/internal/treetest"
 	"flashck/recover"
 	"flashck/scan"
@@ -24,6 +23,8 @@ type Trial struct {
 	Unreadable error
 	Report     *check.Report
 	Files      treetest.Manifest
+	// Extraction is nil if there are no files.
+	Extraction *recover.Extraction
 	// Refusal is why no repair could be planned. Otherwise there is a Plan.
 	Refusal error
 	Plan    *recover.Plan
@@ -50,6 +51,9 @@ func (t *Trial) Close() {
 func (c *Case) Try(scratch string) (*Trial, error) {
 	t, err := c.examine()
 	if err != nil || t.Unreadable != nil {
+		return t, err
+	}
+	if err := t.extract(); err != nil {
 		return t, err
 	}
 	if t.Plan, t.Refusal = recover.PlanRepair(c.Region(), c.Options); t.Refusal != nil {
@@ -190,19 +194,3 @@ func (t *Trial) sameFiles(after *Trial) error {
 	return nil
 }
 
-// noSilentLoss compares the files with those of the sound image. A raw volume may have no checksum.
-func (t *Trial) noSilentLoss(sound treetest.Manifest) error {
-	for _, path := range sound.Paths() {
-		was := sound[path]
-		is, found := t.Files[path]
-		changes := is.Changes(was)
-		switch {
-		case was.Type == "volume", changes == nil:
-		case found && is.Trouble == "" && is.Type == tree.Regular.TypeName() && is.Content != was.Content:
-			return fmt.Errorf("%s is wrong, and extract would not name it: %s", path, strings.Join(changes, ", "))
-		case t.Report.Count(check.Error) == 0:
-			return fmt.Errorf("%s is missing or changed, and the check finds no error", path)
-		}
-	}
-	return nil
-}

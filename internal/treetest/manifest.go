@@ -53,7 +53,7 @@ func List(t tree.Tree) Manifest {
 			v.Skip()
 		}
 		if !v.Inode.Synthetic || !v.Inode.Mode.IsDir() || v.Inode.Doubt != "" {
-			m[cmp.Or(escape(v.Path()[1:]), ".")] = describe(t, v)
+			m[cmp.Or(Escape(v.Path()[1:]), ".")] = describe(t, v)
 		}
 	}
 	return m
@@ -81,7 +81,7 @@ func describe(t tree.Tree, v *tree.Visit) Row {
 	case kind == tree.Directory:
 		r.Links, r.Xattrs = "-", describeXattrs(inode.Xattrs)
 	case kind == tree.Symlink:
-		r.Content = escape(inode.Target)
+		r.Content = Escape(inode.Target)
 	case kind == tree.CharDevice, kind == tree.BlockDevice:
 		r.Content = fmt.Sprintf("%d:%d", inode.Device.Major, inode.Device.Minor)
 	}
@@ -110,12 +110,13 @@ func describeXattrs(xattrs []tree.Xattr) string {
 	var words []string
 	for _, x := range xattrs {
 		sum := sha256.Sum256(x.Value)
-		words = append(words, fmt.Sprintf("%s=%x", escape(x.Name), sum[:4]))
+		words = append(words, fmt.Sprintf("%s=%x", Escape(x.Name), sum[:4]))
 	}
 	return cmp.Or(strings.Join(words, ","), "-")
 }
 
-func escape(s string) string {
+// Escape writes a name as a manifest does.
+func Escape(s string) string {
 	var out strings.Builder
 	for _, c := range []byte(s) {
 		if c < ' ' || c > '~' || c == '%' {
