@@ -154,7 +154,7 @@ var erofsProblems = map[erofs.FaultKind]*Problem{
 		Fix:     erofsNewImage + ", with zeros for what is lost.",
 	}),
 	erofs.TooMuchData: define(Problem{
-		Code: "erofs.limit.exceeded", Severity: Error, Grade: NoFix,
+		Code: "erofs.limit.exceeded", Severity: Error, Grade: NoFix, Loses: true,
 		Meaning: "The files ask for thousands of times more data than the image holds, so the check gave up on their content.",
 		Cause:   "The image was made to exhaust its readers.",
 		Fix:     "Extract only the files that you need.",
