@@ -3,6 +3,7 @@ package check
 import (
 	"fmt"
 
+	"flashck/internal/android"
 	"flashck/internal/display"
 	"flashck/internal/partition"
 	"flashck/internal/region"
@@ -17,6 +18,9 @@ func (c *nodeCheck) container() {
 		c.unread(c.node.Region.Doubtful(region.Whole(c.node.Region)), "could not be read")
 	case *scan.Log:
 		c.unread(content.Image.Unknown(), "is missing from the log, or garbled in it")
+		if content.AssumedBlock > 0 {
+			c.notVerified("U-Boot skipped bad blocks, and the log does not show their size. It was taken to be %s; add the output of \"nand info\" to the log.", display.Size(content.AssumedBlock))
+		}
 		if content.Stray > 0 {
 			c.notVerified("The log also shows %s at far-off addresses, which was left out.", display.Size(content.Stray))
 		}
@@ -28,6 +32,7 @@ func (c *nodeCheck) container() {
 		for _, twin := range content.Damaged {
 			c.report(partitionCopyLost, "A copy of the super partition's metadata fails its checksum; its twin is sound.").at(twin.At)
 		}
+		c.slots(content.Super)
 		c.cutPartitions()
 	case *scan.PartitionTable:
 		for _, fault := range content.Faults {
@@ -129,6 +134,18 @@ func (c *nodeCheck) sparse(image *scan.Sparse) {
 	}
 	if image.Summed {
 		c.notVerified("The sparse image's own checksum was not compared.")
+	}
+}
+
+func (c *nodeCheck) slots(super *android.Super) {
+	switch read, other := super.Slot, super.Slot.Other(); super.Choice {
+	case android.Outdated:
+		c.report(slotUncertain, "Slots a and b share their bytes, and the filesystems there fit the partitions of slot %s, not those of slot %s.", other, read)
+	case android.Unknown:
+		c.report(slotUncertain, "Slots a and b lay out the same bytes differently, and nothing shows which is current. Slot %s was read.", read)
+	}
+	if super.HasSnapshots() {
+		c.notVerified("The copy-on-write partitions of an update were not applied, so the files may be those from before it.")
 	}
 }
 

@@ -31,6 +31,12 @@ var (
 		Cause:   "Something was written over the start or end of the disk, or an update of the table was cut short.",
 		Fix:     "The damaged copy is written again from the sound one.",
 	})
+	slotUncertain = define(Problem{
+		Code: "partition.slot.uncertain", Severity: Error, Reading: Misread, Loses: true,
+		Meaning: "The slot of an Android super partition that was read may be out of date. Its partitions would then hold pieces of the other slot's.",
+		Cause:   "With Virtual A/B an update reuses the bytes of the old slot, and leaves that slot's metadata behind.",
+		Fix:     "Give the current slot with --slot. On the device, `fastboot getvar current-slot` shows it.",
+	})
 	partitionTableLost = define(Problem{
 		Code: "partition.table.lost", Severity: Error,
 		Meaning: "Both copies of a GPT, or a link in an MBR's chain of logical partitions, cannot be read, so the device misses partitions. flashck searches for their filesystems.",

@@ -46,7 +46,7 @@ func (s *selected) addCheck(account *Extraction) {
 
 // concerns reports whether n holds the selection or lies in it.
 func (s *selected) concerns(n *scan.Node) bool {
-	return slices.ContainsFunc(s.tops, func(top *scan.Node) bool { return n.Within(top) || top.Within(n) })
+	return slices.ContainsFunc(s.tops, func(top *scan.Node) bool { return n.Within(top) && inStandby(n) == inStandby(top) || top.Within(n) })
 }
 
 // unverified leaves out the data that is not saved at all.
@@ -162,7 +162,10 @@ func (s *selected) asksFor(name string) bool {
 func leftOut(root *scan.Node) []Part {
 	var parts []Part
 	for n := range root.All() {
-		if _, isForeign := n.Content.(*scan.Foreign); !isForeign || inVolume(n) {
+		if isStandby(n) {
+			parts = append(parts, Part{n.Name, "of the other Android slot, which --slot " + n.Name[len(n.Name)-1:] + " reads"})
+		}
+		if _, isForeign := n.Content.(*scan.Foreign); !isForeign || inVolume(n) || inStandby(n) {
 			continue
 		}
 		name, summary := regionName(n), strings.TrimSuffix(n.Content.Describe().Summary, ", not read")

@@ -135,6 +135,14 @@ func uniqueInOrder(words []string) []string {
 	})
 }
 
+// isStandby matches a partition of the Android slot that is not being read.
+func isStandby(n *scan.Node) bool {
+	partition, ok := n.Content.(*scan.Partition)
+	return ok && partition.Standby
+}
+
+func inStandby(n *scan.Node) bool { return n != nil && (isStandby(n) || inStandby(n.Parent)) }
+
 func isDevice(n *scan.Node) bool { return n.Content.Format() == "ubi" }
 
 // regionName is that of the volume or partition that holds n, or else its format and place.
@@ -183,7 +191,7 @@ func (l *layout) parts(n *scan.Node) []part {
 		return l.filesystem(n, filesystem)
 	}
 	readable := l.readable
-	parts := l.partsOf(n.Children)
+	parts := l.partsOf(slices.DeleteFunc(slices.Clone(n.Children), isStandby))
 	if isDevice(n) {
 		return []part{joinParts(regionName(n), n, parts)}
 	}

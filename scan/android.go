@@ -69,17 +69,34 @@ type Super struct {
 // Format is "android-super".
 func (*Super) Format() Format { return "android-super" }
 
-// Describe counts the partitions.
+// Describe counts the partitions, and lists those of each slot.
 func (p *Super) Describe() Description {
+	summary := "Android super, " + display.Count(len(p.Partitions), "dynamic partition")
+	a, b := p.Names(android.SlotA), p.Names(android.SlotB)
+	if len(a) > 0 && len(b) > 0 {
+		summary += fmt.Sprintf(", slots a and b, reading slot %s", p.Slot)
+	}
 	return Description{
-		Summary: "Android super, " + display.Count(len(p.Partitions), "dynamic partition"),
-		Facts:   []Fact{{"partitions", Number(len(p.Partitions))}},
+		Summary: summary,
+		Facts:   []Fact{{"partitions", Number(len(p.Partitions))}, {"slot", Text(p.Slot)}, {"slot_a", shownNames(a)}, {"slot_b", shownNames(b)}},
 	}
 }
 
+func shownNames(names []string) Words {
+	shown := Words{}
+	for _, name := range names {
+		shown = append(shown, display.Name(name))
+	}
+	return shown
+}
+
 func (s *scanner) super(r region.Region) *Node {
-	super := android.OpenSuper(r)
+	super := android.OpenSuper(r, android.Slot(s.Slot))
 	if super == nil || !s.mayNest() {
+		return nil
+	}
+	if s.Slot != "" && (super.Slot != android.Slot(s.Slot) || len(super.Names(super.Slot)) == 0 && len(super.Names(super.Slot.Other())) > 0) {
+		s.err = fmt.Errorf("--slot %s: the super partition has no partitions for that slot; leave the flag out", s.Slot)
 		return nil
 	}
 	n := &Node{Content: &Super{Super: super}, Region: region.Slice(r, 0, super.Size)}
@@ -91,7 +108,7 @@ func (s *scanner) super(r region.Region) *Node {
 		if name == "" {
 			name = fmt.Sprint("p", i+1)
 		}
-		part := &Node{Content: &Partition{Number: i + 1, Size: logical.Size}, Name: name, Region: logical.Data}
+		part := &Node{Content: &Partition{Number: i + 1, Size: logical.Size, Standby: logical.Standby}, Name: name, Region: logical.Data}
 		n.add(part.add(s.nested(logical.Data, s.holdings)...))
 	}
 	return n

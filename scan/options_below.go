@@ -11,6 +11,8 @@ func (o Options) Below(n *Node) Options {
 		switch inner.Content.Format() {
 		case "window":
 			below.Offset, below.Length = o.Offset, o.Length
+		case "android-super":
+			below.Slot = o.Slot
 		case "mtdparts":
 			below.MTDParts = o.MTDParts
 		}

@@ -38,6 +38,9 @@ type Partition struct {
 	Number int
 	Size   int64
 	Type   string
+	// Standby marks a partition of the Android slot that is not the one being read. It is checked
+	// and repaired, but has files only for a selection that names it.
+	Standby bool
 }
 
 // Format is "partition".
@@ -48,6 +51,9 @@ func (p *Partition) Describe() Description {
 	facts := []Fact{{"number", Number(p.Number)}, {"size", Bytes(p.Size)}}
 	if p.Type != "" {
 		facts = append(facts, Fact{"type", Text(p.Type)})
+	}
+	if p.Standby {
+		return Description{Summary: "partition of the other slot, " + display.Size(p.Size), Facts: facts}
 	}
 	return Description{Summary: "partition, " + display.Size(p.Size), Facts: facts}
 }

@@ -26,6 +26,8 @@ type Options struct {
 	Offset, Length int64
 	// MTDParts splits the dump, in the syntax of Linux's mtdparts= argument.
 	MTDParts string
+	// Slot is "a" or "b", the slot of an Android super partition to read. Empty means the current one.
+	Slot string
 	// MaxUnpacked is the most bytes that the layers may unpack to, all together.
 	// Zero means DefaultMaxUnpacked, or less for a small dump.
 	MaxUnpacked int64
@@ -87,6 +89,9 @@ func find(dump region.Region, options Options, suffices func(root *Node) bool) (
 
 // Validate finds the options that no dump can satisfy.
 func (o Options) Validate() error {
+	if o.Slot != "" && o.Slot != "a" && o.Slot != "b" {
+		return fmt.Errorf("--slot is a or b, not %q", o.Slot)
+	}
 	if o.MTDParts != "" {
 		if _, err := partition.MTDParts(o.MTDParts, 0); err != nil {
 			return fmt.Errorf("--mtdparts: %w", err)

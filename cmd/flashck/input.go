@@ -22,6 +22,7 @@ type inputFlags struct {
 	Offset      size     `group:"input" placeholder:"SIZE" help:"Start this far into the dump, after any unpacking. A SIZE is 2048, 0x800 or 128KiB."`
 	Length      size     `group:"input" placeholder:"SIZE" help:"Read only this much of it."`
 	MTDParts    string   `group:"input" name:"mtdparts" placeholder:"PARTS" help:"Split it as Linux's mtdparts= does: nand:1m(boot),-(ubi)."`
+	Slot        string   `group:"input" placeholder:"a|b" help:"The slot of an Android super partition to read. The default is the current one."`
 	MaxUnpacked size     `group:"input" placeholder:"SIZE" help:"The most to unpack from a compressed dump or a pipe (${maxUnpacked}; less for a small file)."`
 	MaxDepth    uint8    `group:"input" placeholder:"N" help:"The most containers that may lie one inside another (${maxDepth})."`
 
@@ -63,7 +64,7 @@ func (f *inputFlags) open(s *session, path string) (*input, error) {
 
 func (f *inputFlags) scanOptions() scan.Options {
 	return scan.Options{
-		Offset: int64(f.Offset), Length: int64(f.Length), MTDParts: f.MTDParts,
+		Offset: int64(f.Offset), Length: int64(f.Length), MTDParts: f.MTDParts, Slot: f.Slot,
 		MaxUnpacked: int64(f.MaxUnpacked), MaxDepth: int(f.MaxDepth),
 		NAND: scan.NANDOptions{Geometry: f.NAND, Layout: f.NANDLayout, PagesPerBlock: int(f.NANDBlockPages), BadBlocks: f.NANDBadBlocks},
 		UBI:  scan.UBIOptions{PEBSize: int64(f.PEBSize), VIDOffset: int64(f.VIDOffset), DataOffset: int64(f.DataOffset)},

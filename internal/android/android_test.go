@@ -79,7 +79,7 @@ func super(t testing.TB) []byte {
 }
 
 func TestExtentsAreJoinedInOrder(t *testing.T) {
-	parts := android.OpenSuper(region.Bytes(super(t))).Partitions
+	parts := android.OpenSuper(region.Bytes(super(t)), "").Partitions
 	if len(parts) != 2 || parts[0].Name != "system_a" || parts[1].Data != nil || !bytes.Equal(content(parts[0].Data), baseimage.Load(t, "wrapped-erofs")) {
 		t.Errorf("%+v", parts)
 	}
@@ -98,7 +98,7 @@ func FuzzSuper(f *testing.F) {
 		clear(slot[12:44])
 		*(*[32]byte)(slot[12:]) = sha256.Sum256(slot[:headerSize])
 		total := 0
-		for _, part := range android.OpenSuper(region.Bytes(image)).Partitions {
+		for _, part := range android.OpenSuper(region.Bytes(image), "").Partitions {
 			if part.Data != nil {
 				total += len(content(part.Data))
 			}

@@ -28,12 +28,19 @@ const (
 	MaxLogical = 1024
 )
 
-// Super is the dynamic partitions of a super partition, by the first slot that is sound.
+// Super is the dynamic partitions of a super partition.
 type Super struct {
-	Size       int64 // of the partition that it was made for
+	Size int64 // of the partition that it was made for
+	// Partitions is those that are to be read, which share no bytes.
 	Partitions []Logical
-	// Damaged is the bad copies of the geometry and of that slot, each with its sound twin.
+	// Damaged is the bad copies of the geometry and of the metadata, each with its sound twin.
 	Damaged []Twin
+	// Slot is the slot whose metadata is used, and Choice says why.
+	Slot   Slot
+	Choice Choice
+
+	// tables is what the metadata of slots a and b lists. One that is lost is nil.
+	tables [2][]Logical
 }
 
 // Logical is a dynamic partition. Those of the inactive slot are usually empty.
@@ -42,6 +49,11 @@ type Logical struct {
 	// Data is nil for an empty partition, and for one that lies on another device.
 	Data region.Region
 	Size int64 // more than Data's, if the dump ends too soon
+	// Standby marks a partition that only the other slot's metadata gives any room.
+	Standby bool
+
+	extents []region.Span     // in order
+	joined  *region.Patchwork // is Data
 }
 
 // Twin is a damaged copy of a structure, and the bytes that belong there.
@@ -51,7 +63,8 @@ type Twin struct {
 }
 
 // OpenSuper returns nil if r does not start with a super partition that has sound metadata.
-func OpenSuper(r region.Region) *Super {
+// It reads the wanted slot if that is sound, and with none wanted, the current one.
+func OpenSuper(r region.Region, wanted Slot) *Super {
 	s := &Super{}
 	geometry := s.either(r, SuperOffset, SuperOffset+geometryArea, geometrySize, soundGeometry)
 	if geometry == nil {
@@ -62,13 +75,21 @@ func OpenSuper(r region.Region) *Super {
 		return nil
 	}
 	for slot := range slots {
+		if slot > 1 && s.hasTable() {
+			break // a third slot is only a spare
+		}
 		if metadata := s.either(r, firstSlot+slot*slotSize, firstSlot+(slots+slot)*slotSize, slotSize, soundMetadata); metadata != nil {
-			s.decode(r, metadata)
-			return s
+			s.tables[slot%2] = s.decode(r, metadata)
 		}
 	}
-	return nil
+	if !s.hasTable() {
+		return nil
+	}
+	s.choose(wanted)
+	return s
 }
+
+func (s *Super) hasTable() bool { return s.tables[0] != nil || s.tables[1] != nil }
 
 // either returns the first sound one of two copies, and notes the other if it is damaged.
 func (s *Super) either(r region.Region, primary, backup, size int64, sound func([]byte) []byte) []byte {
@@ -121,7 +142,8 @@ func table(metadata []byte, descriptor int, minSize uint64) [][]byte {
 	return slices.Collect(slices.Chunk(metadata[start:start+count*size], int(size)))
 }
 
-func (s *Super) decode(r region.Region, metadata []byte) {
+func (s *Super) decode(r region.Region, metadata []byte) []Logical {
+	listed := []Logical{}
 	partitions, extents := table(metadata, 80, 52), table(metadata, 92, 24)
 	s.Size = r.Size()
 	if devices := table(metadata, 116, 64); len(devices) > 0 {
@@ -135,8 +157,9 @@ func (s *Super) decode(r region.Region, metadata []byte) {
 		if count > 0 && count <= MaxLogical && first+count <= uint64(len(extents)) {
 			logical.join(r, extents[first:first+count], &budget)
 		}
-		s.Partitions = append(s.Partitions, logical)
+		listed = append(listed, logical)
 	}
+	return listed
 }
 
 func (l *Logical) join(r region.Region, extents [][]byte, budget *int64) {
@@ -157,9 +180,10 @@ func (l *Logical) join(r region.Region, extents [][]byte, budget *int64) {
 		}
 		if le.Uint32(extent[8:]) == linear {
 			data.Append(held)
+			l.extents = append(l.extents, span)
 		} else {
 			data.AppendRun(held.Len(), [4]byte{})
 		}
 	}
-	l.Data = data
+	l.Data, l.joined = data, data
 }

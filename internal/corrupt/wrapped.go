@@ -7,6 +7,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"maps"
+	"slices"
 
 	"flashck/internal/baseimage"
 	"flashck/internal/region"
@@ -14,7 +15,9 @@ import (
 
 func init() {
 	maps.Copy(verbs, map[string]func(*Case, *line){"gzip": gzipImage, "swap": swap, "mtdparts": mtdparts, "window": window})
-	builders["wrapped-super"] = buildSuper
+	for name, form := range superForms {
+		builders[name] = form.build
+	}
 }
 
 // "gzip" wraps the image in gzip's stored blocks, so that seek still finds its text.
@@ -39,45 +42,98 @@ func window(c *Case, l *line) {
 	c.Options.Scan.Offset, c.Options.Scan.Length = l.at(), l.numberOr("len", 0)
 }
 
-// buildSuper makes an Android super partition with one slot. "system_a" holds wrapped-erofs in
-// two extents, the second one first, and "system_b" is empty.
-func buildSuper() ([]byte, error) {
-	const size, split, firstAt, secondAt, sector, headerSize = 128 << 10, 8 << 10, 96 << 10, 32 << 10, 512, 128
+// A superForm is an Android super partition of 128 KiB: the partitions that each slot's metadata
+// lists, and the extents that get a copy of wrapped-erofs, which has 28 KiB.
+type superForm struct {
+	slots  [][]superPartition
+	filled []extents
+}
+
+type superPartition struct {
+	name    string
+	extents extents
+}
+
+// extents count KiB.
+type extents []region.Span
+
+var (
+	secondFirst = extents{{Start: 96, End: 104}, {Start: 32, End: 52}}
+	inOnePiece  = extents{{Start: 64, End: 92}}
+	superForms  = map[string]superForm{
+		"wrapped-super": {[][]superPartition{{{"system_a", secondFirst}, {"system_b", nil}}}, []extents{secondFirst}},
+		// An update has filled slot b, beside slot a.
+		"super-both-slots": {
+			[][]superPartition{{{"system_a", secondFirst}, {"system_b", nil}}, {{"system_a", secondFirst}, {"system_b", inOnePiece}}},
+			[]extents{secondFirst, inOnePiece},
+		},
+		// A Virtual A/B update has made the partition larger.
+		"super-virtual-b": {[][]superPartition{{{"system_a", secondFirst[:1]}}, {{"system_b", secondFirst}}}, []extents{secondFirst}},
+		// The same, with a size that tells nothing.
+		"super-virtual-moved": {
+			[][]superPartition{{{"system_a", extents{secondFirst[0], {Start: 64, End: 84}}}}, {{"system_b", secondFirst}}},
+			[]extents{secondFirst},
+		},
+	}
+)
+
+const superSize, superSlotSize = 128 << 10, 4096
+
+func (form superForm) build() ([]byte, error) {
 	system, err := baseimage.Read("wrapped-erofs")
 	if err != nil {
 		return nil, err
 	}
-	pack := func(fields ...any) (b []byte) {
-		for _, field := range fields {
-			b, _ = binary.Append(b, binary.LittleEndian, field)
-		}
-		return b
+	image := make([]byte, superSize)
+	geometry := sealed(packed([]byte("gDla"), uint32(52), [32]byte{}, []uint32{superSlotSize, uint32(len(form.slots)), 4096}), 8)
+	copy(image[4<<10:], geometry)
+	copy(image[8<<10:], geometry)
+	for i, slot := range slices.Concat(form.slots, form.slots) {
+		copy(image[12<<10+i*superSlotSize:], superMetadata(slot))
 	}
+	for _, partition := range form.filled {
+		rest := system
+		for _, e := range partition {
+			rest = rest[copy(image[e.Start<<10:e.End<<10], rest):]
+		}
+	}
+	return image, nil
+}
+
+func superMetadata(slot []superPartition) []byte {
+	const headerSize, firstSector, sectorsPerKiB = 128, 64, 2
 	name := func(text string) (b [36]byte) {
 		copy(b[:], text)
 		return b
 	}
-	sealed := func(b []byte, at int) []byte {
-		sum := sha256.Sum256(b)
-		copy(b[at:], sum[:])
-		return b
+	var partitions, spans []byte
+	for _, p := range slot {
+		partitions = append(partitions, packed(name(p.name), []uint32{1, uint32(len(spans) / 24), uint32(len(p.extents)), 0})...)
+		for _, e := range p.extents {
+			spans = append(spans, packed(e.Len()*sectorsPerKiB, uint32(0), e.Start*sectorsPerKiB, uint32(0))...)
+		}
 	}
-	tables := pack(
-		name("system_a"), []uint32{1, 0, 2, 0}, name("system_b"), []uint32{1, 2, 0, 0},
-		uint64(split/sector), uint32(0), uint64(firstAt/sector), uint32(0),
-		uint64((len(system)-split)/sector), uint32(0), uint64(secondAt/sector), uint32(0),
-		name("default"), uint32(0), uint64(0),
-		uint64(secondAt/sector), []uint32{4096, 0}, uint64(size), name("super"), uint32(0),
-	)
-	header := pack([]byte("0PLA"), []uint16{10, 0}, uint32(headerSize), [32]byte{}, uint32(len(tables)), sha256.Sum256(tables),
-		[]uint32{0, 2, 52, 104, 2, 24, 152, 1, 48, 200, 1, 64})
-	geometry := sealed(pack([]byte("gDla"), uint32(52), [32]byte{}, []uint32{4096, 1, 4096}), 8)
-	metadata := append(sealed(header, 12), tables...)
-	image := make([]byte, size)
-	for at, data := range map[int][]byte{
-		4 << 10: geometry, 8 << 10: geometry, 12 << 10: metadata, 16 << 10: metadata, firstAt: system[:split], secondAt: system[split:],
-	} {
-		copy(image[at:], data)
+	groups := packed(name("default"), uint32(0), uint64(0))
+	devices := packed(uint64(firstSector), []uint32{4096, 0}, uint64(superSize), name("super"), uint32(0))
+	var tables, index []byte
+	for i, table := range [][]byte{partitions, spans, groups, devices} {
+		each := []int{52, 24, 48, 64}[i]
+		index = append(index, packed([]uint32{uint32(len(tables)), uint32(len(table) / each), uint32(each)})...)
+		tables = append(tables, table...)
 	}
-	return image, nil
+	header := packed([]byte("0PLA"), []uint16{10, 0}, uint32(headerSize), [32]byte{}, uint32(len(tables)), sha256.Sum256(tables), index)
+	return append(sealed(header, 12), tables...)
+}
+
+func packed(fields ...any) (b []byte) {
+	for _, field := range fields {
+		b, _ = binary.Append(b, binary.LittleEndian, field)
+	}
+	return b
+}
+
+func sealed(b []byte, at int) []byte {
+	sum := sha256.Sum256(b)
+	copy(b[at:], sum[:])
+	return b
 }

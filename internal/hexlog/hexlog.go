@@ -35,6 +35,8 @@ type Log struct {
 	Page, Spare int
 	// Stray is the number of bytes that lie too far from the rest to be part of Image.
 	Stray int64
+	// AssumedBlock is the size taken for the bad blocks that U-Boot skipped, if the log does not show it.
+	AssumedBlock int64
 }
 
 // Detect reports whether r is text with rows of hex in it.
@@ -131,12 +133,25 @@ func commonest(counts map[int]int) int {
 	})
 }
 
+func surveyOf(r region.Region, blockSize int64) (*survey, blockClues) {
+	s := &survey{pageSizes: map[int]int{}, spareSizes: map[int]int{}, zones: map[int64]*zone{}}
+	p := parser{page: s.seePage, memory: s.seeRow, repeat: maxRepeat, blockSize: blockSize}
+	p.parse(r)
+	return s, p.clues
+}
+
 // Decode writes the bytes of the log to out, which the result reads from.
 func Decode(out *spool.File, r region.Region) (*Log, error) {
-	s := &survey{pageSizes: map[int]int{}, spareSizes: map[int]int{}, zones: map[int64]*zone{}}
-	(&parser{page: s.seePage, memory: s.seeRow, repeat: maxRepeat}).parse(r)
-	c := &canvas{out: out, disputed: map[region.Span]bool{}}
 	log, place := &Log{}, &parser{page: func(*page) {}, memory: func(row) {}, repeat: maxRepeat}
+	s, clues := surveyOf(r, 0)
+	if clues.skipped {
+		size, assumed := clues.blockSize()
+		if place.blockSize = size; assumed {
+			log.AssumedBlock = size
+		}
+		s, _ = surveyOf(r, size)
+	}
+	c := &canvas{out: out, disputed: map[region.Span]bool{}}
 	if s.pageBytes > s.rowBytes {
 		place.page = s.planPages(log, c)
 	} else {

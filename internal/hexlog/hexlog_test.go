@@ -193,3 +193,28 @@ func FuzzDecode(f *testing.F) {
 		}
 	})
 }
+
+func TestRowsAfterASkippedBlockLieOneBlockFurther(t *testing.T) {
+	const block, ram = 16 << 10, 0x82000000
+	for name, form := range map[string]struct {
+		preamble, header string
+		assumed          int64
+	}{
+		"stated":      {preamble: "Device 0: nand0, sector size 16 KiB\r\n"},
+		"UBI headers": {header: "UBI#"},
+		"no clue":     {assumed: block},
+	} {
+		chip := noise(6 * block)
+		for at := 0; at < len(chip); at += block {
+			copy(chip[at:], form.header)
+		}
+		region.Erase(chip[block : 2*block])
+		// The second read starts where the user thinks that the first has ended.
+		text := form.preamble + "=> nand read 82000000 0 c000\r\nSkipping bad block 0x00004000\r\n" + md(ram, slices.Concat(chip[:block], chip[2*block:4*block])) +
+			"=> nand read 82000000 c000 c000\r\n" + md(ram, chip[3*block:]) + "=> boot\r\nSkipping bad block 0x00010000\r\n"
+		wantWhole(t, name, text, chip)
+		if _, log := decode(t, text); log.AssumedBlock != form.assumed {
+			t.Errorf("%s: a size of %d was assumed", name, log.AssumedBlock)
+		}
+	}
+}

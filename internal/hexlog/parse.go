@@ -13,7 +13,8 @@ const (
 	// maxPageRows is more than the rows of the largest NAND page.
 	maxPageRows = 4096
 	// maxRepeat is the most bytes that "*" lines may stand for.
-	maxRepeat = 1 << 30
+	maxRepeat  = 1 << 30
+	maxAddress = 1<<40 - 1
 )
 
 var (
@@ -38,6 +39,9 @@ type parser struct {
 	memory func(row)
 	// repeat is how many more bytes the "*" lines may stand for.
 	repeat int64
+	// blockSize is that of an eraseblock. While it is zero, bad blocks move nothing.
+	blockSize int64
+	clues     blockClues
 
 	open     *page
 	load     load
@@ -51,6 +55,10 @@ type load struct {
 	flash int64
 	// unplaced is set where the command named its buffer by a variable: the next row tells where that is.
 	unplaced bool
+	shown    bool // a row has come since
+	// bad is the addresses of the blocks that it skipped, and erased how many of them were passed on.
+	bad    []int64
+	erased int
 }
 
 func (p *parser) parse(r region.Region) {
@@ -92,7 +100,8 @@ func (p *parser) take(line []byte, found row) {
 	case p.open != nil && found.word == 1 && len(found.data) > 0:
 		p.open.add(found)
 	case found.addressed && len(found.data) > 0:
-		found.address = p.load.translate(found.address)
+		found.address = p.translate(found.address)
+		p.clues.seeRow(found)
 		p.memory(found)
 		p.previous, p.previous.text = found, nil
 	}
@@ -110,6 +119,7 @@ func (p *parser) heading(line []byte) bool {
 		p.load = parseLoad(m)
 		return true
 	}
+	p.noteBlocks(line)
 	switch {
 	case p.open == nil:
 	case bytes.Contains(line, []byte("md.b ")), bytes.Contains(line, []byte(" data bytes from ")):
@@ -123,24 +133,26 @@ func (p *parser) heading(line []byte) bool {
 }
 
 func parseLoad(command [][]byte) load {
-	const mmcSector, most = 512, 1<<40 - 1
+	const mmcSector = 512
 	ram, placed := parseHex(command[2])
 	flash, _ := parseHex(command[3])
 	size, _ := parseHex(command[4])
-	if flash, size = flash&most, size&most; bytes.EqualFold(command[1], []byte("mmc")) {
+	if flash, size = flash&maxAddress, size&maxAddress; bytes.EqualFold(command[1], []byte("mmc")) {
 		flash, size = flash*mmcSector, size*mmcSector
 	}
-	return load{region.SpanOf(ram, size), flash, !placed}
+	return load{ram: region.SpanOf(ram, size), flash: flash, unplaced: !placed}
 }
 
-func (l *load) translate(address int64) int64 {
+func (p *parser) translate(address int64) int64 {
+	l := &p.load
 	if l.unplaced {
 		l.ram, l.unplaced = l.ram.Shift(address), false
 	}
 	if address < l.ram.Start || address >= l.ram.End {
 		return address
 	}
-	return address - l.ram.Start + l.flash
+	l.shown = true
+	return p.pastBadBlocks(address - l.ram.Start + l.flash)
 }
 
 func (p *parser) closePage() {
