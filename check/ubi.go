@@ -18,7 +18,9 @@ type ubiCheck struct {
 }
 
 func (c *nodeCheck) checkUBI(dev *ubi.Device) {
-	dev.Verify()
+	if !c.options.SkipContent {
+		dev.Verify()
+	}
 	u := ubiCheck{c, dev}
 	u.extent()
 	u.table()
@@ -80,13 +82,18 @@ func (u ubiCheck) extent() {
 	missing, cutsData := dev.MissingTail()
 	last := dev.Blocks[len(dev.Blocks)-1:]
 	switch short := dev.Shortfall(); {
+	case short > 0 && dev.Fresh:
+		vol := dev.Volume(last[0].VID.Volume)
+		u.report(ubiTruncated, "The dump is truncated: it ends in LEB %d of %s, whose content has %s more.",
+			last[0].VID.LEB(), ubiVolumeName(vol), display.Count(short, "LEB"))
 	case short > 0:
 		u.report(ubiTruncated, "The dump is truncated: it has %s, but the device had at least %s.",
 			display.Count(dev.Usable(), "good eraseblock"), display.Number(dev.Needed()))
 	case cutsData:
 		vol, leb := dev.Volume(last[0].VID.Volume), last[0].VID.LEB()
-		u.reportBlocks(ubiTruncated, last, "The dump is truncated in the data of LEB %d of %s, %s before the eraseblock ends.",
-			leb, ubiVolumeName(vol), display.Size(missing)).touching(u.filesIn(vol, leb)...)
+		f := u.reportBlocks(ubiTruncated, last, "The dump is truncated in the data of LEB %d of %s, %s before the eraseblock ends.",
+			leb, ubiVolumeName(vol), display.Size(missing))
+		u.affects(f, vol, leb)
 	case missing > 0:
 		u.reportBlocks(ubiPartialPEB, last, "The dump ends %s before this eraseblock does.", display.Size(missing))
 	}
@@ -141,6 +148,10 @@ func (u ubiCheck) fastmap() {
 		return
 	}
 	anchor := []*ubi.Block{u.dev.Blocks[f.Anchor]}
+	if f.Fault != "" {
+		u.reportBlocks(ubiFastmapFalse, anchor, "The fastmap contradicts the headers: %s.", f.Fault)
+	}
+	u.reportBlocks(ubiFastmapWear, f.WrongWear, "The erase counter is not the one that the fastmap has.")
 	switch f.State {
 	case ubi.FastmapUnusable:
 		u.reportBlocks(ubiFastmapTorn, anchor, "The fastmap cannot be used: %s.", f.Why)
@@ -166,54 +177,5 @@ func (u ubiCheck) dialects() {
 			effect = "attaches the device read-only"
 		}
 		u.reportBlocks(problem, group, "Internal volume %#x is unknown, and mainline Linux %s.", uint32(group[0].VID.Volume), effect)
-	}
-}
-
-func (u ubiCheck) volume(vol *ubi.Volume) {
-	name := ubiVolumeName(vol)
-	if flags := vol.UnknownFlags(); flags != 0 {
-		u.report(ubiDialect, "Volume %s has flags %#x, which mainline Linux ignores.", name, flags)
-	}
-	if vol.Updating {
-		u.report(ubiUpdating, "An update of %s was never finished.", name)
-	}
-	var flipped []*ubi.Block
-	for _, leb := range vol.LEBsWith(ubi.ContentFlipped) {
-		flipped = append(flipped, vol.Block(leb))
-	}
-	u.reportBlocks(ubiStaticFlip, flipped, "One bit is flipped in the data of static volume %s.", name)
-	if !vol.Updating {
-		u.staticDamage(vol)
-	}
-	if vol.Type == ubi.Dynamic && vol.DataSize() > 0 && !u.holdsFilesystem(vol) {
-		u.dataNotVerified(vol.DataSize(), "The data in %s was not checked: it is no filesystem that flashck reads, and a dynamic volume has no checksums.", name)
-	}
-}
-
-func (u ubiCheck) holdsFilesystem(vol *ubi.Volume) bool {
-	for n := range u.node.Children[slices.Index(u.dev.Volumes, vol)].All() {
-		if _, ok := n.Content.(scan.Filesystem); ok {
-			return true
-		}
-	}
-	return false
-}
-
-func (u ubiCheck) staticDamage(vol *ubi.Volume) {
-	missing, corrupt := vol.LEBsWith(ubi.ContentMissing), vol.LEBsWith(ubi.ContentCorrupt)
-	var faults []string
-	if len(missing) > 0 {
-		faults = append(faults, fmt.Sprintf("%s missing (%s)", display.Count(len(missing), "LEB"), display.List(missing)))
-	}
-	if len(corrupt) > 0 {
-		faults = append(faults, fmt.Sprintf("%s with a bad checksum (%s)", display.Count(len(corrupt), "LEB"), display.List(corrupt)))
-	}
-	if len(faults) == 0 {
-		return
-	}
-	lebs := append(corrupt, missing...)
-	f := u.report(ubiStaticDamaged, "Static volume %s has %s.", ubiVolumeName(vol), display.List(faults)).inLEB(int64(lebs[0])).touching(u.filesIn(vol, lebs...)...)
-	if b := vol.Block(lebs[0]); b != nil {
-		f.inPEB(int64(b.PEB)).at(u.dev.Offset(b.PEB))
 	}
 }

@@ -97,7 +97,7 @@ func (u ubiCheck) mapping() {
 			lebs = append(lebs, b.VID.LEB())
 		}
 		f := u.reportBlocks(ubiVIDLost, group, "The header is unusable, so Linux would lose LEB %s of %s. %s", display.List(lebs), ubiVolumeName(vol), ways[evidence])
-		if f.inLEB(int64(lebs[0])).touching(u.filesIn(vol, lebs...)...); evidence == ubi.ByElimination {
+		if u.affects(f.inLEB(int64(lebs[0])), vol, lebs...); evidence == ubi.ByElimination {
 			f.graded(Rebuild)
 		}
 	}
@@ -106,10 +106,30 @@ func (u ubiCheck) mapping() {
 		first := misfits[0]
 		u.reportBlocks(ubiStray, misfits, "The VID header claims a LEB that cannot exist: in PEB %d, LEB %d of volume %d.", first.PEB, first.VID.LEB(), first.VID.Volume)
 	}
-	for _, group := range groupBlocks(u.dev.In(ubi.Duplicate), u.dev.IsRedundant) {
-		if f := u.reportBlocks(ubiDuplicate, group, "Another eraseblock has the same LEB and sqnum."); u.dev.IsRedundant(group[0]) {
-			f.graded(Lossless)
+	u.duplicates()
+}
+
+func (u ubiCheck) duplicates() {
+	type cause struct {
+		volume    ubi.VolumeID
+		redundant bool
+	}
+	for _, group := range groupBlocks(u.dev.In(ubi.Duplicate), func(b *ubi.Block) cause {
+		if u.dev.IsRedundant(b) {
+			return cause{redundant: true}
 		}
+		return cause{volume: b.VID.Volume}
+	}) {
+		f := u.reportBlocks(ubiDuplicate, group, "Another eraseblock has the same LEB and sqnum.")
+		if u.dev.IsRedundant(group[0]) {
+			f.graded(Lossless)
+			continue
+		}
+		var lebs []ubi.LEB
+		for _, b := range group {
+			lebs = append(lebs, b.VID.LEB())
+		}
+		u.affects(f, u.dev.Volume(group[0].VID.Volume), lebs...)
 	}
 }
 

@@ -17,7 +17,7 @@ var (
 		Code: "ubi.ec.corrupt", Severity: Error, Grade: Lossless,
 		Meaning: "The erase counter header of a block is unreadable. Its data is intact, but the record of the block's wear is gone.",
 		Cause:   "The first page of the eraseblock is damaged.",
-		Fix:     "The header is written again with the device's mean erase count, as Linux would.",
+		Fix:     "The header is written again with the fastmap's erase count, or else the device's mean, as Linux would.",
 	})
 	ubiVIDLost = define(Problem{
 		Code: "ubi.vid.corrupt", Severity: Error, Grade: Lossless,
@@ -116,13 +116,31 @@ var (
 		Fix:     "The checksum locates the bit, and it is put back.",
 	})
 	ubiStaticDamaged = define(Problem{
-		Code: "ubi.static.damaged", Severity: Error,
+		Code: "ubi.static.damaged", Severity: Error, Loses: true,
 		Meaning: "LEBs of a static volume are missing or fail their checksums. The volume's data is not what was written.",
 		Cause:   "Eraseblocks are damaged or erased, or the dump is incomplete.",
 		Fix:     "Write the volume again with `ubiupdatevol`. A repair leaves it, since new checksums would pass wrong data off as right.",
 	})
+	ubiStaticEmpty = define(Problem{
+		Code: "ubi.static.empty", Severity: Note,
+		Meaning: "A static volume has no LEB, and reads as 0 bytes. UBI keeps no record of whether it ever had data.",
+		Cause:   "The volume was made and never written, or was emptied.",
+		Fix:     "If it should hold something, write it with `ubiupdatevol`.",
+	})
+	ubiShort = define(Problem{
+		Code: "ubi.volume.incomplete", Severity: Error, Loses: true,
+		Meaning: "A volume holds a SquashFS, CramFS, uImage or FIT image that is longer than the volume's data, or has an unmapped LEB within it.",
+		Cause:   "Eraseblocks were lost or left out of the dump, or the image was only partly written.",
+		Fix:     "Write the volume again with `ubiupdatevol`. `extract` saves what is there, and names the ranges that are not.",
+	})
+	ubiUnchecked = define(Problem{
+		Code: "ubi.volume.uncertain", Severity: Error, Loses: true,
+		Meaning: "Bits are flipped throughout the dump, and a dynamic volume that is not UBIFS has no checksums to show or correct its own.",
+		Cause:   "The flash is worn, or the dump was read without error correction.",
+		Fix:     "Dump the chip again with error correction or with its spare bytes, or write the volume again from the vendor's image. A repair cannot correct it, and removes the signs of this.",
+	})
 	ubiUpdating = define(Problem{
-		Code: "ubi.volume.update-interrupted", Severity: Error,
+		Code: "ubi.volume.update-interrupted", Severity: Error, Loses: true,
 		Meaning: "A volume's update marker is set. Linux will not read or write the volume, which may hold old data, new data or parts of both.",
 		Cause:   "The power failed during `ubiupdatevol`.",
 		Fix:     "Run the update again. A repair leaves the marker, since clearing it would pass partial data off as whole.",
@@ -145,6 +163,12 @@ var (
 		Cause:   "Something that does not know fastmap, such as an old boot loader, changed the device.",
 		Fix:     "The fastmap is erased, so the next attach scans all eraseblocks.",
 	})
+	ubiFastmapWear = define(Problem{
+		Code: "ubi.fastmap.erase-count", Severity: Note,
+		Meaning: "The fastmap and an eraseblock's header disagree on how often the block was erased. Linux believes the fastmap, which affects only wear levelling.",
+		Cause:   "Something that does not know fastmap wrote the header again.",
+		Fix:     "Nothing is needed.",
+	})
 	ubiFastmapTorn = define(Problem{
 		Code: "ubi.fastmap.unusable", Severity: Note, Grade: Lossless,
 		Meaning: "The fastmap is incomplete or out of step. Linux falls back on scanning all eraseblocks, and nothing is lost.",
@@ -152,7 +176,7 @@ var (
 		Fix:     "The fastmap is erased.",
 	})
 	ubiTruncated = define(Problem{
-		Code: "ubi.device.truncated", Severity: Error, Reading: CutShort,
+		Code: "ubi.device.truncated", Severity: Error, Reading: CutShort, Loses: true,
 		Meaning: "The dump ends before the UBI device does, and what the missing eraseblocks held is not there to be read.",
 		Cause:   "The dump or its transfer was cut short, or it covers only part of the partition.",
 		Fix:     "Dump the whole partition again. Until then, `extract` saves what is there.",

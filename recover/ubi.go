@@ -20,6 +20,11 @@ func ubiHealer(dev *ubi.Device) healer {
 		if edits.Reused > 0 {
 			remarks = append(remarks, fmt.Sprintf("For want of free space, the repair overwrites %s that held old data.", display.Count(edits.Reused, "eraseblock")))
 		}
+		for _, vol := range dev.Volumes {
+			if vol.MayHaveFlips() {
+				remarks = append(remarks, fmt.Sprintf(`Volume "%s" has no checksums, so any flipped bits in it remain, though a later check cannot tell.`, display.Name(vol.Name)))
+			}
+		}
 		return remarks
 	}}
 }

@@ -7,6 +7,7 @@ import (
 	"flashck/formats/ubi"
 	"flashck/formats/ubifs"
 	"flashck/internal/display"
+	"flashck/internal/foreign"
 	"flashck/internal/region"
 )
 
@@ -58,6 +59,11 @@ func (s *scanner) attachUBI(r region.Region, at int64, options ubi.Options) (*No
 	if dev == nil {
 		return nil, 0
 	}
+	for _, vol := range dev.Volumes {
+		if super, found := ubifs.ReadSuperblock(vol); dev.Fresh && found && super.LEBSize == vol.LEBSize() {
+			vol.ExpectEnd(ubifs.ImageEnd(vol, vol.LEBSize()))
+		}
+	}
 	// UBIFS goes first: it knows its own eraseblocks by their content, and the rest is guesswork.
 	contents := make([]*Node, len(dev.Volumes))
 	var opaque []*ubi.Volume
@@ -71,7 +77,7 @@ func (s *scanner) attachUBI(r region.Region, at int64, options ubi.Options) (*No
 	for i, vol := range dev.Volumes {
 		volume := &Node{Content: UBIVolume{vol}, Name: vol.Name, Region: vol}
 		if contents[i] == nil && vol.DataSize() > 0 {
-			contents[i] = s.volumeContent(vol.Filled())
+			contents[i] = s.opaqueContent(vol)
 		}
 		if contents[i] != nil {
 			volume.add(contents[i])
@@ -79,6 +85,20 @@ func (s *scanner) attachUBI(r region.Region, at int64, options ubi.Options) (*No
 		n.add(volume)
 	}
 	return n, dev.Start
+}
+
+// opaqueContent identifies what a volume other than UBIFS holds, and tells the volume what to expect of that.
+func (s *scanner) opaqueContent(vol *ubi.Volume) *Node {
+	vol.ExpectData(foreign.StatedLength(vol))
+	// ubiupdatevol leaves a LEB of 0xFF bytes unmapped, so a gap alone does not outweigh a checksum.
+	if doubted := vol.DoubtFlips() || len(vol.Lacking()) > 0; doubted && foreign.PassesOwnChecksum(vol.Filled()) {
+		vol.Vouch()
+	}
+	n := s.volumeContent(vol.Filled())
+	if n != nil && n.Region.Size() < vol.Filled().Size() && readable(n) {
+		vol.ExpectEnd(n.Region.Size())
+	}
+	return n
 }
 
 // ubiSizeHint gives the LEBs that a UBIFS superblock asks for, which are never fewer than the master node's.

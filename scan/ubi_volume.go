@@ -39,21 +39,34 @@ func (u UBIVolume) Describe() Description {
 	}}
 }
 
-// Data is a static volume's data, or a dynamic volume up to its last mapped LEB.
+// Data is a static volume's data, or a dynamic volume up to its last mapped LEB. It is
+// longer if the content says so.
 func (u UBIVolume) Data() (region.Region, []tree.Flaw) {
 	vol := u.Volume
-	data := region.Slice(vol, 0, vol.DataSize())
+	data := region.Slice(vol, 0, vol.WholeSize())
 	if vol.Updating {
 		return data, tree.AddFlaw(nil, region.Whole(data), tree.Uncertain)
 	}
+	if vol.Vanished() {
+		return data, tree.AddFlaw(nil, region.Whole(data), tree.Lost)
+	}
 	var flaws []tree.Flaw
+	lacking := vol.Lacking()
 	for leb := ubi.LEB(0); vol.Span(leb).Start < data.Size(); leb++ {
 		kind := tree.Uncertain
 		if vol.ContentOf(leb) == ubi.ContentMissing {
 			kind = tree.Lost
 		}
-		for _, doubt := range data.Doubtful(vol.Span(leb)) {
+		lost := lacking.Within(vol.Span(leb)) // it can only be the end of a LEB, or all that counts of it
+		rest := vol.Span(leb)
+		if len(lost) > 0 {
+			rest.End = lost[0].Start
+		}
+		for _, doubt := range data.Doubtful(rest) {
 			flaws = tree.AddFlaw(flaws, doubt, kind)
+		}
+		for _, span := range lost {
+			flaws = tree.AddFlaw(flaws, span, tree.Lost)
 		}
 	}
 	return data, flaws

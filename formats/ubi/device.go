@@ -49,6 +49,9 @@ type Device struct {
 	maxSqnum   uint64
 	meanWear   int64
 	verified   sync.Once
+	sampled    sync.Once
+	flips      Flips
+	endsRegion bool
 	edits      Edits
 	spare      []*Block // what allocate has left, best first
 }
@@ -68,6 +71,7 @@ func Attach(r region.Region, at int64, options Options) *Device {
 	s.extendBackward()
 	d := &Device{Geometry: g, Start: s.start, ImageSeq: s.imageSeq, Blocks: s.blocks, r: s.region()}
 	d.bounded, d.Unerased = s.bounded, s.endsAtRemains()
+	d.endsRegion = d.Start+d.r.Size() == r.Size()
 	d.neighbours = int(min((r.Size()-d.r.Size())/int64(g.PEBSize), int64(1+len(d.Blocks)/50)))
 	if d.remains = PEB(len(d.Blocks)); s.ownsRemains() {
 		d.remains = PEB(s.remainsAt())
@@ -82,6 +86,7 @@ func Attach(r region.Region, at int64, options Options) *Device {
 	d.openVolumes(winners, options.SizeHint)
 	d.faultStaleCopies()
 	d.adoptByHeader()
+	d.Fastmap.checkFacts(d)
 	return d
 }
 
@@ -161,10 +166,11 @@ func (d *Device) Needed() int {
 	return max(d.Reserved()+OwnPEBs, d.Fastmap.good-len(d.In(Bad)))
 }
 
-// Shortfall is how many of the Needed PEBs a used device lacks: the dump is cut short.
+// Shortfall is how many of the Needed PEBs a used device lacks, or how many of its own a Fresh
+// image does: the dump is cut short.
 func (d *Device) Shortfall() int {
 	if d.Fresh {
-		return 0
+		return d.cutLEBs()
 	}
 	return max(d.Needed()-d.Usable()-d.neighbours, 0)
 }
@@ -177,11 +183,7 @@ func (d *Device) MissingTail() (missing int64, cutsData bool) {
 	if missing == 0 || last.State != Mapped {
 		return missing, false
 	}
-	held := int64(d.LEBSize()) - missing
-	if last.VID.Type == Static {
-		return missing, held < int64(last.VID.DataSize)
-	}
-	return missing, held <= 0 || d.readData(last, int(held))[held-1] != region.Erased
+	return missing, !d.holdsAll(last, int64(d.LEBSize())-missing)
 }
 
 // IsForeign reports whether the EC header of b is that of another image. Zero matches any.

@@ -42,6 +42,10 @@ type Fastmap struct {
 	Why string
 	// Pool and WearPool are the sizes of the two pools.
 	Pool, WearPool int
+	// Fault is set if the mapping is true, but Linux would be misled by something else that the fastmap says.
+	Fault string
+	// WrongWear lists the blocks whose own erase counter contradicts the fastmap's.
+	WrongWear []*Block
 
 	sqnum   uint64
 	blocks  int // of the fastmap itself
@@ -49,6 +53,8 @@ type Fastmap struct {
 	good    int // PEBs that the device had, if that is known
 	roles   map[PEB]role
 	holders map[PEB]claim
+	wear    map[PEB]uint32
+	volumes []fastmapVolume
 }
 
 // PEBs is the size of the fastmap, or zero if there is none. Linux keeps room for two.
@@ -85,7 +91,7 @@ func (d *Device) readFastmap() *Fastmap {
 	if anchor < 0 {
 		return nil
 	}
-	f := &Fastmap{Anchor: PEB(anchor), State: FastmapUnusable, roles: map[PEB]role{}, holders: map[PEB]claim{}}
+	f := &Fastmap{Anchor: PEB(anchor), State: FastmapUnusable, roles: map[PEB]role{}, holders: map[PEB]claim{}, wear: map[PEB]uint32{}}
 	data := f.gather(d)
 	switch {
 	case data == nil:
@@ -178,8 +184,8 @@ func (f *Fastmap) decode(data []byte) bool {
 		role  role
 	}{{free, roleFree}, {used, roleUsed}, {scrub, roleUsed}, {erase, roleErase}} {
 		for i := uint32(0); i < list.count && !w.short; i++ {
-			f.roles[w.peb()] = list.role
-			w.skip(1) // the erase counter
+			peb := w.peb()
+			f.roles[peb], f.wear[peb] = list.role, w.next()
 		}
 	}
 	for range volumes {
@@ -196,7 +202,11 @@ func (f *Fastmap) decode(data []byte) bool {
 
 func (f *Fastmap) decodeVolume(w *words) bool {
 	magic, id := w.next(), VolumeID(w.next())
-	w.skip(6) // type and sizes, which the volume table and the headers also give
+	if slices.ContainsFunc(f.volumes, func(v fastmapVolume) bool { return v.id == id }) || len(f.volumes) > maxVolumes {
+		return false
+	}
+	f.volumes = append(f.volumes, fastmapVolume{id: id, kind: fastmapTypes[w.next()>>24], dataPad: w.next(), usedLEBs: w.next(), lastBytes: w.next()})
+	w.skip(2)
 	if magic != fastmapVolumeMagic || w.next() != fastmapTableMagic {
 		return false
 	}

@@ -10,7 +10,7 @@ import (
 // message. It leaves alone stale copies, blocks that may be bad, and data that fails its checksum.
 func (d *Device) Heal() error {
 	d.Verify()
-	if d.Fastmap != nil && (d.Fastmap.State == FastmapUnusable || d.Fastmap.State == FastmapFalse || slices.ContainsFunc(d.Blocks, (*Block).mustGo)) {
+	if d.Fastmap != nil && (d.Fastmap.State == FastmapUnusable || d.Fastmap.State == FastmapFalse || d.Fastmap.Fault != "" || slices.ContainsFunc(d.Blocks, (*Block).mustGo)) {
 		if err := d.dropFastmap(); err != nil {
 			return err
 		}

@@ -19,7 +19,9 @@ type Volume struct {
 	lebs     map[LEB]*Block
 	usedLEBs int // of a static volume
 	// gapsSuspect is set where an unmapped LEB may have held data, and nothing in the volume would tell.
-	gapsSuspect bool
+	gapsSuspect           bool
+	flipsSuspect          bool
+	statedEnd, statedData int64 // by the content
 }
 
 func (d *Device) newVolume(id VolumeID, record Record) *Volume {
@@ -175,10 +177,10 @@ func (v *Volume) Doubtful(s region.Span) region.Spans {
 		b := v.lebs[leb]
 		switch {
 		case b == nil:
-			if int(leb) < v.usedLEBs || v.Updating || v.gapsSuspect {
+			if int(leb) < v.usedLEBs || v.Updating || v.gapsSuspect || piece.Start < v.statedData {
 				doubts = doubts.Add(piece)
 			}
-		case b.Identified == ByElimination, v.ContentOf(leb) == ContentCorrupt:
+		case b.Identified == ByElimination, v.flipsSuspect, v.ContentOf(leb) == ContentCorrupt:
 			doubts = doubts.Add(piece)
 		case b.content == nil || b.Identified != 0: // otherwise the checksum vouches for it
 			shift := v.device.dataOffset(b) - v.Span(leb).Start

@@ -129,6 +129,9 @@ func (d *Device) writeHeader(header []byte, off, end int64) error {
 func (d *Device) writeEC(b *Block) error {
 	wear, known := b.Wear()
 	if !known {
+		wear, known = d.Fastmap.wearOf(b.PEB)
+	}
+	if !known {
 		wear = d.meanWear
 	}
 	header := ECHeader{Version: d.Version, EraseCount: uint64(wear), VIDOffset: uint32(d.VIDOffset), DataOffset: uint32(d.DataOffset), ImageSeq: d.ImageSeq}

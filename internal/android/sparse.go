@@ -31,7 +31,8 @@ const (
 // Sparse is a sparse image.
 type Sparse struct {
 	// Image is the expanded bytes, as far as the chunks could be followed. A skip at either end
-	// is doubtful: that is how each file of a split set leaves room for the others.
+	// is doubtful: that is how each file of a split set leaves room for the others. Skips in
+	// a UBI image are erased pages.
 	Image     *region.Patchwork
 	BlockSize int64
 	Declared  int64 // the size that Image should have
@@ -41,6 +42,9 @@ type Sparse struct {
 	Summed    bool  // it has a checksum over the expanded bytes, which an edit would break
 	Truncated bool
 	Corrupt   bool
+
+	stored   bool // a raw chunk has been seen
+	holdsUBI bool // what it skips is erased flash
 }
 
 // OpenSparse returns nil if r does not start with a sparse image.
@@ -84,6 +88,10 @@ func (s *Sparse) addChunk(r region.Region, headerSize int64) {
 	var word [4]byte
 	switch {
 	case kind == chunkRaw:
+		if !s.stored {
+			region.Read(r, word[:], payload.Start)
+			s.stored, s.holdsUBI = true, string(word[:]) == "UBI#"
+		}
 		s.Image.Append(payload.Intersect(region.Whole(r)))
 	case s.Truncated:
 	case kind == chunkFill:
@@ -94,6 +102,9 @@ func (s *Sparse) addChunk(r region.Region, headerSize int64) {
 		}
 	case kind == chunkCRC:
 		s.Summed = true
+	case s.holdsUBI:
+		region.Erase(word[:])
+		s.Image.AppendRun(size, word)
 	case s.Image.Size() == 0 || s.Image.Size()+size == s.Declared:
 		s.Image.AppendUnknown(size, 0)
 	default:
