@@ -253,12 +253,25 @@ func (w *worker) restore(entry hostfs.Attributes, inode *tree.Inode, has *hostfs
 	if refused {
 		w.update(func() { w.Unrestored.Xattrs++ })
 	}
+	if inode.Flags != 0 {
+		defer w.restoreFlags(entry, inode.Flags)
+	}
 	if inode.Mode.Type() == tree.Symlink {
 		return
 	}
 	settled := has != nil && has.Mode.Perm() == perm && len(inode.Xattrs) == 0
 	if (!settled && entry.Chmod(perm) != nil) || perm != inode.Mode.Perm() {
 		w.update(func() { w.Unrestored.Modes++ })
+	}
+}
+
+// restoreFlags never sets immutable or append, as not even root could then delete or overwrite the output.
+func (w *worker) restoreFlags(entry hostfs.Attributes, flags tree.Flags) {
+	harmless := flags &^ (tree.Immutable | tree.Append)
+	open, isOpen := entry.(interface{ AddFlags(tree.Flags) error })
+	set := harmless == 0 || isOpen && open.AddFlags(harmless) == nil
+	if !set || harmless != flags {
+		w.update(func() { w.Unrestored.Flags++ })
 	}
 }
 

@@ -70,6 +70,8 @@ type Unrestored struct {
 	HardLinks int
 	// Sockets were left out of an archive, which cannot hold them.
 	Sockets int
+	// Flags are those of chattr(1). A folder never gets immutable or append.
+	Flags int
 }
 
 // Incomplete reports whether anything is lost, left out or uncertain.

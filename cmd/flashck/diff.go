@@ -16,7 +16,7 @@ type diffCommand struct {
 	Old string `arg:"" predictor:"file" help:"A dump, a device or a folder."`
 	New string `arg:"" predictor:"file" help:"Another. The flags that say how to read a dump apply to both."`
 
-	Ignore []diff.Aspect `placeholder:"WHAT" enum:"times,owners,modes,xattrs,links" help:"Do not compare these: times, owners, modes, xattrs, links."`
+	Ignore []diff.Aspect `placeholder:"WHAT" enum:"times,owners,modes,xattrs,links,flags,pool" help:"Do not compare these: times, owners, modes, xattrs, links, flags, pool."`
 	viewFlags
 	jsonFlag
 	inputFlags

@@ -8,6 +8,7 @@ import (
 	"flashck/internal/report"
 	"flashck/internal/source"
 	"flashck/recover"
+	"flashck/scan"
 )
 
 type repairFlags struct {
@@ -56,12 +57,22 @@ func (c *checkCommand) repair(s *session, image *report.Image) error {
 	if c.Output != "" && sameFile(c.Output, in.path) {
 		return fmt.Errorf("-o names the dump itself, %s; choose another name, or leave out -o to repair in place with an undo journal", display.Name(in.path))
 	}
+	preensInPlace := c.Preen && c.Output == ""
+	readOnly := preensInPlace && in.dump.CheckEditable() != nil
+	if readOnly && c.passNotes(s, image, in) {
+		return nil
+	}
 	s.progress.start("Planning the repair")
 	plan, err := recover.PlanRepair(in.dump.Region, c.repairOptions(in))
+	if err == nil {
+		defer plan.Close()
+	}
+	if preensInPlace && (err != nil || plan.Detached != nil) && c.passNotes(s, image, in) {
+		return nil
+	}
 	if err != nil {
 		return in.named(err)
 	}
-	defer plan.Close()
 	commands := c.commandsAfter(s, in, plan.Before)
 	image.Plan(plan, c.policy(), commands)
 	c.finishCheck(image, plan.Before.Root)
@@ -78,6 +89,23 @@ func (c *checkCommand) repair(s *session, image *report.Image) error {
 		image.NotRead(unread)
 	}
 	return nil
+}
+
+// passNotes reports a plain check, if that finds no error. A boot must not stop because -p cannot
+// write a fix that Linux makes by itself, such as the recovery of an unclean volume.
+func (c *checkCommand) passNotes(s *session, image *report.Image, in *input) bool {
+	found, err := scan.Find(in.dump.Region, in.options)
+	if err != nil {
+		return false
+	}
+	defer found.Close()
+	checked := check.Dump(found.Root, c.checkOptions())
+	if checked.Count(check.Error) > 0 {
+		return false
+	}
+	image.Judge(checked, c.policy(), c.commandsAfter(s, in, checked))
+	c.finishCheck(image, found.Root)
+	return true
 }
 
 func (c *checkCommand) repairOptions(in *input) recover.RepairOptions {

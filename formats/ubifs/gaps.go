@@ -67,11 +67,15 @@ func (v *Volume) absentSqnums() (gaps []sqnumGap) {
 		since = max(since, v.master.sqnum)
 	}
 	var present []sqnum
+	opensLEB := map[sqnum]bool{}
 	for n := range v.surveyed() {
 		if n.sqnum <= since {
 			continue
 		}
 		present = append(present, n.sqnum)
+		if n.offs == 0 {
+			opensLEB[n.sqnum] = true
+		}
 		if n.kind == inodeNode {
 			present = append(present, min(max(decodeInode(v.body(n)).created, since), n.sqnum))
 		}
@@ -79,8 +83,10 @@ func (v *Volume) absentSqnums() (gaps []sqnumGap) {
 	slices.Sort(present)
 	for _, next := range present {
 		count := int(min(next-since, MaxLEBs)) - 1
-		// A lost log takes its references with it, one for each bud.
-		if count > 1 || count == 1 && v.journal.whole {
+		if opensLEB[next] && !v.journal.whole {
+			count-- // its reference went with the log
+		}
+		if count > 0 {
 			gaps = append(gaps, sqnumGap{next, count})
 		}
 		since = next
@@ -103,7 +109,8 @@ func (v *Volume) neverBuffered(gaps []sqnumGap) int {
 	}
 	absentUntil := func(last sqnum) (count int) {
 		for _, gap := range gaps {
-			if gap.before <= last {
+			// Without the log, a lone one may be the reference of a bud that holds only copies.
+			if gap.before <= last && (gap.count > 1 || v.journal.whole) {
 				count += gap.count
 			}
 		}

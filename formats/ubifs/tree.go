@@ -24,6 +24,9 @@ func (t liveTree) Stat(id tree.ID) tree.Inode {
 	in, _ := t.inodeOf(f)
 	stat := t.present(in, t.crypt.encrypted[in.inum])
 	stat.Doubt = t.doubts[in.inum]
+	if in.inum == rootInum {
+		stat.Pool = tree.ReservedPool{Known: true, Size: t.ReservedPool, UID: t.ReservedUID, GID: t.ReservedGID}
+	}
 	for _, n := range f.only(xattrNode) {
 		if e := t.entryOf(n); string(e.name) != contextName {
 			value, _ := t.inodeOf(t.file(e.inum()))

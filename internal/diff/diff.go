@@ -11,6 +11,7 @@ import (
 	"maps"
 	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	"flashck/internal/parallel"
@@ -27,6 +28,8 @@ const (
 	Modes  Aspect = "modes"
 	Xattrs Aspect = "xattrs"
 	Links  Aspect = "links"
+	Flags  Aspect = "flags"
+	Pool   Aspect = "pool"
 )
 
 // Kind is what happened to a path. Scripts read these words in JSON.
@@ -239,6 +242,10 @@ func (c *changes) attributes(old, new *tree.Inode) {
 		c.add(Modes, "mode", fmt.Sprintf("%04o", old.Mode.Perm()), fmt.Sprintf("%04o", new.Mode.Perm()))
 	}
 	c.add(Owners, "owner", fmt.Sprintf("%d:%d", old.UID, old.GID), fmt.Sprintf("%d:%d", new.UID, new.GID))
+	c.add(Flags, "flags", flagsText(old.Flags), flagsText(new.Flags))
+	if old.Pool.Known && new.Pool.Known {
+		c.add(Pool, "pool", poolText(old.Pool), poolText(new.Pool))
+	}
 	// Many formats, and mkfs.ubifs, keep whole seconds only.
 	if old.Mtime.Unix() != new.Mtime.Unix() || old.Mtime.Nanosecond() != 0 && new.Mtime.Nanosecond() != 0 {
 		c.add(Times, "mtime", old.Mtime.UTC().Format(time.RFC3339Nano), new.Mtime.UTC().Format(time.RFC3339Nano))
@@ -264,4 +271,10 @@ func xattrText(value []byte) string {
 		return fmt.Sprintf("0x%x", value)
 	}
 	return `"` + string(value) + `"`
+}
+
+func flagsText(f tree.Flags) string { return cmp.Or(strings.Join(f.Names(), ","), "none") }
+
+func poolText(p tree.ReservedPool) string {
+	return fmt.Sprintf("%d bytes for %d:%d", p.Size, p.UID, p.GID)
 }

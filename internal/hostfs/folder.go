@@ -52,6 +52,8 @@ func (f *folder) add(path string) tree.ID {
 	}
 	if err != nil {
 		inode.Doubt = unreadable(err)
+	} else if inode.Mode.IsDir() || inode.Mode.Type() == tree.Regular {
+		inode.Flags = flagsAt(path)
 	}
 	f.known[who] = tree.ID(len(f.files))
 	f.files = append(f.files, &hostFile{path: path, inode: inode})

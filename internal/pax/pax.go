@@ -198,12 +198,20 @@ func (m *member) attributes(inode *tree.Inode) {
 	if !m.header.number(mtimeField, mtime.Unix()) || mtime.Nanosecond() != 0 {
 		m.record("mtime", decimalTime(mtime))
 	}
+	if inode.Flags != 0 {
+		m.record("SCHILY.fflags", flagsText(inode.Flags))
+	}
 	for _, x := range inode.Xattrs {
 		m.record("SCHILY.xattr."+xattrEscaper.Replace(x.Name), string(x.Value))
 		if kind, isACL := strings.CutPrefix(x.Name, "system.posix_acl_"); isACL && (kind == "access" || kind == "default") {
 			m.record("SCHILY.acl."+kind, aclText(x.Value))
 		}
 	}
+}
+
+// flagsText uses the words of chflags(1), which bsdtar reads.
+func flagsText(flags tree.Flags) string {
+	return strings.NewReplacer("immutable", "schg", "append", "sappnd").Replace(strings.Join(flags.Names(), ","))
 }
 
 func decimalTime(t time.Time) string {

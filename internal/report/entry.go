@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"path"
+	"strings"
 	"time"
 
 	"flashck/internal/display"
@@ -12,18 +13,19 @@ import (
 
 // Entry is one name in a listing.
 type Entry struct {
-	Path   Name    `json:"path"`
-	Type   string  `json:"type"`
-	Mode   string  `json:"mode"`
-	UID    uint32  `json:"uid"`
-	GID    uint32  `json:"gid"`
-	Links  uint32  `json:"links"`
-	Size   int64   `json:"size"`
-	Mtime  string  `json:"mtime,omitempty"`
-	Target Name    `json:"target,omitempty"`
-	Device *Device `json:"device,omitempty"`
-	Xattrs []Xattr `json:"xattrs,omitempty"`
-	Locked bool    `json:"locked,omitempty"`
+	Path   Name     `json:"path"`
+	Type   string   `json:"type"`
+	Mode   string   `json:"mode"`
+	UID    uint32   `json:"uid"`
+	GID    uint32   `json:"gid"`
+	Links  uint32   `json:"links"`
+	Size   int64    `json:"size"`
+	Mtime  string   `json:"mtime,omitempty"`
+	Target Name     `json:"target,omitempty"`
+	Device *Device  `json:"device,omitempty"`
+	Xattrs []Xattr  `json:"xattrs,omitempty"`
+	Flags  []string `json:"flags,omitempty"`
+	Locked bool     `json:"locked,omitempty"`
 	// State is "complete" or "partial", for a deleted file.
 	State   string  `json:"state,omitempty"`
 	Trouble string  `json:"trouble,omitempty"`
@@ -52,6 +54,7 @@ func NewEntry(v *tree.Visit, flaws []tree.Flaw) Entry {
 		Path: Name(v.Path()), Type: cmp.Or(inode.Mode.TypeName(), "unknown"), Mode: fmt.Sprintf("%04o", inode.Mode.Perm()),
 		UID: inode.UID, GID: inode.GID, Links: inode.Links, Size: inode.Size, Target: Name(inode.Target), Locked: inode.Locked,
 		Trouble: display.Text(cmp.Or(v.Barred, tree.Trouble(inode, flaws))), Ranges: ranges(flaws), mode: inode.Mode,
+		Flags: inode.Flags.Names(),
 	}
 	if !inode.Synthetic {
 		e.mtime = inode.Mtime.UTC()
@@ -97,6 +100,9 @@ func (p *Printer) Entry(e Entry, listing Listing) {
 		columns = e.columns()
 		if e.Target != "" {
 			text += " -> " + e.Target.String()
+		}
+		if e.Flags != nil {
+			text += "  [" + strings.Join(e.Flags, ", ") + "]"
 		}
 	}
 	p.line(columns, text, p.paint(warning, e.remark()))

@@ -57,6 +57,7 @@ type Unrestored struct {
 	Specials  int `json:"specials"`
 	HardLinks int `json:"hard_links"`
 	Sockets   int `json:"sockets"`
+	Flags     int `json:"flags"`
 }
 
 func ranges(flaws []tree.Flaw) []Range {
@@ -153,10 +154,15 @@ func (u Unrestored) summary() string {
 	lacking = appendCount(lacking, u.Xattrs, "the xattrs of %s", "entry")
 	lacking = appendCount(lacking, u.Specials, "%s", "special file")
 	lacking = appendCount(lacking, u.HardLinks, "%s (saved as copies)", "hard link")
+	advice := "To keep them, use --tar, or extract as root to a Linux filesystem."
+	if u.Flags > 0 {
+		lacking = appendCount(lacking, u.Flags, "the flags of %s", "entry")
+		advice = "Immutable and append are never set, so that the folder can be deleted. To keep everything, use --tar."
+	}
 	if lacking == nil {
 		return ""
 	}
-	return "Not restored: " + strings.Join(lacking, ", ") + ". To keep them, use --tar, or extract as root to a Linux filesystem."
+	return "Not restored: " + strings.Join(lacking, ", ") + ". " + advice
 }
 
 // Extraction names every file that was not saved exactly. It never folds or shortens that list.

@@ -21,3 +21,11 @@ func (f Flags) Names() []string {
 	}
 	return names
 }
+
+// ReservedPool is the space that a filesystem keeps back for root, one user and one group.
+type ReservedPool struct {
+	// Known is false in a format that has no pool.
+	Known    bool
+	Size     int64
+	UID, GID uint32
+}

@@ -50,6 +50,7 @@ type Inode struct {
 	Target              string  // of a symlink
 	Xattrs              []Xattr // by name; ACLs in the form that setxattr(2) takes
 	Flags               Flags
+	Pool                ReservedPool // of the filesystem, on its root
 
 	// Doubt says why the inode as a whole is not to be trusted, as a phrase such as
 	// "inode lost: owner and mode are guesses". It is empty for a sound inode.
