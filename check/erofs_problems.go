@@ -51,6 +51,12 @@ var erofsProblems = map[erofs.FaultKind]*Problem{
 		Cause:   "The count, which has no checksum in this image, was damaged, or unused blocks were cut from the end.",
 		Fix:     erofsNewImage + ", with the true count.",
 	}),
+	erofs.Shifted: define(Problem{
+		Code: "erofs.image.shifted", Severity: Error, Grade: NoFix, Reading: Misread, Loses: true,
+		Meaning: "The later part of the image is there, but not at its addresses. Its files lose their names, or get the bytes of others.",
+		Cause:   "The reader left out bad blocks, or a transfer dropped or repeated bytes.",
+		Fix:     "Dump the partition again, with bad blocks kept or padded, and compare its size with the partition's.",
+	}),
 	erofs.LooseLinks: define(Problem{
 		Code: "erofs.inode.links-loose", Severity: Note, Grade: NoFix,
 		Meaning: "A file counts more links than it has names, or a directory miscounts its subdirectories. Linux only shows the number.",

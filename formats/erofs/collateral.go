@@ -38,7 +38,7 @@ func (w *walker) doubtWipedRecords() {
 		if wipes := w.v.wipesIn(region.Span{Start: at, End: f.end}); a == w.v.main && len(wipes) > 0 {
 			// An extended inode ends in reserved zeros, and inline data is judged when it is read.
 			if in := w.inode(f.nid); in != nil && in.size > 0 && in.layout != flatInline && f.end > at+in.headerSize {
-				w.doubtFor(wipes[0].kind, f.nid, "inode uncertain: its record ends in bytes that may have been wiped")
+				w.doubtFor(wipes[0].kind, f.nid, "inode uncertain: its record ends in bytes that may have been wiped or moved")
 			}
 		}
 	}

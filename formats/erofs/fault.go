@@ -38,6 +38,7 @@ const (
 	DigestMismatch
 	TooMuchData
 	BlockCount // the superblock's is too high, and nothing is missing
+	Shifted    // the dump has lost or gained bytes in its middle
 
 	// These are quirks of the tool that made the image. See Audit.Quirks.
 	LooseLinks

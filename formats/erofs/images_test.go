@@ -137,6 +137,24 @@ func TestACutImageGivesNoWrongByteInSilence(t *testing.T) {
 	})
 }
 
+func TestBytesDroppedOrRepeatedGiveNoWrongFileInSilence(t *testing.T) {
+	image := baseimage.Load(t, "erofs-plain")
+	want := treetest.Parse(baseimage.Manifest(t, "erofs-plain"))
+	for _, at := range []int{5000, 8192, 30001, 49152} {
+		for _, missing := range []int{1, 64, 4096, -2, -512, -4096} {
+			v := open(t, slices.Concat(image[:at], image[at+missing:]))
+			if !slices.ContainsFunc(v.Verify().Faults, func(f Fault) bool { return f.Kind == Shifted }) {
+				t.Errorf("%d bytes missing at %d: no shift was found", missing, at)
+			}
+			for path, row := range treetest.List(filesOf(t, v)) {
+				if was, known := want[path]; known && row.Content != was.Content && row.Trouble == "" {
+					t.Errorf("%d bytes missing at %d: %s is wrong, and not named", missing, at, path)
+				}
+			}
+		}
+	}
+}
+
 func TestAnyRangeReadsAsPartOfTheWhole(t *testing.T) {
 	eachBase(t, slices.Concat(smallBases, []string{"erofs-dedupe", "erofs-48bit"}), func(t *testing.T, image []byte, _ treetest.Manifest) {
 		random, s := rand.New(rand.NewPCG(1, 1)), open(t, image).survey()

@@ -85,6 +85,10 @@ func (v *Volume) takeSurvey() *survey {
 	w.ahead = v.ahead.Load()
 	w.ahead.during(v, func() { metadata = w.walk() })
 	v.metadata, v.wiped = metadata, v.findWipes(slices.Concat(v.incidents, w.incidents))
+	if w.moved != nil {
+		v.wiped = withShift(v.wiped, *w.moved)
+		w.incidents = append(w.incidents, w.moved.incident(noNID))
+	}
 	w.doubtWipedRecords()
 	return w.survey
 }
@@ -102,6 +106,7 @@ func (w *walker) walk() region.Spans {
 	metadata := w.checkRecords()
 	w.doubtNeighboursOfLost()
 	w.checkDotless()
+	w.moved = w.findShift()
 	w.resolve()
 	return metadata
 }
@@ -166,6 +171,9 @@ func (w *walker) resolve() {
 		}
 	}
 	w.doubtOrphansOfUpdate()
+	for nid := range w.made {
+		w.collateral[w.orphanCause] = append(w.collateral[w.orphanCause], tree.ID(nid))
+	}
 	home := w.freshNID()
 	w.made[home] = true
 	w.names.Adopt(tree.ID(home), func(id tree.ID) string { return fmt.Sprintf("#%d", uint64(NID(id)&^inMetabox)) })

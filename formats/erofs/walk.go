@@ -45,6 +45,12 @@ type walker struct {
 	budget     int64
 	next       NID // for a directory that has no number of its own
 
+	// The evidence for findShift, and its verdict.
+	lostEntries []landmark
+	anchors     []NID
+	displaced   map[int64]int
+	moved       *harm
+
 	shared map[uint32]bool
 	tables []region.Span // directory blocks and shared xattrs
 	// cause is the first fault that may have cut inodes off; cut says that there is one.
@@ -64,7 +70,7 @@ func (v *Volume) newWalker(expected int) *walker {
 		},
 		nodes: make([]namespace.Node, 0, expected), links: make([]namespace.Link, 0, expected),
 		seen: make(map[NID]sighting, expected), lost: map[NID]*harm{}, parents: map[NID]NID{}, damaged: map[NID]bool{}, shared: map[uint32]bool{},
-		budget: dirBytesBase + dirBytesPerByte*v.main.size, next: firstSynthetic, superseded: map[NID]*inode{},
+		budget: dirBytesBase + dirBytesPerByte*v.main.size, next: firstSynthetic, superseded: map[NID]*inode{}, displaced: map[int64]int{},
 	}
 }
 
@@ -296,6 +302,7 @@ func (w *walker) follow(dir *listing, d dirent) {
 	}
 	switch dir.previous = d.name; d.name {
 	case ".":
+		w.noteDot(dir.nid, d.nid)
 		if dir.hasDot = true; d.nid != dir.nid {
 			w.record(DirEntry, dir.inode, `"." in directory %v names inode %v`, dir.nid, d.nid)
 		}
@@ -317,6 +324,10 @@ func (w *walker) link(dir NID, d dirent) {
 		loss := w.lost[d.nid].incident(dir)
 		loss.name = d.name
 		w.recordLoss(loss)
+		if d.nid < firstSynthetic {
+			_, at := w.v.place(d.nid)
+			w.lostEntries = append(w.lostEntries, landmark{at, d.kind})
+		}
 		if !d.isDir() || d.nid.synthetic() {
 			w.doubtFor(loss.kind, dir, fmt.Sprintf("entries lost, such as %q: %s", d.name, loss.why))
 			return
