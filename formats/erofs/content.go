@@ -200,7 +200,12 @@ func (r *reader) unpack(e *extent, out, raw []byte, below []harm) (harms []harm)
 	case !h.lost:
 		return append(r.v.decode(e, out, raw), h.over(e.Span))
 	case e.kind == encoded && h.Start > e.at:
-		return r.v.salvageCluster(e, codecs[e.algorithm].prefix(out, unpadded(raw[:h.Start-e.at])), *h)
+		harms = r.v.salvageCluster(e, codecs[e.algorithm].prefix(out, unpadded(raw[:h.Start-e.at])), *h)
+		// A cut harms nothing before it, so what decodes is as good as any other data.
+		if h.kind == Truncated && len(below) == 1 {
+			return harms[len(harms)-1:]
+		}
+		return harms
 	}
 	return []harm{h.over(e.Span)}
 }

@@ -137,6 +137,25 @@ func TestACutImageGivesNoWrongByteInSilence(t *testing.T) {
 	})
 }
 
+func TestWhatDecodesBeforeACutIsExact(t *testing.T) {
+	image := baseimage.Load(t, "erofs-lzma") // all of its files lie in one cluster
+	want := treetest.Parse(baseimage.Manifest(t, "erofs-lzma"))
+	for _, cut := range []int{1, 9001, 40000} {
+		exact := 0
+		for path, row := range treetest.List(filesOf(t, open(t, image[:len(image)-cut]))) {
+			if row.Type != tree.Regular.TypeName() || row.Trouble != "" {
+				continue
+			}
+			if exact++; row.Content != want[path].Content {
+				t.Errorf("without %d bytes, %s is wrong and not named", cut, path)
+			}
+		}
+		if exact < 10 {
+			t.Errorf("without %d bytes, only %d files are beyond doubt", cut, exact)
+		}
+	}
+}
+
 func TestBytesDroppedOrRepeatedGiveNoWrongFileInSilence(t *testing.T) {
 	image := baseimage.Load(t, "erofs-plain")
 	want := treetest.Parse(baseimage.Manifest(t, "erofs-plain"))

@@ -46,7 +46,12 @@ func (w *walker) findShift() *harm {
 		if len(witnesses) < minShiftWitnesses || 2*len(witnesses) <= len(lost)-slices.Index(lost, witnesses[0]) {
 			continue
 		}
-		moved := region.Span{Start: w.lastInPlace(found, lost[0].at, missing), End: maxOffset}
+		limit := witnesses[0].at
+		// A file that ends in a zero byte seems lost wherever it lies, so only inodes lower the limit.
+		if i := slices.IndexFunc(lost, func(l landmark) bool { return l.kind != endOfFile }); i >= 0 {
+			limit = min(limit, lost[i].at)
+		}
+		moved := region.Span{Start: w.lastInPlace(found, limit, missing), End: maxOffset}
 		change := fmt.Sprintf("lacks %d bytes", missing)
 		if missing < 0 {
 			change = fmt.Sprintf("has %d bytes too many", -missing)
