@@ -43,6 +43,9 @@ func (c *nodeCheck) container() {
 		if content.Cut != "" && !c.insideCutStream() {
 			c.report(containerTruncated, `The %s archive is cut short in its file "%s".`, content.Format(), display.Name(content.Cut))
 		}
+		if content.Unlisted > 0 {
+			c.dataNotVerified(content.Unlisted, "The archive's other files, of %s, hold nothing that flashck reads.", display.Size(content.Unlisted))
+		}
 	case *scan.Foreign:
 		c.foreign(content)
 	}
@@ -101,7 +104,7 @@ func (c *nodeCheck) unread(spans region.Spans, what string) {
 	} else {
 		f = c.report(inputUnread, "%s", message).touching(files...)
 	}
-	f.Place.Offset = &spans[0].Start
+	f.Place.Offset, f.Loses = &spans[0].Start, len(f.Files) > 0 || c.node.Incomplete()
 }
 
 func (c *nodeCheck) compressed(stream *scan.Compressed) {

@@ -14,13 +14,13 @@ var (
 		Fix:     "None is needed for the files. Read those ranges again before writing the whole dump back to a chip.",
 	})
 	containerTruncated = define(Problem{
-		Code: "container.truncated", Severity: Error, Reading: CutShort,
+		Code: "container.truncated", Severity: Error, Reading: CutShort, Loses: true,
 		Meaning: "A compressed file, sparse image or partitioned disk ends before it should. What is there is read; the rest is lost.",
 		Cause:   "A download, copy or dump that stopped early, or one file of a set that was split.",
 		Fix:     "Copy the file or take the dump again, or join the pieces.",
 	})
 	containerCorrupt = define(Problem{
-		Code: "container.corrupt", Severity: Error,
+		Code: "container.corrupt", Severity: Error, Loses: true,
 		Meaning: "A compressed stream or sparse image is damaged. What comes after the damage is lost, and what no checksum vouches for may be wrong.",
 		Cause:   "Damage to the file after the dump was taken, such as a transfer in text mode or a failing disk.",
 		Fix:     "Copy the file again. The device itself may be sound.",

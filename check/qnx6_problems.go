@@ -57,7 +57,7 @@ var (
 		Fix:     "Take the dump again, with a tool that pads what it cannot read, such as GNU ddrescue.",
 	})
 	qnx6Truncated = define(Problem{
-		Code: "qnx6.volume.truncated", Severity: Error, Grade: NoFix, Reading: CutShort,
+		Code: "qnx6.volume.truncated", Severity: Error, Grade: NoFix, Reading: CutShort, Loses: true,
 		Meaning: "The dump ends before the volume does. The data past its end is gone, with the second superblock.",
 		Cause:   "The dump stopped early, it is the first segment of a split image, or the partition is too small.",
 		Fix:     "Get the rest, or join the segments. Extract saves what is there, and names the files that are not whole.",

@@ -14,9 +14,11 @@ import (
 type Archive struct {
 	container
 	// Cut names the file that the archive ends in the middle of, if there is one.
-	Cut   string
-	kind  archive.Kind
-	files int
+	Cut string
+	// Unlisted is the size of the files that have no node, in an archive with too many to list.
+	Unlisted int64
+	kind     archive.Kind
+	files    int
 }
 
 // Format is "tar" or "zip".
@@ -60,8 +62,11 @@ func (s *scanner) enclosed(r region.Region) []*Node {
 	return append([]*Node{first}, slices.DeleteFunc(s.search(rest), isPadding)...)
 }
 
-// smallestMember is less than any filesystem.
-const smallestMember = 1024
+// A smaller file than these holds no filesystem, and no eraseblock with its spare bytes.
+const (
+	smallestMember = 1024
+	smallestChip   = 16 << 10
+)
 
 // isPadding matches an archive's own last bytes.
 func isPadding(n *Node) bool {
@@ -83,8 +88,14 @@ func (s *scanner) archive(r region.Region) *Node {
 		if m.End > r.Size() {
 			content.Cut = m.Name
 		}
-		if m.Len() >= smallestMember || m.Packed && !m.Empty() {
-			n.add(s.member(region.Slice(r, m.Start, m.Len()), m, files.Kind))
+		if m.Empty() || m.Len() < smallestMember && !m.Packed {
+			continue
+		}
+		file := s.member(region.Slice(r, m.Start, m.Len()), m, files.Kind)
+		if len(files.Members) <= mostListed || readable(file) || !m.Packed && holdsSealed(file) {
+			n.add(file)
+		} else {
+			content.Unlisted += file.Region.Size()
 		}
 	}
 	isPacked := func(m archive.Member) bool { return m.Packed }
@@ -95,6 +106,14 @@ func (s *scanner) archive(r region.Region) *Node {
 		return foreignNode(n.Region, archiveFormats[files.Kind])
 	}
 	return n
+}
+
+// mostListed is the most files that an archive may have, for those to be listed that hold nothing readable.
+const mostListed = 64
+
+func holdsSealed(n *Node) bool {
+	f, isForeign := n.Content.(*Foreign)
+	return isForeign && f.Sealed || slices.ContainsFunc(n.Children, holdsSealed)
 }
 
 var archiveFormats = map[archive.Kind]foreign.Format{
@@ -121,7 +140,7 @@ func (s *scanner) memberContents(r region.Region) []*Node {
 	if s.MTDParts != "" {
 		return s.flash(r)
 	}
-	if !s.partitioned && codecOf(r) == "" {
+	if !s.partitioned && r.Size() >= smallestChip && codecOf(r) == "" {
 		if n := s.nand(r); n != nil {
 			return []*Node{n}
 		}

@@ -8,6 +8,7 @@ import (
 
 	"flashck/internal/archive"
 	"flashck/internal/foreign"
+	"flashck/internal/magic"
 	"flashck/internal/partition"
 	"flashck/internal/region"
 	"flashck/internal/spool"
@@ -75,7 +76,7 @@ func find(dump region.Region, options Options, suffices func(root *Node) bool) (
 	if err := options.Validate(); err != nil {
 		return nil, err
 	}
-	s := &scanner{Options: options, unpacked: spool.Budget{Limit: options.unpackLimit(dump.Size())}}
+	s := &scanner{Options: options, magicSets: map[int]*magic.Set{}, unpacked: spool.Budget{Limit: options.unpackLimit(dump.Size())}}
 	root := (&Node{Content: Dump{dump.Size()}, Region: dump}).add(s.layers(dump)...)
 	if s.err == nil && !suffices(root) {
 		s.err = unrecognised(root)
@@ -103,9 +104,10 @@ func (o Options) Validate() error {
 type scanner struct {
 	Options
 	nesting
-	unpacked spool.Budget
-	held     []io.Closer
-	err      error // ends the scan
+	unpacked  spool.Budget
+	magicSets map[int]*magic.Set // by the number of leads
+	held      []io.Closer
+	err       error // ends the scan
 }
 
 // nesting is what lies around the region being read.

@@ -96,13 +96,21 @@ func (q *search) run() {
 
 func (q *search) keep(p placed) { q.found, q.end = append(q.found, p), p.span.End }
 
-func (q *search) next() placed {
-	if q.magics == nil {
+// magicSet is kept, as an archive may need thousands of searches. They differ only in whether they have the swapped leads.
+func (s *scanner) magicSet(leads []lead) *magic.Set {
+	if s.magicSets[len(leads)] == nil {
 		var magics []string
-		for _, l := range q.leads {
+		for _, l := range leads {
 			magics = append(magics, l.magic)
 		}
-		q.magics = magic.NewSet(magics)
+		s.magicSets[len(leads)] = magic.NewSet(magics)
+	}
+	return s.magicSets[len(leads)]
+}
+
+func (q *search) next() placed {
+	if q.magics == nil {
+		q.magics = q.magicSet(q.leads)
 	}
 	for hit := range q.magics.Search(q.r, q.end) {
 		l := q.leads[hit.Magic]
