@@ -86,6 +86,9 @@ func (u ubiCheck) extent() {
 		vol := dev.Volume(last[0].VID.Volume)
 		u.report(ubiTruncated, "The dump is truncated: it ends in LEB %d of %s, whose content has %s more.",
 			last[0].VID.LEB(), ubiVolumeName(vol), display.Count(short, "LEB"))
+	case short > 0 && dev.Overwritten() > 0:
+		u.report(ubiTruncated, "The device is truncated at its start: other data has overwritten %s, and the rest is too small for its volumes.",
+			display.Count(dev.Overwritten(), "eraseblock"))
 	case short > 0:
 		u.report(ubiTruncated, "The dump is truncated: it has %s, but the device had at least %s.",
 			display.Count(dev.Usable(), "good eraseblock"), display.Number(dev.Needed()))

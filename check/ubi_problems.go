@@ -178,7 +178,7 @@ var (
 	ubiTruncated = define(Problem{
 		Code: "ubi.device.truncated", Severity: Error, Reading: CutShort, Loses: true,
 		Meaning: "The dump ends before the UBI device does, and what the missing eraseblocks held is not there to be read.",
-		Cause:   "The dump or its transfer was cut short, or it covers only part of the partition.",
+		Cause:   "The dump or its transfer was cut short, or it covers only part of the partition, or something else was written over the start of the partition.",
 		Fix:     "Dump the whole partition again. Until then, `extract` saves what is there.",
 	})
 	ubiPartialPEB = define(Problem{

@@ -172,7 +172,19 @@ func (d *Device) Shortfall() int {
 	if d.Fresh {
 		return d.cutLEBs()
 	}
-	return max(d.Needed()-d.Usable()-d.neighbours, 0)
+	// Once its fastmap is dropped, nothing shows that overwritten PEBs were the device's.
+	overwritten := d.Overwritten()
+	mayBeOwn := max(d.neighbours, min(overwritten, 1+(len(d.Blocks)-overwritten)/50))
+	return max(d.Needed()-d.Usable()-d.neighbours, d.Reserved()+OwnPEBs-(d.Usable()-overwritten)-mayBeOwn, 0)
+}
+
+// Overwritten is the number of PEBs at the start that hold other data, and are the device's only by its fastmap.
+func (d *Device) Overwritten() int {
+	lead := d.Blocks[:max(slices.IndexFunc(d.Blocks, func(b *Block) bool { return b.marked }), 0)]
+	if !slices.ContainsFunc(lead, func(b *Block) bool { return b.State == Unreadable && !b.zeroed }) {
+		return 0
+	}
+	return len(lead) - count(lead, func(b *Block) bool { return b.State == Bad })
 }
 
 // MissingTail is the part of the last PEB that the dump leaves out, and whether the data of a
