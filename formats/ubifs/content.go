@@ -30,6 +30,8 @@ type stretch struct {
 	claimed int
 	// begun is set if the first bytes could be those of a node or of padding, partly written.
 	begun bool
+	// open is set if it may end inside a data node, as the lengths in its headers do not lead to its end.
+	open bool
 }
 
 type flip struct {
@@ -208,12 +210,29 @@ func (s *surveyor) skipDamage(written int) {
 	} else if next := nextMagic(s.leb[:written], s.end+8); next > 0 && s.failures <= maxFailures {
 		d.end = next
 	}
-	s.end = d.end
+	s.end, d.open = d.end, !isWholeNodes(s.leb[d.start:d.end])
 	if last := len(s.damage) - 1; last >= 0 && s.damage[last].end == d.start {
-		s.damage[last].end = d.end
+		s.damage[last].end, s.damage[last].open = d.end, s.damage[last].open || d.open
 	} else {
 		s.damage = append(s.damage, d)
 	}
+}
+
+// isWholeNodes reports whether damaged bytes still have headers whose lengths lead to their end.
+func isWholeNodes(b []byte) bool {
+	const tolerated = 3 // flipped bits in a magic
+	for len(b) >= padHeaderSize && bits.OnesCount32(le.Uint32(b)^le.Uint32([]byte(Magic))) <= tolerated {
+		length := int64(le.Uint32(b[lengthAt:]))
+		if nodeType(b[typeAt]) == padNode {
+			length += int64(le.Uint32(b[headerSize:]))
+		}
+		if length = align(length, 8); length < headerSize || length > int64(len(b)) {
+			// A node of another type has no room for a file's content, whatever its length.
+			return nodeType(b[typeAt]) != dataNode && len(b) <= entryHeaderSize+maxNameLength+1
+		}
+		b = b[length:]
+	}
+	return len(b) < dataHeaderSize
 }
 
 func nextMagic(b []byte, from int) int {
@@ -230,11 +249,16 @@ func nextMagic(b []byte, from int) int {
 	return -1
 }
 
-// markAdrift marks the nodes that lie within a block's length between two stretches of damage.
-// They may be the content of a damaged data node, from a file that is itself a UBIFS image.
+// markAdrift marks the nodes that lie between two stretches of damage, within a block's length of an
+// open one. They may be the content of a damaged data node, from a file that is itself a UBIFS image.
 func (c *content) markAdrift() {
+	reach := 0 // of a data node whose header may lie in the damage so far
 	for i := 1; i < len(c.damage); i++ {
-		if from, to := c.damage[i-1].end, c.damage[i].start; to-from < blockSize {
+		from, to := c.damage[i-1].end, c.damage[i].start
+		if c.damage[i-1].open {
+			reach = from + blockSize
+		}
+		if to < reach {
 			for j := c.firstFrom(from); j < len(c.nodes) && int(c.nodes[j].offs) < to; j++ {
 				c.nodes[j].flags |= adrift
 			}

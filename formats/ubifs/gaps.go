@@ -1,6 +1,9 @@
 package ubifs
 
-import "slices"
+import (
+	"cmp"
+	"slices"
+)
 
 // Every node that Linux writes, and every inode that it creates, takes the next sqnum, and no bud
 // is collected before its commit. So the sqnums that are absent since the last commit count the
@@ -31,8 +34,8 @@ func (v *Volume) findJournalGaps() {
 	absent := v.absentSqnums()
 	if lost := v.neverBuffered(absent); lost > 0 {
 		v.report(JournalCorrupt, "the journal has lost about %d nodes, as their sqnums are absent", lost).losing()
-	} else if !j.whole && len(absent)+len(j.cuts) > 0 {
-		v.doubtRecentHoles()
+	} else if !j.whole {
+		v.doubtHoles(absent)
 	}
 }
 
@@ -126,11 +129,18 @@ func (v *Volume) neverBuffered(gaps []sqnumGap) int {
 	return absentUntil(max(lastBase, lastData))
 }
 
-// doubtRecentHoles is for a journal that may have lost blocks, which then read as holes.
-func (v *Volume) doubtRecentHoles() {
-	for _, f := range v.files {
-		if slices.ContainsFunc(f, v.isRecent) {
-			v.holes[f.inum()] = true
+// doubtHoles is for a journal that may have lost a few blocks, which then read as holes. They are
+// of the files that were written just before or after an absent sqnum, or where a LEB is torn.
+func (v *Volume) doubtHoles(gaps []sqnumGap) {
+	const nearby = 2 // a directory's inode may come between
+	borders := func(n *node) bool {
+		_, torn := v.journal.cuts[n.leb]
+		i, _ := slices.BinarySearchFunc(gaps, n.sqnum-nearby, func(gap sqnumGap, at sqnum) int { return cmp.Compare(gap.before, at) })
+		return torn || i < len(gaps) && gaps[i].before-sqnum(gaps[i].count) <= n.sqnum+nearby
+	}
+	for n := range v.inMain() {
+		if n.isLeaf() && n.sqnum > v.journal.start && borders(n) {
+			v.holes[n.key.inum()] = true
 		}
 	}
 }

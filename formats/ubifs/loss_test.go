@@ -130,3 +130,17 @@ func TestWhatFollowsTheSuperblockIsNoDamage(t *testing.T) {
 		t.Errorf("the superblock counts as damaged, with faults %v", kinds(v))
 	}
 }
+
+func TestSoundNodeBetweenTwoWornOnesIsFoundWithoutTheIndex(t *testing.T) {
+	image := slices.Clone(bareImage(t, "bare"))
+	v := mustOpen(t, region.Bytes(slices.Clone(image)), nil)
+	nodes := v.leb(v.mainFirst()).nodes
+	for _, n := range []*node{&nodes[1], &nodes[3]} {
+		image[v.offset(n.place())+int64(n.length)-2] ^= 7
+	}
+	region.Erase(image[v.offset(place{v.index.root.leb, 0}):])
+	found := mustOpen(t, region.Bytes(image), nil).leb(v.mainFirst()).at(int(nodes[2].offs))
+	if found == nil || !found.isLive() {
+		t.Errorf("the node at %s is not live", nodes[2].place())
+	}
+}
