@@ -26,11 +26,11 @@ func isFragment(dev *ubi.Device) bool {
 	if dev.Table.Copies[0].Block != nil || dev.Table.Copies[1].Block != nil {
 		return false
 	}
-	if dev.Unused() || dev.Usable() < dev.Needed() && !dev.Fresh {
-		return true
+	if !dev.Fresh {
+		return dev.Usable() < dev.Needed()
 	}
 	// An image from ubinize may be small, but each of its volumes has a beginning.
-	return dev.Fresh && !slices.ContainsFunc(dev.Volumes, func(vol *ubi.Volume) bool { return vol.Mapped(0) })
+	return !slices.ContainsFunc(dev.Volumes, func(vol *ubi.Volume) bool { return vol.Mapped(0) })
 }
 
 // outweighs reports whether n is a whole device, beside which the fragment can only be a leftover.
@@ -39,5 +39,5 @@ func outweighs(n *Node, fragment *ubi.Device) bool {
 	if !isUBI || u.Device == fragment || isFragment(u.Device) {
 		return false
 	}
-	return fragment.Unused() || u.Device.Shortfall() == 0
+	return len(fragment.Volumes) == 0 || u.Device.Shortfall() == 0
 }

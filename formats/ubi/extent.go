@@ -33,7 +33,7 @@ func (s *survey) extendForward() {
 			more = s.offset(len(s.blocks)) < s.r.Size() && len(s.blocks) < MaxPEBs && gap < longestGap
 		}
 		s.imageSeq = ownImageSeq(s.blocks)
-		if end := min(s.otherImage(!more), s.otherSlot(), s.otherTables(!more)); end < len(s.blocks) && !s.ownsRemains() {
+		if end := min(s.otherImage(!more), s.otherSlot(), s.otherTables(!more), s.otherZeros()); end < len(s.blocks) && !s.ownsRemains() {
 			s.blocks, more = s.blocks[:end], false
 			s.imageSeq = ownImageSeq(s.blocks)
 		}

@@ -108,7 +108,13 @@ func (d *Device) nearestFirst(blocks []*Block) []*Block {
 	return append(within, beyond...)
 }
 
-// Unused reports whether the device was formatted, and never given a volume table.
+// Unused reports whether the device was formatted, and never given a volume table. The free
+// start of a dump that is cut short looks the same, but for the uneven wear.
 func (d *Device) Unused() bool {
-	return !slices.ContainsFunc(d.Blocks, func(b *Block) bool { return b.HasData() && b.State != Foreign })
+	if slices.ContainsFunc(d.Blocks, func(b *Block) bool { return b.HasData() && b.State != Foreign }) {
+		return false
+	}
+	least, _, most := d.Wear()
+	isWhole := len(d.Blocks) >= fewestPEBs && d.r.Size()%int64(d.PEBSize) == 0
+	return isWhole && (d.bounded || least == most)
 }

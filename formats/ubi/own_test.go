@@ -58,10 +58,11 @@ func TestNeighboursAreNeverWritten(t *testing.T) {
 			"zeros":            make([]byte, size),
 		} {
 			for what, beyond := range map[string][]byte{
-				"nothing":           nil,
-				"older free blocks": bytes.Repeat(renumbered(free, sound.Geometry, always(7)), 2),
-				"an older LEB":      renumbered(used, sound.Geometry, always(7)),
-				"a moved block":     used,
+				"nothing":              nil,
+				"older free blocks":    bytes.Repeat(renumbered(free, sound.Geometry, always(7)), 2),
+				"an older LEB":         renumbered(used, sound.Geometry, always(7)),
+				"a LEB of image_seq 0": renumbered(used, sound.Geometry, always(0)),
+				"a moved block":        used,
 			} {
 				kept := slices.Concat(neighbour, beyond)
 				if what == "a moved block" {

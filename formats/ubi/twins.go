@@ -47,6 +47,27 @@ func (s *survey) otherTables(complete bool) int {
 	return none
 }
 
+// otherZeros finds where an image with an image_seq of zero meets one without, if one of them has lost
+// its tables. A gap lies between them, they do not mix, and they claim the same LEBs.
+func (s *survey) otherZeros() int {
+	none := len(s.blocks)
+	first := slices.IndexFunc(s.blocks, s.isOwn)
+	if first < 0 {
+		return none
+	}
+	isFirstKind := func(b *Block) bool { return s.isOwn(b) && b.EC.ImageSeq == s.blocks[first].EC.ImageSeq }
+	start := slices.IndexFunc(s.blocks, func(b *Block) bool { return s.isOwn(b) && !isFirstKind(b) })
+	if start < 0 || s.blocks[start-1].marked || slices.ContainsFunc(s.blocks[start:], isFirstKind) {
+		return none
+	}
+	all, after := s.repeats(s.blocks), s.repeats(s.blocks[start:])
+	shared := all[none] - all[start] - after[none-start]
+	if smaller := min(count(s.blocks[:start], s.isOwnInUse), count(s.blocks[start:], s.isOwnInUse)); 2*shared <= smaller {
+		return none
+	}
+	return start
+}
+
 // tablePair finds the first two PEBs from an index on that hold both copies of a volume table.
 // Without them it gives the number of blocks twice.
 func (s *survey) tablePair(from int) (first, second int) {
