@@ -59,6 +59,7 @@ func Dump(root *scan.Node, options Options) *Report {
 		report.Findings = append(report.Findings, c.findings...)
 		report.Unverified = append(report.Unverified, c.unverified...)
 	}
+	report.refuseWithoutParity()
 	return report.WithoutConsequences()
 }
 

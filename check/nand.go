@@ -28,6 +28,18 @@ var (
 		Cause:   "The power failed during a write or an erase, or the flash is worn.",
 		Fix:     "The codewords get new parity, so that they read without an error.",
 	})
+	nandProgrammedBlanks = define(Problem{
+		Code: "nand.page.programmed", Severity: Error, Grade: Lossless,
+		Meaning: "Pages that UBI or UBIFS takes for erased read as 0xFF, but have parity. A page can be programmed only once, so what the device writes there next is corrupt.",
+		Cause:   "The image was flashed with all its pages, as nandwrite, U-Boot's `nand write` and most programmers do unless they are told to leave out the empty ones.",
+		Fix:     "The pages are erased, parity too.",
+	})
+	nandTruncated = define(Problem{
+		Code: "nand.dump.truncated", Severity: Error, Reading: CutShort, Loses: true,
+		Meaning: "The dump ends inside an eraseblock of a UBI device. A chip has only whole ones, so the end of the dump is missing, and files may be missing with it.",
+		Cause:   "The read or the copy was interrupted, or its length was given without counting the spare bytes.",
+		Fix:     "Dump the chip again, and count the spare bytes in its length.",
+	})
 	nandBadBlocks = define(Problem{
 		Code: "nand.block.bad", Severity: Note,
 		Meaning: "Eraseblocks are marked bad, by their marker or in the bad-block table. The device does not use them, and flashck reads them as erased.",
@@ -37,10 +49,15 @@ var (
 )
 
 func (c *nodeCheck) nand(n scan.NAND) {
+	if c.options.SkipContent {
+		n = n.Seen()
+	}
 	chip := n.Chip
+	c.nandEnd(chip)
 	for _, loss := range n.Losses() {
 		c.nandLoss(chip, loss)
 	}
+	c.nandBlanks(n)
 	c.nandFlips(chip, n.Survey())
 	if bad := chip.Bad(); len(bad) > 0 {
 		c.report(nandBadBlocks, "The chip has %s: %s.", display.Count(len(bad), "bad block"), display.List(bad)).
@@ -60,6 +77,42 @@ func (c *nodeCheck) nand(n scan.NAND) {
 	if chip.Leftover() > 0 {
 		c.notVerified("The dump ends with %s of a page, which was not read.", display.Size(chip.Leftover()))
 	}
+}
+
+// nandEnd reports a cut that only the chip's geometry shows. UBI reports those that it can tell by itself.
+func (c *nodeCheck) nandEnd(chip *nand.Chip) {
+	pages := chip.Pages() % int64(chip.PagesPerBlock)
+	if pages == 0 {
+		return // any bytes that follow may be a programmer's trailer
+	}
+	end, placed := chip.Origin(chip.Size() - 1)
+	for n := range c.node.All() {
+		content, isUBI := n.Content.(scan.UBI)
+		if !isUBI || !placed || content.Device.Fresh {
+			continue
+		}
+		last, _ := n.Region.Origin(n.Region.Size() - 1)
+		missing, cutsData := content.Device.MissingTail()
+		if last == end && missing > 0 && !cutsData && content.Device.Shortfall() == 0 {
+			c.report(nandTruncated, "The dump is truncated: its last eraseblock has only %d of its %d pages.", pages, chip.PagesPerBlock).
+				inNANDPage(chip, chip.Pages()-1)
+			return
+		}
+	}
+}
+
+func (c *nodeCheck) nandBlanks(n scan.NAND) {
+	blocks := n.ProgrammedBlanks()
+	if len(blocks) == 0 {
+		return
+	}
+	pages := 0
+	for _, block := range blocks {
+		pages += n.Survey().Blocks[block].BlankPages
+	}
+	c.report(nandProgrammedBlanks, "UBI's free space has %s programmed with 0xFF, in %s: %s.",
+		display.Count(pages, "page"), display.Count(len(blocks), "eraseblock"), display.List(blocks)).
+		inNANDPage(n.Chip, blocks[0]*int64(n.Chip.PagesPerBlock))
 }
 
 func holdsFiles(n *scan.Node) bool {
@@ -102,11 +155,41 @@ func (c *nodeCheck) nandLoss(chip *nand.Chip, loss *scan.NANDLoss) {
 	f := c.report(problem, "The ECC cannot correct %s in %s %s, %s.",
 		display.Count(len(loss.Failures), "codeword"), noun, display.List(pages), c.nandHolder(loss.Holder)).
 		inNANDPage(chip, pages[0]).touching(loss.Files...)
-	switch {
-	case !loss.Guarded:
-		f.refused("No checksum vouches for these bytes, so new parity could pass wrong data off as right.")
-	case c.node.Detached != nil:
-		f.refused("Part of the chip has an unknown ECC, so a repair writes no spare bytes.")
+	saved := nandSavedAs(loss.Holder)
+	f.Holder = saved
+	if loss.Guarded {
+		return // the checksums tell what is lost, in findings of their own
+	}
+	f.refused("No checksum vouches for these bytes, so new parity could pass wrong data off as right.")
+	if saved != nil {
+		_, isFilesystem := saved.Content.(scan.Filesystem)
+		f.Loses = !isFilesystem || len(loss.Files) > 0
+	}
+}
+
+// nandSavedAs gives the filesystem or volume in which an extract saves the bytes of n, or nil.
+func nandSavedAs(n *scan.Node) *scan.Node {
+	for ; n != nil; n = n.Parent {
+		switch n.Content.(type) {
+		case scan.Filesystem, scan.Blob:
+			return n
+		}
+	}
+	return nil
+}
+
+// refuseWithoutParity withdraws every fix on a chip whose repair is saved without spare bytes, if
+// only the parity shows that some of its data is wrong.
+func (r *Report) refuseWithoutParity() {
+	for _, loss := range r.Findings {
+		if loss.Problem != nandUncorrectable || loss.Refusal == "" || loss.Node.Detached == nil {
+			continue
+		}
+		for _, f := range r.Findings {
+			if f.Grade != NoFix && f.Node.Within(loss.Node) {
+				f.refused("Part of the chip has an unknown ECC, so a repair would have no spare bytes, and would hide the uncorrectable codewords. Pick one partition with --offset and --length.")
+			}
+		}
 	}
 }
 

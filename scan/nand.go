@@ -23,7 +23,18 @@ type NAND struct {
 	// Losses says what the uncorrectable codewords hold.
 	Losses func() []*NANDLoss
 
+	node   *Node
 	header int64 // the bytes before the first page
+}
+
+// Seen is the chip with a Survey and Losses that cover only the pages that have been read.
+func (n NAND) Seen() NAND { return n.surveyedBy(n.Chip.SurveySeen) }
+
+func (n NAND) surveyedBy(read func() *nand.Survey) NAND {
+	survey := sync.OnceValue(read)
+	n.Survey = survey
+	n.Losses = sync.OnceValue(func() []*NANDLoss { return nandLosses(n.node, n.Chip, survey().Failures) })
+	return n
 }
 
 // maxNANDHeader is the longest header that is looked past, before a raw dump that starts with UBI.
@@ -60,8 +71,7 @@ func (s *scanner) nand(r region.Region) *Node {
 		}
 		view = n.Detached.View
 	}
-	survey := sync.OnceValue(chip.Survey)
-	n.Content = NAND{chip, survey, sync.OnceValue(func() []*NANDLoss { return nandLosses(n, chip, survey().Failures) }), header}
+	n.Content = NAND{Chip: chip, node: n, header: header}.surveyedBy(chip.Survey)
 	given := s.NAND
 	s.NAND = NANDOptions{Geometry: nand.None} // the data has no spare bytes of its own
 	defer func() { s.NAND = given }()

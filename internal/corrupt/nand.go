@@ -21,6 +21,12 @@ func init() {
 		l.check(nand.Encode(&raw, bytes.NewReader(c.Image), g, layout))
 		c.Image = raw.Bytes()
 	}
+	// "nand-blanks LAYOUT" is "nand LAYOUT" by a tool that programs the empty pages too.
+	verbs["nand-blanks"] = func(c *Case, l *line) {
+		var raw bytes.Buffer
+		l.check(nand.EncodeEveryPage(&raw, bytes.NewReader(c.Image), nand.Geometry{Page: 2048, Spare: 64}, l.word()))
+		c.Image = raw.Bytes()
+	}
 }
 
 // withSecretParity ends the spare area of each written page with bytes that no code explains.

@@ -14,12 +14,17 @@ const (
 	// Blocks that no layout explains are damage, unless there are this many in a row, or they
 	// start the dump and have this many codewords.
 	minUnknownBlocks, minUnknownCodewords = 4, 8
+	// A chip is worn if one in this many of the blocks that its layout explains has a failed codeword.
+	wornShare = 8
+	// closerPages of a block are decoded before it is given up as having an unknown code.
+	closerPages = 32
 )
 
 // A probe is what the first, second and last pages of a block show. Makers mark bad blocks there.
 type probe struct {
 	sound  bool // the first page is written and decodes
 	marked bool
+	failed bool // some codeword does not decode
 	// written counts the pages that are not erased, and rejected their codewords if no layout explains any.
 	written, rejected int
 }
@@ -51,7 +56,7 @@ func (d *detector) surveyBlocks(c *Chip) {
 		probes[n] = p.probe(int64(n))
 	}
 	if p.search {
-		c.findUnknownAreas(probes)
+		p.findUnknownAreas(probes)
 		c.closeGaps(probes)
 	}
 	c.Table = p.findTable()
@@ -80,6 +85,7 @@ func (p *prober) probe(block int64) (found probe) {
 		if v.sound|v.failed != 0 {
 			found.written++
 		}
+		found.failed = found.failed || v.failed != 0
 	}
 	found.sound = firstIsWritten && verdicts[0].sound != 0 && verdicts[0].failed == 0
 	found.marked = isMarked(verdicts, firstIsWritten)
@@ -134,33 +140,83 @@ func (p *prober) explain(pages [][]byte) (*Layout, int) {
 	if usual.bits >= minAreaEvidence {
 		return p.Layout, 0
 	}
-	return p.Layout, usual.failed
+	return p.Layout, usual.failed - usual.faded
 }
 
 // findUnknownAreas tells a boot ROM's own code, or another partition's, from damage.
-func (c *Chip) findUnknownAreas(probes []probe) {
-	unknown := unknownLayouts(c.Geometry)[0]
+func (p *prober) findUnknownAreas(probes []probe) {
 	var run []int
-	leading, codewords := true, 0
+	leading, worn := true, isWorn(probes)
 	flush := func() {
-		if len(run) >= minUnknownBlocks || leading && codewords >= minUnknownCodewords {
-			for _, n := range run {
-				c.blocks[n].layout = unknown
-			}
+		// On a worn chip, blocks in a row fail by chance.
+		if leading || !worn && len(run) >= minUnknownBlocks {
+			p.markUnknown(p.withoutDamagedEnds(run), probes, leading)
 		}
-		run, codewords = nil, 0
+		run = nil
 	}
-	for n, p := range probes {
+	for n, found := range probes {
 		switch {
-		case p.marked && !leading:
-		case p.rejected > 0:
-			run, codewords = append(run, n), codewords+p.rejected
-		case p.written > 0 && !p.marked:
+		case found.marked && !leading:
+		case found.rejected > 0:
+			run = append(run, n)
+		case found.written > 0 && !found.marked:
 			flush()
-			leading = leading && c.blocks[n].layout != c.Layout
+			leading = leading && p.blocks[n].layout != p.Layout
 		}
 	}
 	flush()
+}
+
+func isWorn(probes []probe) bool {
+	explained, failing := 0, 0
+	for _, p := range probes {
+		if p.written > 0 && p.rejected == 0 && !p.marked {
+			explained++
+			if p.failed {
+				failing++
+			}
+		}
+	}
+	return failing >= minUnknownBlocks && wornShare*failing >= explained
+}
+
+func (p *prober) markUnknown(run []int, probes []probe, leading bool) {
+	codewords := 0
+	for _, n := range run {
+		codewords += probes[n].rejected
+	}
+	if len(run) >= minUnknownBlocks || leading && codewords >= minUnknownCodewords {
+		unknown := unknownLayouts(p.Geometry)[0]
+		for _, n := range run {
+			p.blocks[n].layout = unknown
+		}
+	}
+}
+
+// withoutDamagedEnds drops blocks from both ends of a run while they turn out to have the chip's own code.
+func (p *prober) withoutDamagedEnds(run []int) []int {
+	for len(run) > 0 && p.hasUsualCode(run[0]) {
+		run = run[1:]
+	}
+	for len(run) > 1 && p.hasUsualCode(run[len(run)-1]) {
+		run = run[:len(run)-1]
+	}
+	return run
+}
+
+// hasUsualCode looks at more pages of a block than a probe does.
+func (p *prober) hasUsualCode(block int) bool {
+	var pages [][]byte
+	first := int64(block) * int64(p.PagesPerBlock)
+	end, step := min(first+int64(p.PagesPerBlock), p.Pages()), int64(max(p.PagesPerBlock/closerPages, 1))
+	for n := first; n < end; n += step {
+		raw := make([]byte, p.Stride())
+		region.Read(p.raw, raw, p.RawOffset(n))
+		pages = append(pages, raw)
+	}
+	f := p.codec(p.Layout).fit(pages)
+	// A weak code takes a few codewords of any other for its own, with errors.
+	return f.bits >= minAreaEvidence+f.failed-f.faded
 }
 
 // closeGaps lets an area run on over the erased and bad blocks within it.

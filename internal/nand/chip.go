@@ -51,6 +51,8 @@ const (
 	pageSeen pageState = 1 << iota
 	pageWritten
 	pageFailed
+	// pageBlank is a written page whose data is all 0xFF. It reads as erased, but its parity is programmed.
+	pageBlank
 
 	worstShift = 8
 	flipsShift = 16
@@ -58,7 +60,7 @@ const (
 
 func (s pageState) flips() int  { return int(s >> flipsShift) }
 func (s pageState) worst() int  { return int(uint8(s >> worstShift)) }
-func (s pageState) clean() bool { return s&^pageWritten == pageSeen }
+func (s pageState) clean() bool { return s&^(pageWritten|pageBlank) == pageSeen }
 
 // batchSize bounds one read from the dump, so that it is still in the cache when it is decoded.
 const batchSize = 136 << 10
@@ -197,6 +199,9 @@ func (r *reader) decode(n int64, raw []byte, unread region.Spans) {
 	v := r.codec(b.layout).correctPage(raw, b.layout.touching(r.partsOf(n, unread)))
 	if v.sound|v.failed != 0 || !b.layout.Known() && !region.IsErased(raw) {
 		state |= pageWritten
+	}
+	if v.sound != 0 && v.failed == 0 && b.layout.holdsNoData(raw, r.page) {
+		state |= pageBlank
 	}
 	if v.failed != 0 {
 		state |= pageFailed

@@ -11,6 +11,25 @@ import (
 // Encode writes data as the raw dump of a chip that a controller has written it to. It is for
 // tests and benchmarks. A last page that is short is filled with 0xFF.
 func Encode(raw io.Writer, data io.Reader, g Geometry, layout string) error {
+	return encodePages(raw, data, g, layout, func(c *codec, page, out []byte) {
+		if !region.IsErased(page) {
+			for _, w := range c.codewords {
+				c.encode(w, out)
+			}
+		}
+	})
+}
+
+// EncodeEveryPage is Encode by a careless tool, which gives parity to the empty pages too.
+func EncodeEveryPage(raw io.Writer, data io.Reader, g Geometry, layout string) error {
+	return encodePages(raw, data, g, layout, func(c *codec, _, out []byte) {
+		for _, w := range c.codewords {
+			w.parity.scatter(out, c.expectedParity(c.message(w, out)), c.order())
+		}
+	})
+}
+
+func encodePages(raw io.Writer, data io.Reader, g Geometry, layout string, addParity func(c *codec, page, out []byte)) error {
 	if err := (Options{Geometry: g.String(), Layout: layout}).Validate(); err != nil {
 		return err
 	}
@@ -27,12 +46,9 @@ func Encode(raw io.Writer, data io.Reader, g Geometry, layout string) error {
 			return err
 		}
 		region.Erase(in[n:])
-		if region.Erase(out); !region.IsErased(in) {
-			l.data.scatter(out, in, l.order())
-			for _, w := range l.codewords {
-				c.encode(w, out)
-			}
-		}
+		region.Erase(out)
+		l.data.scatter(out, in, l.order())
+		addParity(c, in, out)
 		if _, err := raw.Write(out); err != nil {
 			return err
 		}

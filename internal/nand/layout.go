@@ -81,6 +81,15 @@ func (l *Layout) order() ecc.Order {
 // extract copies the data out of a raw page.
 func (l *Layout) extract(data, raw []byte) { l.data.gather(data, 0, raw, l.order()) }
 
+// holdsNoData reports whether the data of a raw page is all 0xFF. It may overwrite scratch.
+func (l *Layout) holdsNoData(raw, scratch []byte) bool {
+	if first := l.data[0]; !region.IsErased(raw[(first.at+7)/8 : first.end()/8]) {
+		return false
+	}
+	l.extract(scratch, raw)
+	return region.IsErased(scratch)
+}
+
 // prepared works out what only a layout in use needs: detection tries hundreds.
 func (l *Layout) prepared() *Layout {
 	l.prepare.Do(func() {

@@ -16,6 +16,8 @@ type fit struct {
 	bits int
 	// explained counts the pages with more sound codewords than failed ones.
 	explained, failed int
+	// faded counts the failed codewords that are erased but for flipped bits. They speak of wear, and of no code.
+	faded int
 	// stray counts the explained pages that the controller would not have written so: with bytes that
 	// are neither data nor parity, or only in part. It tells apart layouts that have the same codewords.
 	stray int
@@ -37,6 +39,8 @@ const (
 	errorCost = 13
 	// Failed codewords and stray bytes count against a layout, but only beside others that fit.
 	failureCost, strayCost = 16, 4
+	// A faded codeword has up to about this many times the flips that its code bears.
+	fadedFactor = 4
 	// quickPages are searched for a clean codeword before a layout is tried in full.
 	quickPages = 12
 	// wornPages are decoded under every layout where no codeword is clean.
@@ -52,6 +56,9 @@ func (c *codec) fit(pages [][]byte) fit {
 			switch v := c.correct(w, raw); {
 			case v.state == failed:
 				lost++
+				if countZeros(c.message(w, raw)) <= fadedFactor*c.Strength()+fadedFactor {
+					f.faded++
+				}
 			case v.state == erased:
 				partial = !c.subpages
 			case v.state == sound && c.telling():

@@ -1,6 +1,9 @@
 package nand
 
 import (
+	"maps"
+	"slices"
+
 	"flashck/internal/parallel"
 	"flashck/internal/region"
 )
@@ -17,7 +20,11 @@ type Survey struct {
 }
 
 // BlockSurvey sums up one eraseblock.
-type BlockSurvey struct{ WrittenPages, Flips, Failures int }
+type BlockSurvey struct {
+	WrittenPages, Flips, Failures int
+	// BlankPages are programmed with nothing but 0xFF, and follow the block's last data.
+	BlankPages int
+}
 
 // Failure is a codeword with more errors than its code corrects.
 type Failure struct {
@@ -33,11 +40,27 @@ type Failure struct {
 // Survey decodes the pages that nothing has read yet.
 func (c *Chip) Survey() *Survey {
 	c.readUnseen()
+	return c.sumUp()
+}
+
+// SurveySeen leaves out the pages that nothing has read, except in a block with an uncorrectable
+// codeword: its later pages tell a torn write from wear.
+func (c *Chip) SurveySeen() *Survey {
+	c.mu.RLock()
+	failed := slices.Collect(maps.Keys(c.failed))
+	c.mu.RUnlock()
+	for _, page := range failed {
+		c.readUnseenIn(int(page / int64(c.PagesPerBlock)))
+	}
+	return c.sumUp()
+}
+
+func (c *Chip) sumUp() *Survey {
 	s := &Survey{Blocks: make([]BlockSurvey, c.Blocks())}
 	for n := range c.Pages() {
 		state, b := c.state(n), &s.Blocks[n/int64(c.PagesPerBlock)]
 		if state&pageWritten != 0 {
-			b.WrittenPages++
+			b.addWritten(state)
 		}
 		if state.flips() > 0 && !c.partlyUnread(n) {
 			b.Flips += state.flips()
@@ -49,6 +72,15 @@ func (c *Chip) Survey() *Survey {
 		}
 	}
 	return s
+}
+
+func (b *BlockSurvey) addWritten(state pageState) {
+	b.WrittenPages++
+	if state&pageBlank != 0 {
+		b.BlankPages++
+	} else {
+		b.BlankPages = 0
+	}
 }
 
 func (s *Survey) addFlips(page int64, state pageState, limit int) {
@@ -75,17 +107,17 @@ func (c *Chip) failures(page int64) []Failure {
 	return failures
 }
 
-func (c *Chip) readUnseen() {
-	parallel.Each(len(c.blocks), func(block int) {
-		r := c.readers.Get().(*reader)
-		defer c.readers.Put(r)
-		n := int64(block) * int64(c.PagesPerBlock)
-		for end := min(n+int64(c.PagesPerBlock), c.Pages()); n < end; n++ {
-			first := n
-			for n < end && c.state(n) == 0 {
-				n++
-			}
-			r.eachPage(first, n, func(int64, []byte) {})
+func (c *Chip) readUnseen() { parallel.Each(len(c.blocks), c.readUnseenIn) }
+
+func (c *Chip) readUnseenIn(block int) {
+	r := c.readers.Get().(*reader)
+	defer c.readers.Put(r)
+	n := int64(block) * int64(c.PagesPerBlock)
+	for end := min(n+int64(c.PagesPerBlock), c.Pages()); n < end; n++ {
+		first := n
+		for n < end && c.state(n) == 0 {
+			n++
 		}
-	})
+		r.eachPage(first, n, func(int64, []byte) {})
+	}
 }

@@ -8,8 +8,8 @@ import (
 	"flashck/internal/region"
 )
 
-// WriteAt gives the pages that it changes new parity, and keeps their free spare bytes. A page
-// that it leaves all 0xFF is erased. An uncorrectable codeword whose data stays as it is keeps
+// WriteAt gives the pages that it changes new parity, and keeps their free spare bytes. A page,
+// or a sub-page, that it fills with 0xFF is erased, even if it read so before. An uncorrectable codeword whose data stays as it is keeps
 // its parity too, so that wrong bytes never come to look sound by being written back.
 func (c *Chip) WriteAt(p []byte, off int64) (int, error) {
 	if off < 0 || off > c.Size() {
@@ -60,9 +60,9 @@ func (r *reader) program(n int64, part []byte, within int) error {
 	if b.layout.extract(r.page, before); b.state.Bad() {
 		region.Erase(r.page)
 	}
-	wipes := len(part) == r.Page && region.IsErased(part) && r.failedIn(n) != 0
+	wiped := r.wipedBy(n, before, part, within)
 	switch number := n / int64(r.PagesPerBlock); {
-	case !wipes && bytes.Equal(part, r.page[within:][:len(part)]):
+	case wiped == 0 && bytes.Equal(part, r.page[within:][:len(part)]):
 		return nil
 	case b.state != Good:
 		return fmt.Errorf("NAND block %d is bad or reserved, and cannot be written", number)
@@ -81,12 +81,31 @@ func (r *reader) program(n int64, part []byte, within int) error {
 		after[c.marker] = region.Erased // whatever ruined the page must not leave its block looking bad
 	}
 	wasErased := r.state(n)&pageWritten == 0
-	for _, w := range c.codewords {
-		if wasErased || !bytes.Equal(slices.Clone(c.message(w, before)), c.message(w, after)) {
+	for i, w := range c.codewords {
+		if wasErased || wiped.has(i) || !bytes.Equal(slices.Clone(c.message(w, before)), c.message(w, after)) {
 			c.encode(w, after)
 		}
 	}
 	return r.store(n, after)
+}
+
+// wipedBy gives the programmed codewords of a page that a write of part erases.
+func (r *reader) wipedBy(n int64, raw, part []byte, within int) (wiped codewordSet) {
+	b := r.blockOf(n)
+	wholePage := len(part) == r.Page && region.IsErased(part)
+	if b.state != Good || r.state(n)&pageWritten == 0 || !wholePage && !b.layout.subpages {
+		return 0
+	}
+	c, written := r.codec(b.layout), region.SpanOf(int64(within), int64(len(part)))
+	for i, held := range c.prepared().holds {
+		keepsData := slices.ContainsFunc(held, func(s region.Span) bool {
+			return s.Intersect(written) != s || !region.IsErased(part[s.Start-written.Start:s.End-written.Start])
+		})
+		if c.loadParity(c.codewords[i], raw); wholePage || !keepsData && !region.IsErased(c.stored) {
+			wiped |= 1 << i
+		}
+	}
+	return wiped
 }
 
 // Scrub writes back every page that had bits corrected.
@@ -107,6 +126,35 @@ func (c *Chip) Scrub() error {
 
 func (c *Chip) partlyUnread(page int64) bool {
 	return len(c.raw.Doubtful(region.SpanOf(c.RawOffset(page), int64(c.Stride())))) > 0
+}
+
+// EraseBlanks erases the pages after a block's last data that are programmed with nothing but 0xFF.
+func (c *Chip) EraseBlanks(block int64) error {
+	c.readUnseenIn(int(block))
+	r := c.readers.Get().(*reader)
+	defer c.readers.Put(r)
+	first, erased := block*int64(c.PagesPerBlock), bytes.Repeat([]byte{region.Erased}, c.Stride())
+	for n := min(first+int64(c.PagesPerBlock), c.Pages()) - 1; n >= first; n-- {
+		switch state := c.state(n); {
+		case state&pageBlank != 0:
+			if err := r.store(n, erased); err != nil {
+				return err
+			}
+		case state&pageWritten != 0:
+			return r.eraseBlankSubpages(n)
+		}
+	}
+	return nil
+}
+
+// eraseBlankSubpages erases those that follow the data of a page, as UBI puts its second header there.
+func (r *reader) eraseBlankSubpages(n int64) error {
+	if r.failedIn(n) != 0 {
+		return nil
+	}
+	r.blockOf(n).layout.extract(r.page, r.load(n))
+	used := len(region.TrimErased(r.page))
+	return r.program(n, erasedBytes[:r.Page-used], used)
 }
 
 // Reseal gives an uncorrectable codeword the parity of its data as it stands. That hides the
