@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 
+	"flashck/check"
 	"flashck/internal/display"
 	"flashck/internal/region"
 	"flashck/internal/unpack"
@@ -17,6 +18,8 @@ type ConvertOptions struct {
 	Volume string
 	// SkipBad leaves out the bad and reserved NAND blocks, which otherwise keep their place as 0xFF.
 	SkipBad bool
+	// For makes just what that tool should be given. The dump is then checked, and may be refused with an UnfitError.
+	For Tool
 }
 
 // Conversion is a dump's data as other tools take it: unpacked, corrected, and without spare
@@ -24,13 +27,16 @@ type ConvertOptions struct {
 type Conversion struct {
 	// Skipped is the number of bytes that SkipBad left out.
 	Skipped int64
+	// Flashing is set if the conversion is for a tool.
+	Flashing *Flashing
 
-	layers []*scan.Node // that the data comes through, outermost first
+	errors []*check.Finding // that no repair would fix
+	layers []*scan.Node     // that the data comes through, outermost first
 	blob   scan.Blob
 	data   region.Region
 }
 
-// Convert picks the data at or below root. It reads none of it yet.
+// Convert picks the data at or below root. It reads none of it yet, unless it is for a tool.
 func Convert(root *scan.Node, options ConvertOptions) (*Conversion, error) {
 	c, top := &Conversion{}, root
 	if options.Volume != "" {
@@ -51,12 +57,12 @@ func Convert(root *scan.Node, options ConvertOptions) (*Conversion, error) {
 		c.blob = blob
 		c.data, _ = blob.Data()
 	}
-	if bad := region.Bad(c.data, region.Whole(c.data)); options.SkipBad && len(bad) > 0 {
-		good := region.NewPatchwork(c.data)
-		for _, span := range bad.Gaps(region.Whole(c.data)) {
-			good.Append(span)
+	if options.For != "" {
+		if err := c.suit(options.For, root, top); err != nil {
+			return nil, err
 		}
-		c.data, c.Skipped = good, bad.Len()
+	} else if options.SkipBad {
+		c.skipBad()
 	}
 	return c, nil
 }
@@ -85,6 +91,9 @@ func (c *Conversion) Uncorrected() bool {
 // Troubles says in phrases what is missing or may be wrong. It is complete once the data is written.
 func (c *Conversion) Troubles() []string {
 	var troubles []string
+	for _, f := range c.errors {
+		troubles = append(troubles, fmt.Sprintf("the output has damage that a repair cannot fix, %s: %s", f.Problem.Code, f.Message))
+	}
 	if doubts := c.doubts(); len(doubts) > 0 {
 		var ranges []string
 		for _, span := range doubts {

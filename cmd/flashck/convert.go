@@ -17,6 +17,7 @@ type convertCommand struct {
 	Output  string `short:"o" placeholder:"OUT" help:"The file to write, which must not exist, or - for standard output."`
 	Volume  string `placeholder:"NAME" help:"Only this volume, partition or region."`
 	SkipBad bool   `help:"Leave out bad NAND blocks, as a boot loader does. Otherwise they keep their place, filled with 0xFF."`
+	For     string `placeholder:"TOOL" help:"Write just what ubiformat or nandwrite should be given, after a check, and print the command for it."`
 	inputFlags
 }
 
@@ -26,6 +27,10 @@ func (c *convertCommand) run(s *session) error {
 	}
 	if c.Output == "-" && isTerminal(os.Stdout) {
 		return usagef("-o - would print binary data on the terminal; pipe it into something, or name a file")
+	}
+	tool := recover.Tool(c.For)
+	if tool != "" && tool != recover.UBIFormat && tool != recover.NANDWrite {
+		return usagef("--for takes ubiformat or nandwrite")
 	}
 	in, err := c.open(s, c.Image)
 	if err != nil {
@@ -37,7 +42,13 @@ func (c *convertCommand) run(s *session) error {
 		return in.named(err)
 	}
 	defer found.Close()
-	data, err := recover.Convert(found.Root, recover.ConvertOptions{Volume: c.Volume, SkipBad: c.SkipBad})
+	data, err := recover.Convert(found.Root, recover.ConvertOptions{Volume: c.Volume, SkipBad: c.SkipBad, For: tool})
+	if unfit := (*recover.UnfitError)(nil); errors.As(err, &unfit) {
+		s.status |= report.Errors
+		s.complain(in.named(err))
+		s.complain(fmt.Errorf("to see what to do first, run `%s`", s.commandsFor(in, false).Check))
+		return nil
+	}
 	if err != nil {
 		return in.named(err)
 	}
@@ -71,6 +82,9 @@ func (c *convertCommand) sumUp(s *session, root *scan.Node, data *recover.Conver
 			skipped = ", leaving out " + display.Size(data.Skipped) + " of bad or reserved blocks"
 		}
 		fmt.Fprintf(s.print.Out, "Wrote %s to %s%s.\n", display.Size(data.Size()), display.Name(c.Output), skipped)
+		if data.Flashing != nil && len(data.Troubles()) == 0 {
+			s.print.WriteBack(writeBackOf(data.Flashing, nil, asOperand(c.Output)))
+		}
 	}
 	_ = s.stdout.Flush() // finish reports a failed write
 	if data.Uncorrected() {

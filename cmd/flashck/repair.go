@@ -79,6 +79,7 @@ func (c *checkCommand) repair(s *session, image *report.Image) error {
 	if c.DryRun || plan.Withheld != nil {
 		return nil
 	}
+	writeBack := c.writeBack(in, plan) // once it is applied, the plan is empty
 	known := plan.Unread().Len()
 	journal, err := c.write(s, in, plan)
 	if err != nil {
@@ -87,7 +88,9 @@ func (c *checkCommand) repair(s *session, image *report.Image) error {
 	image.Applied(journal, c.Output, commands)
 	if unread := plan.Unread().Len(); c.Output != "" && unread > known {
 		image.NotRead(unread)
+		return nil
 	}
+	image.Repair.WriteBack = writeBack
 	return nil
 }
 

@@ -80,9 +80,11 @@ func inputArgs(parsed *kong.Context) []string {
 }
 
 // commandLine gives a command that can be pasted into a shell.
-func commandLine(words ...string) string {
+func commandLine(words ...string) string { return shellLine("flashck", words...) }
+
+func shellLine(program string, words ...string) string {
 	harmless := regexp.MustCompile(`^[\pL\pN_@%+=:,./-]+$`)
-	line := "flashck"
+	line := program
 	for _, word := range words {
 		switch {
 		case harmless.MatchString(word):

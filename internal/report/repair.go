@@ -24,6 +24,8 @@ type Repair struct {
 	Remarks       []string   `json:"remarks"`
 	// Withheld is the code of the fault of the dump for which nothing is written.
 	Withheld check.Code `json:"withheld,omitempty"`
+	// WriteBack has the parts of the device that a written repair changes.
+	WriteBack []WriteBack `json:"write_back,omitempty"`
 
 	empty bool
 	why   string // that the result cannot go back

@@ -30,6 +30,7 @@ func (p *Printer) Check(image *Image) {
 	}
 	p.unverified(image)
 	if image.Repair != nil {
+		p.WriteBack(image.Repair.WriteBack...)
 		p.outcome(image.Repair)
 	}
 	p.verdict(image)

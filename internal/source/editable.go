@@ -16,7 +16,7 @@ func (d *Dump) CheckEditable() error {
 		return fmt.Errorf("%s cannot be changed in place; %s", d.name(), saveElsewhere)
 	case d.kind == mtdDevice:
 		return fmt.Errorf("%s is raw flash, which cannot be rewritten in place; dump it with \"nanddump --bb=padbad -f dump.bin /dev/mtdN\", "+
-			"repair dump.bin, and write that back with \"ubiformat /dev/mtdN -f dump.bin\" (UBI) or flashcp (NOR)", d.name())
+			"and repair dump.bin: the report ends with the commands that write it back", d.name())
 	case d.kind == ubiVolume:
 		return fmt.Errorf("%s is a UBI volume, which cannot be rewritten in place; %s, then unmount the volume and "+
 			"write FILE back with \"ubiupdatevol /dev/ubiX_Y FILE\"", d.name(), saveElsewhere)
