@@ -60,6 +60,9 @@ func Dump(root *scan.Node, options Options) *Report {
 		report.Unverified = append(report.Unverified, c.unverified...)
 	}
 	report.refuseWithoutParity()
+	if f := judgeReading(root, report.Findings); f != nil {
+		report.Findings = slices.Insert(report.Findings, 0, f)
+	}
 	return report.WithoutConsequences()
 }
 

@@ -77,7 +77,7 @@ func find(dump region.Region, options Options, suffices func(root *Node) bool) (
 		return nil, err
 	}
 	s := &scanner{Options: options, magicSets: map[int]*magic.Set{}, unpacked: spool.Budget{Limit: options.unpackLimit(dump.Size())}}
-	root := (&Node{Content: Dump{dump.Size()}, Region: dump}).add(s.layers(dump)...)
+	root := (&Node{Content: Dump{dump.Size(), &options}, Region: dump}).add(s.layers(dump)...)
 	if s.err == nil && !suffices(root) {
 		s.err = unrecognised(root)
 	}

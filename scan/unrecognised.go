@@ -3,6 +3,7 @@ package scan
 import (
 	"fmt"
 	"math"
+	"strings"
 
 	"flashck/internal/display"
 	"flashck/internal/region"
@@ -50,6 +51,11 @@ func unrecognised(root *Node) error {
 			blank, sealed = false, sealed || content.Sealed
 		case *PartitionTable, *Super:
 			blank = false
+		}
+	}
+	if !sealed {
+		if sign := misreadingOf(root); sign != nil {
+			return fmt.Errorf("%w, as the dump seems to be misread. %s %s", ErrUnrecognised, sign.Evidence, strings.TrimSuffix(sign.Kind.Remedy(), "."))
 		}
 	}
 	if names := foreignNames(root.Children); sealed {
