@@ -157,6 +157,9 @@ func (c *nodeCheck) nandLoss(chip *nand.Chip, loss *scan.NANDLoss) {
 		inNANDPage(chip, pages[0]).touching(loss.Files...)
 	saved := nandSavedAs(loss.Holder)
 	f.Holder = saved
+	if saved == nil && loss.Holder != c.node {
+		f.Holder = loss.Holder
+	}
 	if loss.Guarded {
 		return // the checksums tell what is lost, in findings of their own
 	}

@@ -65,14 +65,18 @@ func (c *Conversion) suit(tool Tool, root, top *scan.Node) (err error) {
 	return c.judge(findings, top)
 }
 
-// curedByFlashing is a fault of the pages alone. Both tools leave empty pages erased.
-const curedByFlashing check.Code = "nand.page.programmed"
+const (
+	// curedByFlashing is a fault of the pages alone. Both tools leave empty pages erased.
+	curedByFlashing check.Code = "nand.page.programmed"
+	uncorrectable   check.Code = "nand.ecc.uncorrectable"
+)
 
 // judge refuses errors that a repair would fix, and keeps the others for Troubles.
 func (c *Conversion) judge(findings []*check.Finding, top *scan.Node) error {
 	for _, f := range findings {
 		switch {
 		case f.Problem.Severity != check.Error, f.Problem.Code == curedByFlashing, !concerns(f, top):
+		case f.Problem.Code == uncorrectable && f.Holder == nil && isDevice(top): // it lies outside every device
 		case f.Grade != check.NoFix:
 			return &UnfitError{Finding: f, Repairable: true}
 		default:

@@ -222,6 +222,8 @@ func diskFlashing(n *scan.Node) *Flashing {
 	switch _, isTable := n.Content.(*scan.PartitionTable); {
 	case isTable:
 		device, target = "/dev/DISK", "DISK is the whole disk that the dump came from, as `lsblk` lists it."
+	case hasNeighbours(n):
+		target = fmt.Sprintf("PARTITION is the one that starts %#x bytes into the dump, as `lsblk -o NAME,START,SIZE` lists it in sectors.", chipOffset(n))
 	case n.Label() != "":
 		target = "PARTITION is the device of " + partPhrase(n) + ", as `lsblk -o NAME,SIZE,PARTLABEL` lists it."
 	}
@@ -231,6 +233,9 @@ func diskFlashing(n *scan.Node) *Flashing {
 			return [][]string{{"dd", "if=" + file, "of=" + device, "bs=1M", "conv=fsync"}}
 		},
 		Target: target + " Unmount it first.",
+	}
+	if n.Label() == "" && device != "/dev/DISK" {
+		f.Cautions = []string{"That is for eMMC, SD or a disk. On NOR flash, use flashcp with the partition's /dev/mtdN instead."}
 	}
 	if super := enclosing[*scan.Super](n); super != nil && super != n {
 		f.Target = "PARTITION is the device of " + partPhrase(n) + " under /dev/block/mapper. If the image has grown, write it with fastboot instead."
@@ -252,13 +257,26 @@ func partPhrase(n *scan.Node) string {
 // mtdTarget says which partition /dev/mtdN is, by its name or else by its place on the chip.
 func mtdTarget(n *scan.Node) string {
 	const number = "N is the number that /proc/mtd gives "
-	if n.Label() != "" {
+	switch {
+	case hasNeighbours(n):
+		return fmt.Sprintf(number+"the partition that starts %#x bytes of data into the dump; /sys/class/mtd/mtdN/offset has the start of each. "+
+			"All of that partition is erased, so make sure that it holds nothing else.", chipOffset(n))
+	case n.Label() != "":
 		return number + "the partition " + quotedName(n) + "."
 	}
-	if start := chipOffset(n); start > 0 {
-		return fmt.Sprintf(number+"the partition that starts %#x bytes of data into the dump; /sys/class/mtd/mtdN/offset has the start of each.", start)
-	}
 	return number + "the partition that the dump came from."
+}
+
+// hasNeighbours reports whether n shares its partition, or a dump that has none, with something else.
+func hasNeighbours(n *scan.Node) bool {
+	if _, isPartition := n.Content.(*scan.Partition); isPartition || n.Parent == nil {
+		return false
+	}
+	_, inPartition := n.Parent.Content.(*scan.Partition)
+	if inPartition {
+		return len(n.Parent.Children) > 1 || chipOffset(n) != chipOffset(n.Parent)
+	}
+	return len(n.Parent.Children) > 1 || chipOffset(n) > 0
 }
 
 // chipOffset is where n starts in the dump, not counting spare bytes.
