@@ -49,7 +49,11 @@ func (s *scanner) ubifsInVolume(dev *ubi.Device, vol *ubi.Volume) *Node {
 		case stray.Kind == ubi.Headerless:
 			host.Strays = append(host.Strays, ubifs.Stray{Data: stray.Data, Unrivalled: alone, Adopt: func(leb ubifs.LEB) { vol.Adopt(stray, ubi.LEB(leb)) }})
 		case stray.Volume == vol.ID:
-			host.Strays = append(host.Strays, ubifs.Stray{Data: stray.Data, LEB: ubifs.LEB(stray.LEB)})
+			stale := ubifs.Stray{Data: stray.Data, LEB: ubifs.LEB(stray.LEB)}
+			if dev.Blocks[stray.PEB].State == ubi.TornErase {
+				stale.Restore = func() { vol.Adopt(stray, stray.LEB) }
+			}
+			host.Strays = append(host.Strays, stale)
 		}
 	}
 	if v := ubifs.Open(vol, ubifs.Options{Host: host, Key: s.Key}); v != nil {

@@ -49,7 +49,7 @@ func (h *Host) holdsNodes(r region.Region) bool {
 		if !h.Mapped(leb) {
 			continue
 		}
-		if _, ok := nodeAt(r, int64(leb)*int64(h.LEBSize), b); ok {
+		if _, ok := nodeAt(r, int64(leb)*int64(h.LEBSize), b); ok || hasMagic(b) { // on a worn chip, few keep their CRC
 			hits++
 		}
 		if !region.IsErased(b[:headerSize]) {

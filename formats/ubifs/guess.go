@@ -268,7 +268,7 @@ func (w *weeder) doubtFiles() {
 		// Lost entries can make up for obsolete ones, unless the size comes out exactly.
 		unsettled := w.lossSeen && (excess != 0 || f.inode() == nil)
 		for _, n := range f.only(entryNode) {
-			if isGuessed(n) && (unsettled || int64(n.size()) <= excess) {
+			if isGuessed(n) && (unsettled || int64(n.size()) <= excess || w.lossSeen && w.mayBeRenamed(n)) {
 				w.doubt(w.entryOf(n).inum(), "found without the index, and may have been deleted or renamed")
 			}
 		}
@@ -305,4 +305,18 @@ func (w *weeder) doubtFiles() {
 			w.holes[f.inum()] = true
 		}
 	}
+}
+
+// mayBeRenamed reports whether an inode was written after both its entry and its content, as a
+// rename does. The entry that took this one's place may be lost, and have had the same size.
+func (w *weeder) mayBeRenamed(n *node) bool {
+	const oneWrite = 8 // sqnums, within which an inode goes with its entry or its data
+	f, newest := w.file(w.entryOf(n).inum()), n.sqnum
+	if f.inode() == nil {
+		return false
+	}
+	for _, other := range f[1:] {
+		newest = max(newest, other.sqnum)
+	}
+	return f.inode().sqnum > newest+oneWrite
 }

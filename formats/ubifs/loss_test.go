@@ -25,7 +25,9 @@ func misled(got, want treetest.Manifest) (paths []string) {
 func unlisted(v *Volume, got treetest.Manifest) []string {
 	return slices.DeleteFunc(got.Paths(), func(path string) bool {
 		escaped := strings.Contains(path, "%")
-		return escaped || got[path].Trouble == "" || slices.ContainsFunc(v.Verify().Faults, func(f *Fault) bool { return slices.Contains(f.Paths, "/"+path) || path == "." && slices.Contains(f.Paths, "/") })
+		return escaped || got[path].Trouble == "" || slices.ContainsFunc(v.Verify().Faults, func(f *Fault) bool {
+			return slices.Contains(f.Paths, "/"+path) || path == "." && slices.Contains(f.Paths, "/")
+		})
 	})
 }
 

@@ -15,6 +15,8 @@ type Stray struct {
 	LEB LEB
 	// Adopt is set instead for one that has lost its header, and makes it a LEB of this volume.
 	Adopt func(LEB)
+	// Restore is set for a stale copy that may only look half erased, and makes it that LEB again.
+	Restore func()
 	// Unrivalled is set if no other filesystem could have written it.
 	Unrivalled bool
 }
@@ -42,6 +44,27 @@ func (v *Volume) spareNodes() iter.Seq[*node] {
 		}
 	}
 	return nodesOf(lebs)
+}
+
+// restoreBuds takes back the eraseblocks of buds that are not mapped, if they hold a finished write
+// that is newer than the bud. Linux erases no bud before its commit. It reports whether it did.
+func (v *Volume) restoreBuds() bool {
+	if v.host == nil || v.host.LEBSize != v.lebSize {
+		return false
+	}
+	for i, stray := range v.host.Strays {
+		at, isBud := v.journal.budIn[stray.LEB]
+		if stray.Restore == nil || !isBud || !v.isVacant(stray.LEB) {
+			continue
+		}
+		v.surveyStrays()
+		if v.strays[i].holds(func(n *node) bool { return n.isLeaf() && n.sqnum > v.journal.buds[at].sqnum && !v.groupGoesOn(n) }) {
+			stray.Restore()
+			v.host.Strays = slices.Delete(v.host.Strays, i, i+1)
+			return true
+		}
+	}
+	return false
 }
 
 // adoptStrays gives the eraseblocks that have lost their header to the unmapped LEBs whose

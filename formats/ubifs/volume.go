@@ -117,7 +117,7 @@ func open(r region.Region, s Superblock, found bool, options Options) *Volume {
 		}
 		v.survey(s, found)
 		v.findLive(s, found)
-		if round == maxAdoptionRounds || !v.adoptStrays() {
+		if round == maxAdoptionRounds || !v.restoreBuds() && !v.adoptStrays() {
 			v.settle(options.Key)
 			return v
 		}
