@@ -87,7 +87,7 @@ func (g *Reading) Examine(damage []int64) *misread.Sign {
 	// The more exact a test, the earlier: each fault also sets off some of the later tests.
 	for _, test := range []func() *misread.Sign{
 		g.miswired,
-		func() *misread.Sign { return misread.Repetition(g.raw, g.strides(headers)...) },
+		func() *misread.Sign { return g.repetition(headers) },
 		func() *misread.Sign { return g.stuckLine(damage) },
 		func() *misread.Sign { return g.slippedHeaders(headers, census) },
 		func() *misread.Sign { return g.strangeStride(headers) },
@@ -106,14 +106,31 @@ func (g *Reading) Examine(damage []int64) *misread.Sign {
 	return nil
 }
 
-// misreadingOf examines a dump in which nothing was recognised. A format that flashck does not read
-// is explanation enough, unless a flag or a conversion hides the rest.
+// misreadingOf examines a dump in which nothing was recognised. Without any UBI header to go by,
+// it looks only at the start: such a dump may be large, and is most likely just something else.
 func misreadingOf(root *Node) *misread.Sign {
+	const examined = 4 << 20
 	g := ReadingOf(root)
-	if len(foreignNames(root.Children)) > 0 && len(g.surveyHeaders()) == 0 {
-		return cmp.Or(g.wrongFlag(), misread.TakeCensus(g.raw).Conversion())
+	if len(g.surveyHeaders()) > 0 {
+		return g.Examine(nil)
 	}
-	return g.Examine(nil)
+	if sign := g.wrongFlag(); sign != nil {
+		return sign
+	}
+	start := region.Slice(g.raw, 0, examined)
+	if len(foreignNames(root.Children)) > 0 {
+		return misread.TakeCensus(start).Conversion()
+	}
+	return cmp.Or((&Reading{Node: g.Node, raw: start, data: start}).Examine(nil), g.spareAsData())
+}
+
+// repetition lets the halves of a partitioned dump be equal, as its slots may have been flashed from one image.
+func (g *Reading) repetition(grids []grid) *misread.Sign {
+	sign := misread.Repetition(g.raw, g.strides(grids)...)
+	if sign != nil && 2*sign.At == g.raw.Size() && len(contentsOf[*PartitionTable](g.Node)) > 0 {
+		return nil
+	}
+	return sign
 }
 
 // contentsOf lists the contents of one type at and below n.

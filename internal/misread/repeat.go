@@ -9,7 +9,7 @@ import (
 )
 
 // Repetition finds a size such that every second piece of r of that size repeats the one before
-// it, or returns nil. It tries half of r, powers of two, and their multiples of each stride.
+// it, or returns nil. The sign lies at the first copy. It tries half of r, powers of two, and their multiples of each stride.
 func Repetition(r region.Region, strides ...int64) *Sign {
 	var units []int64
 	for _, stride := range append(strides, 1) {
@@ -64,7 +64,7 @@ func repeats(r region.Region, unit, first int64) bool {
 		if differences(a[:n], b[:n], at, unit) > allowed {
 			return false
 		}
-		if !isBlank(a[:n]) {
+		if isFiller := bytes.Count(a[:n], a[:1]) == n; !isFiller {
 			written++
 		}
 		if at += compared; at/unit%2 == 1 {
