@@ -10,7 +10,7 @@ import (
 	"flashck/internal/region"
 )
 
-// NANDLoss is the uncorrectable codewords of one eraseblock that lie in one node.
+// NANDLoss is the uncorrectable codewords that lie in one node: those of one eraseblock if they are Guarded.
 type NANDLoss struct {
 	Failures []nand.Failure
 	// Holder is the innermost node that they lie in: the NAND node itself, if there is no other.
@@ -36,14 +36,21 @@ func nandLosses(root *Node, chip *nand.Chip, failures []nand.Failure) []*NANDLos
 		holder *Node
 	}
 	var losses []*NANDLoss
+	checksummed := map[*Node]bool{}
 	known, spans := map[key]*NANDLoss{}, map[*NANDLoss][]region.Span{}
 	for i, claim := range nandClaims(root, chip, failures) {
 		k := key{failures[i].Page / int64(chip.PagesPerBlock), claim.holder}
-		if known[k] == nil && len(losses) >= maxNANDLosses {
+		guarded, asked := checksummed[claim.holder]
+		if !asked {
+			guarded = hasChecksums(claim.holder)
+			checksummed[claim.holder] = guarded
+		}
+		// What a repair leaves must be grouped the same way after it, however many others it has fixed.
+		if !guarded || known[k] == nil && len(losses) >= maxNANDLosses {
 			k.block = -1
 		}
 		if known[k] == nil {
-			known[k] = &NANDLoss{Holder: claim.holder, Guarded: hasChecksums(claim.holder)}
+			known[k] = &NANDLoss{Holder: claim.holder, Guarded: guarded}
 			losses = append(losses, known[k])
 		}
 		loss := known[k]
