@@ -19,16 +19,16 @@ test-race:
 
 # ARGS='-run TestPowerCuts -cuts 400' picks tests: see docs/testing-kernel.md.
 test-kernel: build
-	GO="$(GO)" internal/kerneltest/machine/setup
-	$(GO) test -tags kernel -count 1 -timeout 0 -v ./internal/kerneltest $(ARGS)
+	GO="$(GO)" internal/testkit/kerneltest/machine/setup
+	$(GO) test -tags kernel -count 1 -timeout 0 -v ./internal/testkit/kerneltest $(ARGS)
 
 # Needs chromium in PATH.
 test-browser:
-	$(GO) test -tags browser ./internal/report -run Chromium
+	$(GO) test -tags browser ./internal/output/report -run Chromium
 
 # BENCH='-only ubi -runs 3' picks rows: see docs/performance.md.
 bench: build
-	$(GO) run ./internal/bench -flashck bin/flashck $(BENCH)
+	$(GO) run ./internal/testkit/bench -flashck bin/flashck $(BENCH)
 
 lint: $(GOLANGCI)
 	@unformatted=$$(gofmt -l .); [ -z "$$unformatted" ] || { echo "gofmt would change: $$unformatted"; exit 1; }

@@ -3,11 +3,11 @@ package check
 import (
 	"fmt"
 
-	"flashck/internal/android"
+	"flashck/internal/container/android"
+	"flashck/internal/container/partition"
+	"flashck/internal/container/unpack"
 	"flashck/internal/display"
-	"flashck/internal/partition"
 	"flashck/internal/region"
-	"flashck/internal/unpack"
 	"flashck/scan"
 )
 

@@ -9,8 +9,8 @@ import (
 	"os"
 
 	"flashck/check"
-	"flashck/internal/hostfs"
-	"flashck/internal/journal"
+	"flashck/internal/host/hostfs"
+	"flashck/internal/host/journal"
 	"flashck/internal/region"
 )
 

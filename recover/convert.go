@@ -6,9 +6,9 @@ import (
 	"io"
 
 	"flashck/check"
+	"flashck/internal/container/unpack"
 	"flashck/internal/display"
 	"flashck/internal/region"
-	"flashck/internal/unpack"
 	"flashck/scan"
 )
 

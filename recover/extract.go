@@ -10,7 +10,7 @@ import (
 	"sync"
 
 	"flashck/internal/display"
-	"flashck/internal/hostfs"
+	"flashck/internal/host/hostfs"
 	"flashck/internal/parallel"
 	"flashck/internal/tree"
 	"flashck/scan"

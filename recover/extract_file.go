@@ -7,7 +7,7 @@ import (
 	"sync"
 	"syscall"
 
-	"flashck/internal/hostfs"
+	"flashck/internal/host/hostfs"
 	"flashck/internal/parallel"
 	"flashck/internal/region"
 	"flashck/internal/tree"

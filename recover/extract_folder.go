@@ -10,7 +10,7 @@ import (
 	"syscall"
 
 	"flashck/internal/display"
-	"flashck/internal/hostfs"
+	"flashck/internal/host/hostfs"
 	"flashck/internal/tree"
 )
 

@@ -16,10 +16,10 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"flashck/internal/hostfs"
+	"flashck/internal/host/hostfs"
 	"flashck/internal/region"
+	"flashck/internal/testkit/treetest"
 	"flashck/internal/tree"
-	"flashck/internal/treetest"
 )
 
 // outputDir is a folder that does not exist yet, alone in one that any user may write.

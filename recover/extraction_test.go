@@ -7,8 +7,8 @@ import (
 	"testing"
 
 	"flashck/internal/region"
+	"flashck/internal/testkit/treetest"
 	"flashck/internal/tree"
-	"flashck/internal/treetest"
 	"flashck/scan"
 )
 

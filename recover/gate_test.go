@@ -10,8 +10,8 @@ import (
 	"strings"
 	"testing"
 
-	"flashck/internal/corrupt"
 	"flashck/internal/region"
+	"flashck/internal/testkit/corrupt"
 	"flashck/recover"
 	"flashck/scan"
 )

@@ -5,8 +5,8 @@ import (
 	"time"
 
 	"flashck/internal/region"
+	"flashck/internal/testkit/treetest"
 	"flashck/internal/tree"
-	"flashck/internal/treetest"
 	"flashck/scan"
 )
 

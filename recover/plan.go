@@ -9,7 +9,7 @@ import (
 	"slices"
 
 	"flashck/check"
-	"flashck/internal/journal"
+	"flashck/internal/host/journal"
 	"flashck/internal/region"
 	"flashck/scan"
 )

@@ -7,7 +7,7 @@ import (
 	"io"
 	"strings"
 
-	"flashck/internal/pax"
+	"flashck/internal/codec/pax"
 	"flashck/internal/region"
 	"flashck/internal/tree"
 	"flashck/scan"

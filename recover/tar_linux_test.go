@@ -5,7 +5,7 @@ import (
 	"os/exec"
 	"testing"
 
-	"flashck/internal/treetest"
+	"flashck/internal/testkit/treetest"
 )
 
 func TestGNUTarReadsTheArchiveBack(t *testing.T) {

@@ -10,8 +10,8 @@ import (
 	"strings"
 	"testing"
 
+	"flashck/internal/testkit/treetest"
 	"flashck/internal/tree"
-	"flashck/internal/treetest"
 )
 
 func archiveOf(t *testing.T, files tree.Tree, options ExtractOptions) (*bytes.Buffer, *Extraction) {

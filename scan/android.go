@@ -4,10 +4,10 @@ import (
 	"cmp"
 	"fmt"
 
-	"flashck/internal/android"
+	"flashck/internal/container/android"
 	"flashck/internal/display"
+	"flashck/internal/host/spool"
 	"flashck/internal/region"
-	"flashck/internal/spool"
 )
 
 func androidReaders() []reader {

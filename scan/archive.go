@@ -4,9 +4,9 @@ import (
 	"fmt"
 	"slices"
 
-	"flashck/internal/archive"
+	"flashck/internal/container/archive"
+	"flashck/internal/container/foreign"
 	"flashck/internal/display"
-	"flashck/internal/foreign"
 	"flashck/internal/region"
 )
 

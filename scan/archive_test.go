@@ -15,8 +15,8 @@ import (
 	"testing"
 
 	"flashck/check"
-	"flashck/internal/baseimage"
 	"flashck/internal/region"
+	"flashck/internal/testkit/baseimage"
 	"flashck/scan"
 )
 

@@ -3,8 +3,8 @@ package scan
 import (
 	"slices"
 
+	"flashck/internal/container/foreign"
 	"flashck/internal/display"
-	"flashck/internal/foreign"
 	"flashck/internal/region"
 )
 

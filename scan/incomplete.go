@@ -3,8 +3,8 @@ package scan
 import (
 	"slices"
 
+	"flashck/internal/container/unpack"
 	"flashck/internal/region"
-	"flashck/internal/unpack"
 )
 
 // Incomplete reports whether n is a dump, container or partition that lacks a part in which

@@ -3,12 +3,12 @@ package scan
 import (
 	"fmt"
 
+	"flashck/internal/container/foreign"
+	"flashck/internal/container/hexlog"
+	"flashck/internal/container/unpack"
 	"flashck/internal/display"
-	"flashck/internal/foreign"
-	"flashck/internal/hexlog"
+	"flashck/internal/host/spool"
 	"flashck/internal/region"
-	"flashck/internal/spool"
-	"flashck/internal/unpack"
 )
 
 // Compressed is a gzip, xz, zstd or bzip2 file.

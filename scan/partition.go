@@ -5,9 +5,9 @@ import (
 	"fmt"
 	"slices"
 
+	"flashck/internal/container/foreign"
+	"flashck/internal/container/partition"
 	"flashck/internal/display"
-	"flashck/internal/foreign"
-	"flashck/internal/partition"
 	"flashck/internal/region"
 )
 

@@ -6,12 +6,12 @@ import (
 	"fmt"
 	"io"
 
-	"flashck/internal/archive"
-	"flashck/internal/foreign"
+	"flashck/internal/container/archive"
+	"flashck/internal/container/foreign"
+	"flashck/internal/container/partition"
+	"flashck/internal/host/spool"
 	"flashck/internal/magic"
-	"flashck/internal/partition"
 	"flashck/internal/region"
-	"flashck/internal/spool"
 )
 
 // Options overrides detection, and supplies what an image cannot hold.

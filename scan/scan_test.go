@@ -15,10 +15,10 @@ import (
 	"github.com/klauspost/compress/zstd"
 
 	"flashck/check"
-	"flashck/internal/baseimage"
-	"flashck/internal/corrupt"
 	"flashck/internal/region"
-	"flashck/internal/treetest"
+	"flashck/internal/testkit/baseimage"
+	"flashck/internal/testkit/corrupt"
+	"flashck/internal/testkit/treetest"
 	"flashck/recover"
 	"flashck/scan"
 )

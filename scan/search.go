@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"slices"
 
-	"flashck/internal/foreign"
+	"flashck/internal/container/foreign"
 	"flashck/internal/magic"
 	"flashck/internal/region"
 )

@@ -6,8 +6,8 @@ import (
 
 	"flashck/formats/ubi"
 	"flashck/formats/ubifs"
+	"flashck/internal/container/foreign"
 	"flashck/internal/display"
-	"flashck/internal/foreign"
 	"flashck/internal/region"
 )
 

@@ -4,7 +4,7 @@ import (
 	"slices"
 
 	"flashck/formats/ubi"
-	"flashck/internal/foreign"
+	"flashck/internal/container/foreign"
 )
 
 // setAsideUBIRemains lists as other data the eraseblocks that an older UBI image has left beside

@@ -5,9 +5,9 @@ import (
 	"math"
 	"strings"
 
+	"flashck/internal/container/unpack"
 	"flashck/internal/display"
 	"flashck/internal/region"
-	"flashck/internal/unpack"
 )
 
 // container marks content that is not itself anything that flashck checks or saves.

@@ -2,7 +2,7 @@ package main
 
 import (
 	"flashck/check"
-	"flashck/internal/report"
+	"flashck/internal/output/report"
 	"flashck/recover"
 	"flashck/scan"
 )

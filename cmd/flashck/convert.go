@@ -6,7 +6,7 @@ import (
 	"os"
 
 	"flashck/internal/display"
-	"flashck/internal/report"
+	"flashck/internal/output/report"
 	"flashck/recover"
 	"flashck/scan"
 )

@@ -4,11 +4,11 @@ import (
 	"fmt"
 	"os"
 
-	"flashck/internal/diff"
 	"flashck/internal/display"
-	"flashck/internal/hostfs"
-	"flashck/internal/report"
-	"flashck/internal/source"
+	"flashck/internal/host/hostfs"
+	"flashck/internal/host/source"
+	"flashck/internal/output/diff"
+	"flashck/internal/output/report"
 	"flashck/internal/tree"
 )
 

@@ -12,7 +12,7 @@ import (
 	"github.com/alecthomas/kong"
 
 	"flashck/check"
-	"flashck/internal/report"
+	"flashck/internal/output/report"
 )
 
 const docs = "../../docs"

@@ -10,7 +10,7 @@ import (
 	"golang.org/x/term"
 
 	"flashck/internal/display"
-	"flashck/internal/report"
+	"flashck/internal/output/report"
 	"flashck/recover"
 	"flashck/scan"
 )

@@ -1,7 +1,7 @@
 package main
 
 import (
-	"flashck/internal/report"
+	"flashck/internal/output/report"
 	"flashck/scan"
 )
 

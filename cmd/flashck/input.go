@@ -9,8 +9,8 @@ import (
 	"strings"
 
 	"flashck/internal/display"
-	"flashck/internal/report"
-	"flashck/internal/source"
+	"flashck/internal/host/source"
+	"flashck/internal/output/report"
 	"flashck/scan"
 )
 

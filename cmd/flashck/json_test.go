@@ -12,7 +12,7 @@ import (
 
 	"github.com/rogpeppe/go-internal/testscript"
 
-	"flashck/internal/report"
+	"flashck/internal/output/report"
 )
 
 // scriptPromised is "promised NAME": the last output must have every field of that sample, with

@@ -4,7 +4,7 @@ import (
 	"fmt"
 
 	"flashck/internal/display"
-	"flashck/internal/report"
+	"flashck/internal/output/report"
 	"flashck/internal/tree"
 	"flashck/scan"
 )

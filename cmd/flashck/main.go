@@ -8,7 +8,7 @@ import (
 	"os/signal"
 	"syscall"
 
-	"flashck/internal/report"
+	"flashck/internal/output/report"
 )
 
 func main() {

@@ -5,7 +5,7 @@ import (
 	"os"
 
 	"flashck/internal/display"
-	"flashck/internal/mount"
+	"flashck/internal/output/mount"
 	"flashck/internal/tree"
 )
 

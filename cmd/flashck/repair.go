@@ -5,8 +5,8 @@ import (
 
 	"flashck/check"
 	"flashck/internal/display"
-	"flashck/internal/report"
-	"flashck/internal/source"
+	"flashck/internal/host/source"
+	"flashck/internal/output/report"
 	"flashck/recover"
 	"flashck/scan"
 )

@@ -10,7 +10,7 @@ import (
 	"slices"
 	"strings"
 
-	"flashck/internal/report"
+	"flashck/internal/output/report"
 )
 
 // reportFile is a form of the report that goes to a file of its own, or to "-".

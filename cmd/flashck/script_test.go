@@ -15,7 +15,7 @@ import (
 
 	"github.com/rogpeppe/go-internal/testscript"
 
-	"flashck/internal/corrupt"
+	"flashck/internal/testkit/corrupt"
 )
 
 var update = flag.Bool("update", false, "rewrite the expected output in the scripts, and write JSON samples that are missing")

@@ -3,7 +3,7 @@ package main
 import (
 	"errors"
 
-	"flashck/internal/report"
+	"flashck/internal/output/report"
 	"flashck/internal/tree"
 	"flashck/recover"
 	"flashck/scan"

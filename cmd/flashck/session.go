@@ -14,7 +14,7 @@ import (
 	"golang.org/x/term"
 
 	"flashck/internal/display"
-	"flashck/internal/report"
+	"flashck/internal/output/report"
 )
 
 // session is what one run shares between its parts: the output, the status so far, and cancellation.

@@ -13,8 +13,8 @@ import (
 	"github.com/alecthomas/kong"
 
 	"flashck/internal/display"
-	"flashck/internal/report"
-	"flashck/internal/source"
+	"flashck/internal/host/source"
+	"flashck/internal/output/report"
 )
 
 // commandsFor words the commands that a verdict may suggest for a dump.

@@ -14,7 +14,7 @@ import (
 	"github.com/ulikunitz/xz"
 
 	"flashck/internal/display"
-	"flashck/internal/hostfs"
+	"flashck/internal/host/hostfs"
 	"flashck/recover"
 	"flashck/scan"
 )

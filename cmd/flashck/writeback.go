@@ -7,7 +7,7 @@ import (
 	"slices"
 	"strings"
 
-	"flashck/internal/report"
+	"flashck/internal/output/report"
 	"flashck/recover"
 	"flashck/scan"
 )

@@ -4,7 +4,7 @@ import (
 	"bytes"
 	"hash/crc32"
 
-	"flashck/internal/bitflip"
+	"flashck/internal/codec/bitflip"
 	"flashck/internal/region"
 )
 

@@ -5,10 +5,10 @@ import (
 	"slices"
 	"testing"
 
-	"flashck/internal/baseimage"
 	"flashck/internal/region"
+	"flashck/internal/testkit/baseimage"
+	"flashck/internal/testkit/treetest"
 	"flashck/internal/tree"
-	"flashck/internal/treetest"
 )
 
 // exercise holds whatever is found in an image to the rules of a tree, and its new image to a clean check.

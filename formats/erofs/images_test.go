@@ -6,10 +6,10 @@ import (
 	"slices"
 	"testing"
 
-	"flashck/internal/baseimage"
 	"flashck/internal/region"
+	"flashck/internal/testkit/baseimage"
+	"flashck/internal/testkit/treetest"
 	"flashck/internal/tree"
-	"flashck/internal/treetest"
 )
 
 // The small bases hold one tree, and the large ones, which a newer mkfs.erofs made, another.

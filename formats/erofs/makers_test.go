@@ -5,10 +5,10 @@ import (
 	"slices"
 	"testing"
 
-	"flashck/internal/baseimage"
 	"flashck/internal/region"
+	"flashck/internal/testkit/baseimage"
+	"flashck/internal/testkit/treetest"
 	"flashck/internal/tree"
-	"flashck/internal/treetest"
 )
 
 // onDevices is a file with one chunk of 4 KiB on each device. blocks are the sizes in the table.

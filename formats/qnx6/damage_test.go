@@ -5,9 +5,9 @@ import (
 	"math/rand/v2"
 	"testing"
 
-	"flashck/internal/qnx6test"
 	"flashck/internal/region"
-	"flashck/internal/treetest"
+	"flashck/internal/testkit/qnx6test"
+	"flashck/internal/testkit/treetest"
 )
 
 // survives holds any bytes at all to what a volume promises: every view keeps the rules of a tree,

@@ -6,9 +6,9 @@ import (
 	"strings"
 	"testing"
 
-	"flashck/internal/qnx6test"
+	"flashck/internal/testkit/qnx6test"
+	"flashck/internal/testkit/treetest"
 	"flashck/internal/tree"
-	"flashck/internal/treetest"
 )
 
 func TestDeletedHoldsWhatIsGoneOrChanged(t *testing.T) {

@@ -10,9 +10,9 @@ import (
 	"strconv"
 	"testing"
 
-	"flashck/internal/qnx6test"
 	"flashck/internal/region"
-	"flashck/internal/treetest"
+	"flashck/internal/testkit/qnx6test"
+	"flashck/internal/testkit/treetest"
 )
 
 type memory []byte

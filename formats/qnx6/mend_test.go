@@ -8,9 +8,9 @@ import (
 	"strings"
 	"testing"
 
-	"flashck/internal/qnx6test"
 	"flashck/internal/region"
-	"flashck/internal/treetest"
+	"flashck/internal/testkit/qnx6test"
+	"flashck/internal/testkit/treetest"
 )
 
 type writerFunc func(p []byte, off int64)

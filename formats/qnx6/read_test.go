@@ -7,10 +7,10 @@ import (
 	"path/filepath"
 	"testing"
 
-	"flashck/internal/qnx6test"
 	"flashck/internal/region"
+	"flashck/internal/testkit/qnx6test"
+	"flashck/internal/testkit/treetest"
 	"flashck/internal/tree"
-	"flashck/internal/treetest"
 )
 
 func open(t testing.TB, image []byte) *Volume {

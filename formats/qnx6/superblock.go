@@ -7,7 +7,7 @@ import (
 	"math/bits"
 	"time"
 
-	"flashck/internal/bitflip"
+	"flashck/internal/codec/bitflip"
 )
 
 // The magic number at the start of a superblock, as each byte order stores it.

@@ -4,7 +4,7 @@ import (
 	"bytes"
 	"testing"
 
-	"flashck/internal/qnx6test"
+	"flashck/internal/testkit/qnx6test"
 )
 
 func sampleSuperblocks() (all [][]byte) {

@@ -6,8 +6,8 @@ import (
 	"slices"
 	"testing"
 
-	"flashck/internal/baseimage"
 	"flashck/internal/region"
+	"flashck/internal/testkit/baseimage"
 )
 
 func erasedWith(size, at int, data []byte) []byte {

@@ -8,8 +8,8 @@ import (
 	"slices"
 	"testing"
 
-	"flashck/internal/baseimage"
 	"flashck/internal/region"
+	"flashck/internal/testkit/baseimage"
 )
 
 var baseNames = []string{"nand", "nor", "ubinized", "unclean"} // the small ones

@@ -20,7 +20,7 @@ import (
 	"encoding/binary"
 	"hash/crc32"
 
-	"flashck/internal/bitflip"
+	"flashck/internal/codec/bitflip"
 )
 
 type (

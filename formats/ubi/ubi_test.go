@@ -6,9 +6,9 @@ import (
 	"fmt"
 	"testing"
 
-	"flashck/internal/baseimage"
 	"flashck/internal/region"
-	"flashck/internal/treetest"
+	"flashck/internal/testkit/baseimage"
+	"flashck/internal/testkit/treetest"
 )
 
 // bases are the images that Linux or ubinize wrote, with the chips that they were written for.

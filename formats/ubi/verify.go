@@ -3,7 +3,7 @@ package ubi
 import (
 	"sync"
 
-	"flashck/internal/bitflip"
+	"flashck/internal/codec/bitflip"
 	"flashck/internal/parallel"
 	"flashck/internal/region"
 )

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"sort"
 
-	"flashck/internal/bitflip"
+	"flashck/internal/codec/bitflip"
 	"flashck/internal/region"
 )
 

@@ -9,7 +9,7 @@ import (
 	"unicode"
 	"unicode/utf8"
 
-	"flashck/internal/fscrypt"
+	"flashck/internal/codec/fscrypt"
 	"flashck/internal/tree"
 )
 

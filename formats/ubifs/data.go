@@ -11,7 +11,7 @@ import (
 	"github.com/ulikunitz/xz"
 
 	"flashck/internal/codec"
-	"flashck/internal/fscrypt"
+	"flashck/internal/codec/fscrypt"
 	"flashck/internal/region"
 	"flashck/internal/tree"
 )

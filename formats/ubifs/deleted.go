@@ -7,7 +7,7 @@ import (
 	"maps"
 	"slices"
 
-	"flashck/internal/fscrypt"
+	"flashck/internal/codec/fscrypt"
 	"flashck/internal/namespace"
 	"flashck/internal/region"
 	"flashck/internal/tree"

@@ -5,9 +5,9 @@ import (
 	"testing"
 
 	"flashck/formats/ubi"
-	"flashck/internal/baseimage"
 	"flashck/internal/region"
-	"flashck/internal/treetest"
+	"flashck/internal/testkit/baseimage"
+	"flashck/internal/testkit/treetest"
 )
 
 // bareImage is a base image's UBIFS, as a copy of its volume would be.

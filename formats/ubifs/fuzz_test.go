@@ -9,9 +9,9 @@ import (
 	"strconv"
 	"testing"
 
-	"flashck/internal/baseimage"
 	"flashck/internal/region"
-	"flashck/internal/treetest"
+	"flashck/internal/testkit/baseimage"
+	"flashck/internal/testkit/treetest"
 )
 
 // A subject is a sound image, with the places of the nodes that are worth editing.

@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"flashck/internal/region"
-	"flashck/internal/treetest"
+	"flashck/internal/testkit/treetest"
 )
 
 // misled lists the files that have the wrong content, or should not be there, and bear no warning.

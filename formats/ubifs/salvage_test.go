@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"flashck/internal/region"
-	"flashck/internal/treetest"
+	"flashck/internal/testkit/treetest"
 )
 
 // The base "churned" had three boots of random file operations, so garbage collection has discarded

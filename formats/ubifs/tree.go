@@ -5,7 +5,7 @@ import (
 	"slices"
 	"strings"
 
-	"flashck/internal/fscrypt"
+	"flashck/internal/codec/fscrypt"
 	"flashck/internal/region"
 	"flashck/internal/tree"
 )

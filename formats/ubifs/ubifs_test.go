@@ -9,10 +9,10 @@ import (
 
 	"github.com/ulikunitz/xz"
 
-	"flashck/internal/baseimage"
 	"flashck/internal/region"
+	"flashck/internal/testkit/baseimage"
+	"flashck/internal/testkit/treetest"
 	"flashck/internal/tree"
-	"flashck/internal/treetest"
 )
 
 func TestDeletedFilesComeBackAsLinuxWroteThem(t *testing.T) {

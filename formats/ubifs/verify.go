@@ -4,7 +4,7 @@ import (
 	"maps"
 	"slices"
 
-	"flashck/internal/fscrypt"
+	"flashck/internal/codec/fscrypt"
 	"flashck/internal/parallel"
 )
 

@@ -3,7 +3,7 @@ package nand
 import (
 	"slices"
 
-	"flashck/internal/ecc"
+	"flashck/internal/codec/ecc"
 )
 
 // An arrangement returns nothing where its controller cannot fit the code into the geometry.

@@ -5,7 +5,7 @@ import (
 	"crypto/subtle"
 	"math/bits"
 
-	"flashck/internal/ecc"
+	"flashck/internal/codec/ecc"
 	"flashck/internal/region"
 )
 

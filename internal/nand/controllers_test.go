@@ -5,11 +5,11 @@ import (
 	"crypto/subtle"
 	"slices"
 
-	"flashck/internal/ecc"
+	"flashck/internal/codec/ecc"
 )
 
 // These encoders move a page's bytes as the controllers' drivers do, and share nothing with the
-// table of layouts. The codes themselves are compared with Linux's in internal/ecc.
+// table of layouts. The codes themselves are compared with Linux's in internal/codec/ecc.
 
 // A controller gives the raw form of a page that is not erased.
 type controller func(g Geometry, data []byte) []byte

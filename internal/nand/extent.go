@@ -6,7 +6,7 @@ import (
 	"math/bits"
 	"slices"
 
-	"flashck/internal/ecc"
+	"flashck/internal/codec/ecc"
 )
 
 // An extent is a run of bits in a raw page. Some controllers do not keep to byte boundaries;

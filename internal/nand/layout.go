@@ -13,7 +13,7 @@ import (
 	"fmt"
 	"sync"
 
-	"flashck/internal/ecc"
+	"flashck/internal/codec/ecc"
 	"flashck/internal/region"
 )
 

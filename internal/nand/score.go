@@ -5,7 +5,7 @@ import (
 	"math/bits"
 	"slices"
 
-	"flashck/internal/ecc"
+	"flashck/internal/codec/ecc"
 	"flashck/internal/region"
 )
 

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"sync"
 
-	"flashck/internal/ecc"
+	"flashck/internal/codec/ecc"
 )
 
 // geometries are tried in this order, so the commoner of two that explain a dump equally wins.

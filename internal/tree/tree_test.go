@@ -10,8 +10,8 @@ import (
 	"testing"
 
 	"flashck/internal/region"
+	"flashck/internal/testkit/treetest"
 	"flashck/internal/tree"
-	"flashck/internal/treetest"
 )
 
 func flaw(start, end int64, kind tree.FlawKind) tree.Flaw {

@@ -1,0 +1,220 @@
+// Package foreign names the formats that flashck knows of but does not read.
+package foreign
+
+import (
+	"bytes"
+	"encoding/binary"
+	"hash/crc32"
+
+	"flashck/internal/container/unpack"
+	"flashck/internal/region"
+)
+
+var le, be = binary.LittleEndian, binary.BigEndian
+
+// Format is a format that has other tools.
+type Format struct {
+	Name string
+	Tool string // one that reads it; may be empty
+}
+
+// headSize covers the superblocks at 1024.
+const headSize = 2048
+
+// A label is a magic number that is enough to name what starts a region, though not to find it
+// in the middle of one. What it marks may well hold something that flashck reads.
+type label struct {
+	offset int64
+	magic  string
+	Format
+}
+
+var labels = []label{
+	{0, "\x27\x05\x19\x56", Format{"U-Boot uImage", "dumpimage"}},
+	{0, "\xd0\x0d\xfe\xed", Format{"FIT image or device tree", "dumpimage"}},
+	{0x24, "\x18\x28\x6f\x01", Format{"ARM Linux kernel", ""}},
+	{0x38, "ARM\x64", Format{"ARM64 Linux kernel", ""}},
+	{0, "ANDROID!", Format{"Android boot image", "unpack_bootimg"}},
+	{0, "CrAU", Format{"Android OTA payload", "a payload dumper"}},
+	{0, "\xeb\x7e\xff\x00", Format{"QNX IFS boot image", "dumpifs"}},
+	{0, "\x7fELF", Format{"ELF program", ""}},
+	{0, "LUKS\xba\xbe", Format{"LUKS encrypted volume", "cryptsetup"}},
+	{0, "-rom1fs-", Format{"romfs", "mount"}},
+	{0, "XFSB", Format{"XFS", "xfs_repair"}},
+	{0x10040, "_BHRfS_M", Format{"Btrfs", "btrfs check"}},
+	{0x8001, "CD001", Format{"ISO 9660", "mount"}},
+	{3, "NTFS    ", Format{"NTFS", "ntfsfix"}},
+	{3, "EXFAT   ", Format{"exFAT", "fsck.exfat"}},
+	{8, "littlefs", Format{"littlefs", "littlefs-python"}},
+	{0, "\x03\x00\x00\x00\x01\x00\x00\x00\xff\xff", Format{"YAFFS2", "unyaffs"}},
+	{0, "\x01\x00\x00\x00\x01\x00\x00\x00\xff\xff", Format{"YAFFS2", "unyaffs"}},
+	{0, "PK\x03\x04", Format{"ZIP archive", "unzip"}},
+	{0, "7z\xbc\xaf\x27\x1c", Format{"7-Zip archive", "7z"}},
+	{0, "Rar!\x1a\x07", Format{"RAR archive", "unrar"}},
+	{0, "\x04\x22\x4d\x18", Format{"LZ4 stream", "lz4 -d"}},
+	{0, "\x89LZO\x00", Format{"lzop stream", "lzop -d"}},
+	{257, "ustar", Format{"tar archive", "tar"}},
+	{0, "07070", Format{"cpio archive", "cpio"}},
+}
+
+// Label names what r starts with, by its magic number alone.
+func Label(r region.Region) (Format, bool) {
+	if format, isDisk := Disk(r); isDisk {
+		return format, true
+	}
+	head := make([]byte, unpack.HeadSize)
+	for _, l := range labels {
+		if region.Read(r, head, l.offset); bytes.HasPrefix(head, []byte(l.magic)) {
+			return l.Format, true
+		}
+	}
+	region.Read(r, head, 0)
+	codec := unpack.Detect(head)
+	return Format{string(codec) + " stream", string(codec) + " -d"}, codec != ""
+}
+
+// Filesystem is a format whose header can be verified, and tells where it ends.
+type Filesystem struct {
+	Offset int64 // of its magics
+	Magics []string
+	// measure gets the first headSize bytes, and gives no size for anything else.
+	measure func(r region.Region, head []byte) (Format, int64)
+}
+
+// Filesystems lists them.
+var Filesystems = []Filesystem{
+	{0, []string{"hsqs", "sqsh", "shsq", "qshs"}, squashFS},
+	{0, []string{"\x45\x3d\xcd\x28", "\x28\xcd\x3d\x45"}, cramFS},
+	{1024 + 56, []string{"\x53\xef\x00\x00", "\x53\xef\x01\x00", "\x53\xef\x02\x00", "\x53\xef\x03\x00"}, ext},
+	{1024, []string{"\x10\x20\xf5\xf2"}, f2FS},
+	{54, []string{"FAT1"}, fat},
+	{82, []string{"FAT3"}, fat},
+	{0, []string{
+		"\x85\x19\x03\x20", "\x85\x19\x01\xe0", "\x85\x19\x02\xe0",
+		"\x19\x85\x20\x03", "\x19\x85\xe0\x01", "\x19\x85\xe0\x02",
+	}, jffs2},
+}
+
+// Open gives the format and the size of the filesystem at the start of r, or no size.
+func (f Filesystem) Open(r region.Region) (Format, int64) {
+	head := make([]byte, headSize)
+	region.Read(r, head, 0)
+	for _, magic := range f.Magics {
+		if bytes.HasPrefix(head[f.Offset:], []byte(magic)) {
+			format, size := f.measure(r, head)
+			return format, min(max(size, 0), r.Size())
+		}
+	}
+	return Format{}, 0
+}
+
+func squashFS(_ region.Region, head []byte) (Format, int64) {
+	format := Format{"SquashFS", "unsquashfs"}
+	for _, order := range []binary.ByteOrder{le, be} {
+		switch major := order.Uint16(head[28:]); {
+		case major == 4 && order.Uint32(head[12:]) == 1<<order.Uint16(head[22:]) && order.Uint32(head[12:]) != 0:
+			return format, int64(order.Uint64(head[40:]))
+		case major == 3 && order.Uint32(head[51:]) == 1<<order.Uint16(head[34:]) && order.Uint32(head[51:]) != 0:
+			return format, int64(order.Uint64(head[63:]))
+		}
+	}
+	return format, 0
+}
+
+func cramFS(_ region.Region, head []byte) (Format, int64) {
+	format := Format{"CramFS", "fsck.cramfs"}
+	switch {
+	case string(head[16:32]) != "Compressed ROMFS":
+		return format, 0
+	case head[0] == 0x45:
+		return format, int64(le.Uint32(head[4:]))
+	}
+	return format, int64(be.Uint32(head[4:]))
+}
+
+func ext(_ region.Region, head []byte) (Format, int64) {
+	const hasJournal, ext4Only, is64Bit = 0x4, 0x2C0, 0x80
+	super := head[1024:]
+	format, incompat := Format{"ext2", "e2fsck"}, le.Uint32(super[96:])
+	if incompat&ext4Only != 0 {
+		format.Name = "ext4"
+	} else if le.Uint32(super[92:])&hasJournal != 0 {
+		format.Name = "ext3"
+	}
+	shift, firstBlock, perGroup := le.Uint32(super[24:]), le.Uint32(super[20:]), le.Uint32(super[32:])
+	revision, group := le.Uint32(super[76:]), le.Uint16(super[90:])
+	if shift > 6 || firstBlock > 1 || perGroup == 0 || perGroup%8 != 0 || le.Uint32(super) == 0 || revision > 1 || group != 0 {
+		return format, 0
+	}
+	blocks := int64(le.Uint32(super[4:]))
+	if incompat&is64Bit != 0 {
+		blocks |= int64(super[336]) << 32
+	}
+	return format, blocks << (10 + shift)
+}
+
+func f2FS(_ region.Region, head []byte) (Format, int64) {
+	format, super := Format{"F2FS", "fsck.f2fs"}, head[1024:]
+	shift := le.Uint32(super[16:])
+	if shift != 12 && shift != 14 || le.Uint32(super[8:])+le.Uint32(super[12:]) != shift {
+		return format, 0
+	}
+	return format, int64(le.Uint32(super[36:])) << shift
+}
+
+func fat(_ region.Region, head []byte) (Format, int64) {
+	format, sector := Format{"FAT", "fsck.fat"}, int64(le.Uint16(head[11:]))
+	if head[0] != 0xEB && head[0] != 0xE9 || sector < 512 || sector&(sector-1) != 0 || string(head[510:512]) != "\x55\xaa" {
+		return format, 0
+	}
+	if short := le.Uint16(head[19:]); short != 0 {
+		return format, sector * int64(short)
+	}
+	return format, sector * int64(le.Uint32(head[32:]))
+}
+
+// jffs2 has no superblock. It ends with the last node before a long stretch of other data.
+func jffs2(r region.Region, head []byte) (Format, int64) {
+	const (
+		headerSize = 12
+		maxNode    = 1 << 20
+		maxOther   = 8 << 10 // more than a torn node
+	)
+	format, order := Format{"JFFS2", "jefferson"}, binary.ByteOrder(le)
+	if head[0] == 0x19 {
+		order = be
+	}
+	nodeLength := func(b []byte) int64 {
+		if order.Uint16(b) != 0x1985 {
+			return 0
+		}
+		header := [8]byte(b)
+		order.PutUint16(header[2:], order.Uint16(b[2:])|0x2000) // NOR clears this bit of an obsolete node
+		if length := order.Uint32(b[4:]); ^crc32.Update(^uint32(0), crc32.IEEETable, header[:]) == order.Uint32(b[8:]) && length >= headerSize && length <= maxNode {
+			return int64(length+3) &^ 3
+		}
+		return 0
+	}
+	if nodeLength(head) == 0 {
+		return format, 0
+	}
+	var at, end, other int64
+	for buffer := make([]byte, 64<<10); other < maxOther && at+headerSize <= r.Size(); {
+		base, n := at, int64(region.Read(r, buffer, at))
+		for other < maxOther && at+headerSize <= base+n {
+			b := buffer[at-base:]
+			if length := nodeLength(b); length > 0 {
+				at += length
+				end, other = at, 0
+				continue
+			}
+			if string(b[:4]) == "UBI#" { // an empty eraseblock of the next partition has little else in it
+				return format, end
+			}
+			if at += 4; !region.IsErased(b[:4]) {
+				other += 4
+			}
+		}
+	}
+	return format, end
+}

@@ -1,0 +1,217 @@
+// Package hexlog turns a serial log of U-Boot's "nand dump" or "md" back into the bytes that it
+// shows. It also reads xxd, hexdump -C and nanddump -p. Bytes are placed by their address, so
+// what the log lacks is a gap and shifts nothing.
+package hexlog
+
+import (
+	"cmp"
+	"errors"
+	"maps"
+	"slices"
+
+	"flashck/internal/host/spool"
+	"flashck/internal/region"
+)
+
+const (
+	// MaxPreamble is how far into the file the first rows must be.
+	MaxPreamble = 4 << 20
+	// MaxGap is the distance past which rows are taken for a look at something else, such as registers.
+	MaxGap = 256 << 20
+	// MaxRuns is the most separate ranges that a log may show.
+	MaxRuns = 1 << 16
+
+	minRows  = 4
+	zoneSize = 1 << 20
+)
+
+// Log is a decoded log.
+type Log struct {
+	// Image starts at Base. Its gaps read as erased, and are doubtful like the rows that do not
+	// match their text column or another reading.
+	Image *region.Patchwork
+	Base  int64
+	// Page and Spare are the sizes that "nand dump" shows, and zero for "md". Image has the spare bytes.
+	Page, Spare int
+	// Stray is the number of bytes that lie too far from the rest to be part of Image.
+	Stray int64
+	// AssumedBlock is the size taken for the bad blocks that U-Boot skipped, if the log does not show it.
+	AssumedBlock int64
+}
+
+// Detect reports whether r is text with rows of hex in it.
+func Detect(r region.Region) bool {
+	head := make([]byte, 64<<10)
+	var text, other int
+	for _, b := range head[:region.Read(r, head, 0)] {
+		if b >= ' ' && b <= '~' || b == '\n' || b == '\r' || b == '\t' {
+			text++
+		} else if b != 0 {
+			other++
+		}
+	}
+	if text <= 4*other {
+		return false
+	}
+	rows := 0
+	p := parser{page: func(g *page) { rows += len(g.data) }, memory: func(r row) { rows += len(r.data) / rowSize }}
+	p.parse(region.Slice(r, 0, MaxPreamble))
+	return rows >= minRows
+}
+
+// survey is what must be known of the whole log before any byte can be placed.
+type survey struct {
+	pageSizes, spareSizes map[int]int
+	pages                 []int64
+	pageBytes, rowBytes   int64
+	zones                 map[int64]*zone
+	bigEndianVotes        int
+}
+
+// A zone sums up the rows in one MiB of addresses.
+type zone struct {
+	region.Span
+	bytes int64
+}
+
+func (s *survey) count(at, size int64) {
+	z := s.zones[at/zoneSize]
+	if z == nil {
+		z = &zone{Span: region.SpanOf(at, size)}
+		s.zones[at/zoneSize] = z
+	}
+	z.Start, z.End, z.bytes = min(z.Start, at), max(z.End, at+size), z.bytes+size
+}
+
+func (s *survey) seePage(g *page) {
+	if size := length(g.data); size >= 256 {
+		s.pageSizes[nearestPowerOfTwo(size)]++
+		s.spareSizes[length(g.spare)]++
+		s.pages, s.pageBytes = append(s.pages, g.address), s.pageBytes+int64(size)
+	}
+}
+
+func nearestPowerOfTwo(n int) int {
+	power := 1
+	for power+power/2 < n {
+		power *= 2
+	}
+	return power
+}
+
+func (s *survey) seeRow(r row) {
+	s.count(r.address, int64(len(r.data)))
+	s.rowBytes += int64(len(r.data))
+	if r.word > 1 && len(r.text) > 0 {
+		if big, little := r.shows(r.data), r.shows(r.reversed()); big && !little {
+			s.bigEndianVotes++
+		} else if little && !big {
+			s.bigEndianVotes--
+		}
+	}
+}
+
+// mainRange is the group of zones that holds the most bytes.
+func (s *survey) mainRange() (main region.Span, stray int64) {
+	var best, group zone
+	for _, index := range slices.Sorted(maps.Keys(s.zones)) {
+		z := s.zones[index]
+		if group.bytes == 0 || z.Start-group.End > MaxGap {
+			group = zone{Span: z.Span}
+		}
+		group.End, group.bytes, stray = max(group.End, z.End), group.bytes+z.bytes, stray+z.bytes
+		if group.bytes > best.bytes {
+			best = group
+		}
+	}
+	return best.Span, stray - best.bytes
+}
+
+func commonest(counts map[int]int) int {
+	return slices.MaxFunc(slices.Collect(maps.Keys(counts)), func(a, b int) int {
+		return cmp.Or(cmp.Compare(counts[a], counts[b]), cmp.Compare(a, b))
+	})
+}
+
+func surveyOf(r region.Region, blockSize int64) (*survey, blockClues) {
+	s := &survey{pageSizes: map[int]int{}, spareSizes: map[int]int{}, zones: map[int64]*zone{}}
+	p := parser{page: s.seePage, memory: s.seeRow, repeat: maxRepeat, blockSize: blockSize}
+	p.parse(r)
+	return s, p.clues
+}
+
+// Decode writes the bytes of the log to out, which the result reads from.
+func Decode(out *spool.File, r region.Region) (*Log, error) {
+	log, place := &Log{}, &parser{page: func(*page) {}, memory: func(row) {}, repeat: maxRepeat}
+	s, clues := surveyOf(r, 0)
+	if clues.skipped {
+		size, assumed := clues.blockSize()
+		if place.blockSize = size; assumed {
+			log.AssumedBlock = size
+		}
+		s, _ = surveyOf(r, size)
+	}
+	c := &canvas{out: out, disputed: map[region.Span]bool{}}
+	if s.pageBytes > s.rowBytes {
+		place.page = s.planPages(log, c)
+	} else {
+		place.memory = s.planRows(log, c)
+	}
+	if out.Expect(uint64(c.size)) {
+		place.parse(r)
+	}
+	if log.Image = c.finish(); c.scattered() {
+		return nil, errors.New("the log has too many gaps to be a dump; capture it again, with flow control or at a lower speed")
+	}
+	return log, out.Err()
+}
+
+func (s *survey) planRows(log *Log, c *canvas) func(row) {
+	const alignment = 512 // a dump starts at a round address, even if its first rows were lost
+	var shown region.Span
+	shown, log.Stray = s.mainRange()
+	if log.Base = shown.Start; shown.Start%rowSize == 0 {
+		log.Base -= shown.Start % alignment
+	}
+	c.size = shown.End - log.Base
+	return func(r row) {
+		data := r.data
+		if s.bigEndianVotes <= 0 {
+			data = r.reversed()
+		}
+		if r.shows(data) {
+			c.put(r.address-log.Base, data)
+		} else if len(data) == rowSize {
+			c.guess(r.address-log.Base, data)
+		}
+	}
+}
+
+func (s *survey) planPages(log *Log, c *canvas) func(*page) {
+	log.Page, log.Spare = commonest(s.pageSizes), commonest(s.spareSizes)
+	size, stride := int64(log.Page), int64(log.Page+log.Spare)
+	aligned := 0
+	for _, address := range s.pages {
+		if address%size == 0 {
+			aligned++
+		}
+	}
+	offset := func(address int64) int64 { return address - address%size }
+	if aligned*2 <= len(s.pages) { // some vendors print the number of the page
+		offset = func(number int64) int64 { return number % (1 << 32) * size }
+	}
+	clear(s.zones)
+	for _, address := range s.pages {
+		s.count(offset(address), size)
+	}
+	var shown region.Span
+	shown, log.Stray = s.mainRange()
+	smallestBlock := min(size*size/16, 64*size) // 32 pages of 512 bytes, or 64 larger ones
+	log.Base = shown.Start - shown.Start%smallestBlock
+	c.size, c.flips = (shown.End-log.Base)/size*stride, 1
+	return func(g *page) {
+		if at := offset(g.address); at >= log.Base && at < shown.End {
+			c.putPage((at-log.Base)/size*stride, g, log.Page, log.Spare)
+		}
+	}
+}
