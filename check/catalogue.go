@@ -3,57 +3,59 @@ package check
 import (
 	"slices"
 	"strings"
+	"sync"
+
+	"flashck/internal/layer"
+	"flashck/scan"
 )
 
-// Code names a kind of fault, as "ubifs.master.missing". A released code keeps its meaning.
-type Code string
+// The formats cannot import this package, so they use the types of package layer. The first release
+// defined these here, and to apidiff an alias would be a break. So each has a twin.
+
+// Code names a problem, as "ubifs.master.missing". A released code keeps its meaning.
+type Code layer.Code
 
 // Severity is judged by consequence.
-type Severity uint8
+type Severity layer.Severity
 
 const (
 	// Note is something that the device handles by itself, with nothing lost.
-	Note Severity = iota
+	Note = Severity(layer.Note)
 	// Error is anything else that is wrong.
-	Error
+	Error = Severity(layer.Error)
 )
 
-func (s Severity) String() string {
-	if s == Note {
-		return "note"
-	}
-	return "error"
-}
+func (s Severity) String() string { return layer.Severity(s).String() }
 
 // Grade says what a fix costs. A higher grade costs more.
-type Grade uint8
+type Grade layer.Grade
 
 const (
 	// NoFix marks a finding that a repair leaves as it is.
-	NoFix Grade = iota
+	NoFix = Grade(layer.NoFix)
 	// Lossless restores what was there, or does what the device would.
-	Lossless
+	Lossless = Grade(layer.Lossless)
 	// Rebuild infers what was lost from what survives.
-	Rebuild
+	Rebuild = Grade(layer.Rebuild)
 	// DropsData gives up something that cannot be read.
-	DropsData
+	DropsData = Grade(layer.DropsData)
 )
 
-func (g Grade) String() string { return [...]string{"none", "lossless", "rebuild", "drops data"}[g] }
+func (g Grade) String() string { return layer.Grade(g).String() }
 
 // Reading says whether a problem lies in the flash, or in the dump that was taken of it.
-type Reading uint8
+type Reading = layer.Reading
 
 const (
 	// Faithful marks a problem of the flash itself.
-	Faithful Reading = iota
+	Faithful = layer.Faithful
 	// CutShort marks a dump that lacks its end. It may be repaired only to a copy.
-	CutShort
+	CutShort = layer.CutShort
 	// Misread marks a dump, or a way of reading it, that does not show what the flash holds. It is not repaired.
-	Misread
+	Misread = layer.Misread
 )
 
-// Problem is all that is fixed about one kind of fault. Its texts are whole sentences.
+// Problem is one entry of the catalogue. Its texts are whole sentences.
 type Problem struct {
 	Code     Code
 	Severity Severity
@@ -61,30 +63,24 @@ type Problem struct {
 	Meaning  string // what is wrong, and what it costs the user
 	Cause    string // how it comes about
 	Fix      string // what a repair does; with NoFix, what the user can do
-
-	// Reading is set on a problem of the dump. Its finding stands for all the others at and below its node.
-	Reading Reading
-	// Loses is set if data is missing or wrong, though the Grade is not DropsData.
-	Loses bool
+	Reading  Reading
 }
 
-var catalogue []*Problem
-
-func define(p Problem) *Problem {
-	catalogue = append(catalogue, &p)
-	return &p
-}
+var catalogue = sync.OnceValue(func() []*Problem {
+	var all []*Problem
+	for _, p := range scan.Problems() {
+		all = append(all, &Problem{Code(p.Code), Severity(p.Severity), Grade(p.Grade), p.Meaning, p.Cause, p.Fix, p.Reading})
+	}
+	slices.SortFunc(all, func(a, b *Problem) int { return strings.Compare(string(a.Code), string(b.Code)) })
+	return all
+})
 
 // Catalogue lists every problem, by code.
-func Catalogue() []*Problem {
-	return slices.SortedFunc(slices.Values(catalogue), func(a, b *Problem) int {
-		return strings.Compare(string(a.Code), string(b.Code))
-	})
-}
+func Catalogue() []*Problem { return slices.Clone(catalogue()) }
 
 // Lookup finds a problem by its code, or returns nil.
 func Lookup(code Code) *Problem {
-	for _, p := range catalogue {
+	for _, p := range catalogue() {
 		if p.Code == code {
 			return p
 		}

@@ -1,9 +1,12 @@
-// Package check turns what scan found into findings, all from one catalogue. It never writes.
+// Package check turns what scan found into findings, all from one catalogue. It sets the order of the
+// checks and has the rules that span layers, and it never writes.
 package check
 
 import (
 	"slices"
 
+	"flashck/internal/display"
+	"flashck/internal/layer"
 	"flashck/scan"
 )
 
@@ -16,9 +19,7 @@ type Options struct {
 }
 
 // Chip is the flash that an image is meant for, in bytes. A zero field is not checked.
-type Chip struct {
-	Size, PEB, Page, Subpage int64
-}
+type Chip layer.Target
 
 // Report is the outcome of a check. Its lists run from the outer layers in, in a fixed order.
 type Report struct {
@@ -47,45 +48,45 @@ func (r *Report) Of(n *scan.Node) []*Finding {
 
 // Dump checks everything at and below root. If the dump itself is at fault, one finding says so: see Full.
 func Dump(root *scan.Node, options Options) *Report {
-	// Inner nodes go first: a layer knows which of its bytes are bad only once they have been read.
 	nodes := slices.Collect(root.All())
-	checks := make([]nodeCheck, len(nodes))
+	checks := make([]layer.Findings, len(nodes))
+	// Inner nodes go first: a layer knows which of its bytes are bad only once they have been read.
 	for i, n := range slices.Backward(nodes) {
-		checks[i] = nodeCheck{node: n, options: options}
-		checks[i].run()
+		checks[i] = layer.Findings{Node: n.Layer(), Chip: layer.Target(options.Chip), SkipContent: options.SkipContent}
+		checkNode(&checks[i])
 	}
 	report := &Report{Root: root}
-	for _, c := range checks {
-		report.Findings = append(report.Findings, c.findings...)
-		report.Unverified = append(report.Unverified, c.unverified...)
+	var found []*layer.Finding
+	for i, c := range checks {
+		found = append(found, c.Found...)
+		for _, u := range c.Unverified {
+			report.Unverified = append(report.Unverified, Unverified{nodes[i], u.Message, u.Bytes})
+		}
 	}
-	report.refuseWithoutParity()
-	if f := judgeReading(root, report.Findings); f != nil {
-		report.Findings = slices.Insert(report.Findings, 0, f)
+	for _, f := range review(nodes, found) {
+		report.Findings = append(report.Findings, publish(root, f))
 	}
 	return report.WithoutConsequences()
 }
 
-func (c *nodeCheck) run() {
-	switch content := c.node.Content.(type) {
-	default:
-		c.container()
-
-	case scan.NAND:
-		c.nand(content)
-
-	case scan.UBI:
-		c.checkUBI(content.Device)
-
-	case scan.UBIFS:
-		c.ubifs(content.Volume)
-
-	case *scan.EROFS:
-		c.erofs(content)
-		c.chipPlain()
-
-	case scan.QNX6:
-		c.qnx6(content.Volume)
-		c.chipPlain()
+// checkNode never passes what cannot be checked for clean.
+func checkNode(c *layer.Findings) {
+	if checker, ok := c.Node.Content.(layer.Checker); ok {
+		checker.Check(c)
+		return
 	}
+	size := c.Node.Region.Size()
+	c.DataNotVerified(size, "The %s data, of %s, was not checked: flashck has no check for that format.", c.Node.Content.Format(), display.Size(size))
+}
+
+// review lets the layers that judge the findings of others do so, inner ones first.
+func review(nodes []*scan.Node, found []*layer.Finding) []*layer.Finding {
+	for _, n := range slices.Backward(nodes) {
+		if reviewer, ok := n.Layer().Content.(layer.Reviewer); ok {
+			c := layer.Findings{Node: n.Layer()}
+			reviewer.Review(&c, found)
+			found = append(c.Found, found...)
+		}
+	}
+	return found
 }

@@ -2,6 +2,7 @@ package recover
 
 import (
 	"flashck/internal/display"
+	"flashck/internal/layer"
 	"flashck/internal/region"
 	"flashck/scan"
 )
@@ -15,7 +16,7 @@ func ownBytes(n *scan.Node, base region.Region) region.Spans {
 		}
 	}
 	own := region.Spans{region.Whole(n.Region)}
-	if owner, ok := n.Content.(scan.Owner); ok {
+	if owner, ok := n.Layer().Content.(layer.Owner); ok {
 		own = owner.Owned()
 	}
 	return region.Footprint(n.Region, own, base)

@@ -6,8 +6,9 @@ import (
 	"io"
 
 	"flashck/check"
-	"flashck/internal/container/unpack"
+	"flashck/internal/container"
 	"flashck/internal/display"
+	"flashck/internal/layer"
 	"flashck/internal/region"
 	"flashck/scan"
 )
@@ -81,7 +82,7 @@ func (c *Conversion) Copy(ctx context.Context, w io.Writer) error { return copyR
 // Uncorrected reports whether the data came from raw NAND whose ECC is unknown.
 func (c *Conversion) Uncorrected() bool {
 	for _, n := range c.layers {
-		if raw, ok := n.Content.(scan.NAND); ok && !raw.Chip.Known() {
+		if raw, ok := n.Layer().Content.(layer.RawFlash); ok && !raw.Corrects() {
 			return true
 		}
 	}
@@ -121,11 +122,6 @@ func (c *Conversion) doubts() region.Spans {
 }
 
 func endsEarly(n *scan.Node) bool {
-	switch content := n.Content.(type) {
-	case *scan.Compressed:
-		return content.Ending == unpack.Truncated || content.Ending == unpack.Corrupt
-	case *scan.Sparse:
-		return content.Truncated || content.Corrupt
-	}
-	return false
+	stream, ok := n.Layer().Content.(container.Stream)
+	return ok && stream.EndsEarly()
 }

@@ -8,6 +8,7 @@ import (
 
 	"flashck/check"
 	"flashck/internal/display"
+	"flashck/internal/layer"
 	"flashck/internal/tree"
 	"flashck/scan"
 )
@@ -42,17 +43,23 @@ func (s *selected) addCheck(account *Extraction) {
 	if s.Volume == "" && len(s.Paths) == 0 && s.View == scan.Live {
 		account.LeftOut = leftOut(s.root)
 	}
+	for _, p := range s.beside {
+		account.LeftOut = append(account.LeftOut, Part{Name: p.Name, Summary: p.node.Content.Describe().Summary, HasFiles: true})
+	}
 }
 
 // concerns reports whether n holds the selection or lies in it.
 func (s *selected) concerns(n *scan.Node) bool {
+	if slices.ContainsFunc(s.beside, func(p part) bool { return n.Within(p.node) }) {
+		return false
+	}
 	return slices.ContainsFunc(s.tops, func(top *scan.Node) bool { return n.Within(top) && inStandby(n) == inStandby(top) || top.Within(n) })
 }
 
 // unverified leaves out the data that is not saved at all.
 func (s *selected) unverified(report *check.Report) (bytes int64) {
 	for _, u := range report.Unverified {
-		if _, isForeign := u.Node.Content.(*scan.Foreign); !isForeign && s.concerns(u.Node) {
+		if !isForeign(u.Node) && s.concerns(u.Node) {
 			bytes += min(u.Bytes, 1<<56)
 		}
 	}
@@ -158,21 +165,23 @@ func (s *selected) asksFor(name string) bool {
 	return len(s.Paths) == 0 || slices.ContainsFunc(s.Paths, func(asked string) bool { return isAtOrBelow(name, path.Join("/", asked)) })
 }
 
+func hasFiles(n *scan.Node) bool { return layer.Holds[layer.Filesystem](n.Layer()) }
+
 // leftOut lists the data that flashck does not read, but for that in volumes, which are saved whole.
 func leftOut(root *scan.Node) []Part {
 	var parts []Part
 	for n := range root.All() {
 		if isStandby(n) {
-			parts = append(parts, Part{n.Name, "of the other Android slot, which --slot " + n.Name[len(n.Name)-1:] + " reads"})
+			parts = append(parts, Part{Name: n.Name, Summary: "of the other Android slot", HasFiles: slices.ContainsFunc(n.Children, hasFiles)})
 		}
-		if _, isForeign := n.Content.(*scan.Foreign); !isForeign || inVolume(n) || inStandby(n) {
+		if !isForeign(n) || inVolume(n) || inStandby(n) {
 			continue
 		}
 		name, summary := regionName(n), strings.TrimSuffix(n.Content.Describe().Summary, ", not read")
 		if last := len(parts) - 1; last >= 0 && parts[last].Name == name {
 			parts[last].Summary += "; " + summary
 		} else {
-			parts = append(parts, Part{name, summary})
+			parts = append(parts, Part{Name: name, Summary: summary})
 		}
 	}
 	return parts

@@ -27,7 +27,7 @@ type Extraction struct {
 	Unverified int64
 	// DumpHasErrors is set if the check fails, whether or not that costs a file.
 	DumpHasErrors bool
-	// LeftOut is the parts of the dump that hold data but no files that flashck reads.
+	// LeftOut is the parts of the dump that hold data, and were not saved.
 	LeftOut []Part
 }
 
@@ -35,6 +35,8 @@ type Extraction struct {
 type Part struct {
 	Name    string // as ConvertOptions.Volume takes it
 	Summary string // what it holds
+	// HasFiles is set if an extract with that Selection.Volume would save files.
+	HasFiles bool
 }
 
 // Notice is what became of one name.

@@ -31,22 +31,22 @@ var (
 	castagnoli    = crc32.MakeTable(crc32.Castagnoli)
 )
 
-func takeInventory(sink *scan.Node, patients []*scan.Node) *inventory {
+func takeInventory(sink *scan.Node, targets []*scan.Node) *inventory {
 	inv := &inventory{}
 	for n := range sink.All() {
-		if !slices.ContainsFunc(patients, n.Within) {
+		if !slices.ContainsFunc(targets, n.Within) {
 			continue
 		}
 		switch content := n.Content.(type) {
 		case scan.Filesystem:
 			inv.filesystems = append(inv.filesystems, listFiles(n, content))
 		case scan.Blob:
-			if !slices.ContainsFunc(patients, func(inner *scan.Node) bool { return inner.Within(n) }) {
+			if !slices.ContainsFunc(targets, func(inner *scan.Node) bool { return inner.Within(n) }) {
 				data, flaws := content.Data()
 				inv.volumes = append(inv.volumes, sumWhole(n, data, flaws))
 			}
-		case *scan.Foreign:
-			if !inVolume(n) {
+		default:
+			if isForeign(n) && !inVolume(n) {
 				inv.bystanders = append(inv.bystanders, sumWhole(n, n.Region, nil))
 			}
 		}

@@ -6,7 +6,9 @@ import (
 	"path"
 	"slices"
 
+	"flashck/internal/container"
 	"flashck/internal/display"
+	"flashck/internal/layer"
 	"flashck/internal/tree"
 	"flashck/scan"
 )
@@ -41,6 +43,7 @@ type selected struct {
 	root   *scan.Node
 	tops   []*scan.Node
 	places map[*scan.Node]string
+	beside []part // the filesystems that are left out
 }
 
 func layOut(root *scan.Node, selection Selection) (s *selected, err error) {
@@ -50,7 +53,7 @@ func layOut(root *scan.Node, selection Selection) (s *selected, err error) {
 			return nil, err
 		}
 	}
-	l := layout{view: selection.View}
+	l := layout{view: selection.View, unreadable: map[*scan.Node]bool{}}
 	parts := l.partsOf(s.tops)
 	switch {
 	case l.readable == 0 && l.failure != nil:
@@ -60,8 +63,8 @@ func layOut(root *scan.Node, selection Selection) (s *selected, err error) {
 	case len(parts) == 0:
 		return nil, ErrNoFiles
 	}
-	top := folderOf(parts)
-	s.Tree = top.Tree
+	top, beside := topOf(parts)
+	s.Tree, s.beside = top.Tree, beside
 	s.place(top, "/")
 	switch {
 	case len(selection.Paths) > 0:
@@ -119,11 +122,7 @@ func selectVolume(root *scan.Node, name string) ([]*scan.Node, error) {
 }
 
 func hasRegionName(n *scan.Node) bool {
-	switch n.Content.(type) {
-	case scan.Filesystem, *scan.Foreign:
-		return true
-	}
-	return n.Name != "" || isDevice(n)
+	return n.Name != "" || layer.Is[layer.Filesystem](n.Layer()) || isDevice(n) || isForeign(n)
 }
 
 func uniqueInOrder(words []string) []string {
@@ -137,13 +136,15 @@ func uniqueInOrder(words []string) []string {
 
 // isStandby matches a partition of the Android slot that is not being read.
 func isStandby(n *scan.Node) bool {
-	partition, ok := n.Content.(*scan.Partition)
+	partition, ok := n.Layer().Content.(*container.Partition)
 	return ok && partition.Standby
 }
 
 func inStandby(n *scan.Node) bool { return n != nil && (isStandby(n) || inStandby(n.Parent)) }
 
-func isDevice(n *scan.Node) bool { return n.Content.Format() == "ubi" }
+func isDevice(n *scan.Node) bool { return layer.Is[layer.Device](n.Layer()) }
+
+func isForeign(n *scan.Node) bool { return layer.Is[*container.Foreign](n.Layer()) }
 
 // regionName is that of the volume or partition that holds n, or else its format and place.
 func regionName(n *scan.Node) string {
@@ -160,6 +161,8 @@ type layout struct {
 	view     scan.View
 	readable int   // filesystems and volumes
 	failure  error // of the first filesystem that has no tree
+	// unreadable has each filesystem that has none.
+	unreadable map[*scan.Node]bool
 }
 
 // A part is a filesystem, a volume saved as a file, or a folder of other parts.
@@ -167,6 +170,15 @@ type part struct {
 	tree.Part
 	node  *scan.Node // nil for the folder of a whole dump
 	inner []part
+	// secondary marks what the first release did not save. It must not move the paths of the rest.
+	secondary bool
+}
+
+// primaryFirst puts the secondary parts last, so that the others keep their names. It also counts those others.
+func primaryFirst(parts []part) (sorted []part, primary int) {
+	sorted = slices.DeleteFunc(slices.Clone(parts), func(p part) bool { return p.secondary })
+	primary = len(sorted)
+	return append(sorted, slices.DeleteFunc(parts, func(p part) bool { return !p.secondary })...), primary
 }
 
 func joinParts(name string, n *scan.Node, inner []part) part {
@@ -174,13 +186,16 @@ func joinParts(name string, n *scan.Node, inner []part) part {
 	for i, p := range inner {
 		trees[i] = p.Part
 	}
-	return part{tree.Part{Name: name, Tree: tree.Join(trees)}, n, inner}
+	return part{Part: tree.Part{Name: name, Tree: tree.Join(trees)}, node: n, inner: inner}
 }
 
 func (l *layout) partsOf(nodes []*scan.Node) []part {
 	var parts []part
 	for _, n := range nodes {
-		parts = append(parts, l.parts(n)...)
+		for _, p := range l.parts(n) {
+			p.secondary = p.secondary || n.Layer().Secondary
+			parts = append(parts, p)
+		}
 	}
 	return parts
 }
@@ -190,15 +205,17 @@ func (l *layout) parts(n *scan.Node) []part {
 	if filesystem, ok := n.Content.(scan.Filesystem); ok {
 		return l.filesystem(n, filesystem)
 	}
-	readable := l.readable
-	parts := l.partsOf(slices.DeleteFunc(slices.Clone(n.Children), isStandby))
+	parts, primary := primaryFirst(l.partsOf(slices.DeleteFunc(slices.Clone(n.Children), isStandby)))
 	if isDevice(n) {
 		return []part{joinParts(regionName(n), n, parts)}
 	}
-	if n.Name != "" && len(parts) > 1 {
-		parts = []part{joinParts(n.Name, n, parts)}
+	hasFiles := slices.ContainsFunc(parts[:primary], func(p part) bool { return !l.unreadable[p.node] })
+	if n.Name != "" && (primary > 1 || primary == 0 && len(parts) > 1) {
+		folder := joinParts(n.Name, n, parts)
+		folder.secondary = primary == 0
+		parts = []part{folder}
 	}
-	if blob, ok := n.Content.(scan.Blob); ok && l.readable == readable && l.view == scan.Live {
+	if blob, ok := n.Content.(scan.Blob); ok && !hasFiles && l.view == scan.Live {
 		l.readable++
 		parts = append(parts, part{Part: tree.Part{Name: regionName(n) + ".bin", Tree: tree.File(blob.Data)}, node: n})
 	}
@@ -212,6 +229,7 @@ func (l *layout) filesystem(n *scan.Node, filesystem scan.Filesystem) []part {
 		return nil
 	case err != nil:
 		t = tree.Placeholder("the filesystem cannot be read: " + err.Error())
+		l.unreadable[n] = true
 		if l.failure == nil {
 			l.failure = err
 		}
@@ -221,9 +239,11 @@ func (l *layout) filesystem(n *scan.Node, filesystem scan.Filesystem) []part {
 	return []part{{Part: tree.Part{Name: regionName(n), Tree: t}, node: n}}
 }
 
-func folderOf(parts []part) part {
-	if t := parts[0].Tree; len(parts) == 1 && t.Stat(t.Root()).Mode.IsDir() {
-		return parts[0]
+// topOf makes a lone filesystem or device the root. Secondary parts beside that are left out, as they would move it.
+func topOf(parts []part) (top part, leftOut []part) {
+	parts, primary := primaryFirst(parts)
+	if t := parts[0].Tree; (len(parts) == 1 || primary == 1) && t.Stat(t.Root()).Mode.IsDir() {
+		return parts[0], parts[1:]
 	}
-	return joinParts("", nil, parts)
+	return joinParts("", nil, parts), nil
 }

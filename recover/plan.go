@@ -10,6 +10,7 @@ import (
 
 	"flashck/check"
 	"flashck/internal/host/journal"
+	"flashck/internal/layer"
 	"flashck/internal/region"
 	"flashck/scan"
 )
@@ -48,8 +49,8 @@ type Plan struct {
 	options RepairOptions
 	dump    region.Region
 	lock    *journal.Lock
-	// healerFor is a field so that tests can put the gate to the proof.
-	healerFor func(*scan.Node) healer
+	// repairOf is a field so that tests can put the gate to the proof.
+	repairOf func(*scan.Node) layer.Repair
 	// laterRepaired has the nodes of later rounds.
 	laterRepaired map[nodeKey]bool
 	// copyOnly is the fault of the dump for which the result may be saved, but not applied.
@@ -64,14 +65,14 @@ const maxRounds = 3
 // PlanRepair works out the repair of a dump, and writes nothing to it. It fails if the result
 // would be worse than the dump in any way that a check can see.
 func PlanRepair(dump region.Region, options RepairOptions) (*Plan, error) {
-	return planWith(dump, options, healerFor)
+	return planWith(dump, options, repairOf)
 }
 
-func planWith(dump region.Region, options RepairOptions, healers func(*scan.Node) healer) (*Plan, error) {
+func planWith(dump region.Region, options RepairOptions, repairs func(*scan.Node) layer.Repair) (*Plan, error) {
 	if options.Limit == check.NoFix {
 		options.Limit = check.DropsData
 	}
-	p := &Plan{options: options, dump: dump, result: region.NewOverlay(dump), healerFor: healers, laterRepaired: map[nodeKey]bool{}}
+	p := &Plan{options: options, dump: dump, result: region.NewOverlay(dump), repairOf: repairs, laterRepaired: map[nodeKey]bool{}}
 	if err := p.make(); err != nil {
 		p.Close()
 		return nil, err
@@ -95,12 +96,12 @@ func (p *Plan) make() (err error) {
 		return nil
 	}
 	p.After = p.Before
-	patients, err := p.patients(p.Before)
-	if err != nil || len(patients) == 0 {
+	targets, err := p.targets(p.Before)
+	if err != nil || len(targets) == 0 {
 		return err
 	}
 	asFound := p.options.Scan
-	if err := p.repair(patients); err != nil {
+	if err := p.repair(targets); err != nil {
 		return err
 	}
 	return p.readDumpAgain(asFound)
@@ -121,11 +122,11 @@ func (p *Plan) judgeReading() {
 	}
 }
 
-// repair heals the patients, and then what that brings to light, and puts the result through the gate.
-func (p *Plan) repair(patients []*scan.Node) error {
-	sink, patients, leftOut := p.chooseSink(patients)
-	whole := takeInventory(sink, patients)
-	sink, err := p.firstRound(sink, patients)
+// repair fixes the targets, and then what that brings to light, and puts the result through the gate.
+func (p *Plan) repair(targets []*scan.Node) error {
+	sink, targets, leftOut := p.chooseSink(targets)
+	whole := takeInventory(sink, targets)
+	sink, err := p.firstRound(sink, targets)
 	if err != nil {
 		return err
 	}
@@ -133,19 +134,19 @@ func (p *Plan) repair(patients []*scan.Node) error {
 		if p.After, err = p.examine(); err != nil {
 			return refusal("the result could not be read back: %w", err)
 		}
-		patients, _ = p.patients(p.After)
-		patients = slices.DeleteFunc(patients, func(n *scan.Node) bool { return sinkOf(n) != p.After.Root })
-		if len(patients) == 0 {
+		targets, _ = p.targets(p.After)
+		targets = slices.DeleteFunc(targets, func(n *scan.Node) bool { return sinkOf(n) != p.After.Root })
+		if len(targets) == 0 {
 			break
 		}
 		if round == maxRounds {
-			return refusal("%s is still there after its fix", fixable(p.After, patients[0])[0].Problem.Code)
+			return refusal("%s is still there after its fix", fixable(p.After, targets[0])[0].Problem.Code)
 		}
 		keys := keysBelow(p.After.Root)
-		for _, n := range patients {
+		for _, n := range targets {
 			p.laterRepaired[keys[n]] = true
 		}
-		if err := p.heal(p.After, p.After.Root, patients); err != nil {
+		if err := p.fix(p.After, p.After.Root, targets); err != nil {
 			return err
 		}
 	}
@@ -217,29 +218,29 @@ func (p *Plan) chosen(report *check.Report) ([]*scan.Node, error) {
 	return slices.DeleteFunc(nodes, func(n *scan.Node) bool { return !n.Within(volume) && !volume.Within(n) }), nil
 }
 
-// patients lists the nodes to heal, outer ones first.
-func (p *Plan) patients(report *check.Report) ([]*scan.Node, error) {
+// targets lists the nodes to repair, outer ones first.
+func (p *Plan) targets(report *check.Report) ([]*scan.Node, error) {
 	nodes, err := p.chosen(report)
 	if err != nil {
 		return nil, err
 	}
-	var patients, tooCostly []*scan.Node
+	var targets, tooCostly []*scan.Node
 	for _, n := range nodes {
 		switch fixes := fixable(report, n); {
 		case len(fixes) == 0, slices.ContainsFunc(tooCostly, n.Within):
 		case slices.ContainsFunc(fixes, func(f *check.Finding) bool { return f.Grade > p.options.Limit }):
 			tooCostly = append(tooCostly, n)
 		default:
-			patients = append(patients, n)
+			targets = append(targets, n)
 		}
 	}
-	return patients, nil
+	return targets, nil
 }
 
-// firstRound heals the dump as it was found, and moves the result out of it if the sink requires
+// firstRound repairs the dump as it was found, and moves the result out of it if the sink requires
 // that. It returns the node that the result stands for.
-func (p *Plan) firstRound(sink *scan.Node, patients []*scan.Node) (*scan.Node, error) {
-	if err := p.heal(p.Before, sink, patients); err != nil {
+func (p *Plan) firstRound(sink *scan.Node, targets []*scan.Node) (*scan.Node, error) {
+	if err := p.fix(p.Before, sink, targets); err != nil {
 		return nil, err
 	}
 	for sink.Detached != nil {
@@ -255,40 +256,40 @@ func (p *Plan) firstRound(sink *scan.Node, patients []*scan.Node) (*scan.Node, e
 		return sink, nil
 	}
 	p.Detached = sink.Detached
-	if h := p.healerFor(sink); h.rebuild != nil && slices.Contains(patients, sink) {
+	if h := p.repairOf(sink); h.Rebuild != nil && slices.Contains(targets, sink) {
 		image, err := p.rebuild(h)
 		if err != nil {
 			return nil, refusal("%w", err)
 		}
-		p.Detached = &scan.Detached{View: region.NewOverlay(image), Why: h.why, Form: h.form}
+		p.Detached = &scan.Detached{View: region.NewOverlay(image), Why: h.Why, Form: h.Form}
 	}
 	p.result = p.Detached.View
 	p.options.Scan, p.options.Volume = p.options.Scan.Below(sink), ""
 	return sink, nil
 }
 
-func (p *Plan) heal(report *check.Report, sink *scan.Node, patients []*scan.Node) error {
+func (p *Plan) fix(report *check.Report, sink *scan.Node, targets []*scan.Node) error {
 	overlays := []*region.Overlay{p.result}
 	if sink.Detached != nil {
 		overlays = append(overlays, sink.Detached.View)
 	}
-	var healers []healer
+	var repairs []layer.Repair
 	for n := range sink.All() {
-		h := p.healerFor(n)
-		healers = append(healers, h)
-		if !slices.Contains(patients, n) {
+		h := p.repairOf(n)
+		repairs = append(repairs, h)
+		if !slices.Contains(targets, n) {
 			continue
 		}
 		p.Fixes = append(p.Fixes, fixable(report, n)...)
-		if h.edit != nil {
-			if err := editWithinBounds(n, h.edit, overlays); err != nil {
+		if h.Edit != nil {
+			if err := editWithinBounds(n, h.Edit, overlays); err != nil {
 				return err
 			}
 		}
 	}
-	for _, h := range healers {
-		if h.remarks != nil {
-			for _, remark := range h.remarks() {
+	for _, h := range repairs {
+		if h.Remarks != nil {
+			for _, remark := range h.Remarks() {
 				if !slices.Contains(p.Remarks, remark) {
 					p.Remarks = append(p.Remarks, remark)
 				}

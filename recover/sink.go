@@ -7,14 +7,23 @@ import (
 
 	"flashck/check"
 	"flashck/internal/display"
+	"flashck/internal/layer"
 	"flashck/internal/region"
 	"flashck/scan"
 )
 
+// repairOf is the zero Repair for a node that has none.
+func repairOf(n *scan.Node) layer.Repair {
+	if content, ok := n.Layer().Content.(layer.Repairer); ok {
+		return content.Repair(n.Layer())
+	}
+	return layer.Repair{}
+}
+
 // sinkOf is where the repair of n ends up: in the dump, which is the root; above the nearest
 // layer that cannot take edits; or, for a format that is rebuilt, in a new image of n.
 func sinkOf(n *scan.Node) *scan.Node {
-	if healerFor(n).rebuild != nil {
+	if repairOf(n).Rebuild != nil {
 		return n
 	}
 	for n.Detached == nil && n.Parent != nil {
@@ -25,15 +34,15 @@ func sinkOf(n *scan.Node) *scan.Node {
 
 // chooseSink picks the one result that a run can give. That is the innermost sink if it leaves
 // no filesystem behind, and otherwise the outermost. leftOut is the errors that it does not hold.
-func (p *Plan) chooseSink(patients []*scan.Node) (sink *scan.Node, served []*scan.Node, leftOut []*check.Finding) {
-	sink = sinkOf(patients[0])
-	for _, n := range patients {
+func (p *Plan) chooseSink(targets []*scan.Node) (sink *scan.Node, served []*scan.Node, leftOut []*check.Finding) {
+	sink = sinkOf(targets[0])
+	for _, n := range targets {
 		inner := sinkOf(n)
 		if sink.Within(inner) && !p.holdsAllFiles(sink) || inner.Within(sink) && p.holdsAllFiles(inner) {
 			sink = inner
 		}
 	}
-	for _, n := range patients {
+	for _, n := range targets {
 		switch {
 		case sinkOf(n) == sink:
 			served = append(served, n)
@@ -63,14 +72,14 @@ func (p *Plan) holdsAllFiles(n *scan.Node) bool {
 }
 
 // rebuild writes a new image to a temporary file, so that it is checked before the user gets it.
-func (p *Plan) rebuild(h healer) (region.Region, error) {
+func (p *Plan) rebuild(h layer.Repair) (region.Region, error) {
 	f, err := os.CreateTemp("", "flashck-*")
 	if err != nil {
 		return nil, err
 	}
 	_ = os.Remove(f.Name())
 	p.held = append(p.held, f)
-	if err := h.rebuild(f); err != nil {
+	if err := h.Rebuild(f); err != nil {
 		return nil, err
 	}
 	info, err := f.Stat()
@@ -78,7 +87,9 @@ func (p *Plan) rebuild(h healer) (region.Region, error) {
 		return nil, err
 	}
 	image := region.NewSource(f, info.Size())
-	p.Remarks = append(p.Remarks, h.describe(image)...)
+	if h.Describe != nil {
+		p.Remarks = append(p.Remarks, h.Describe(image)...)
+	}
 	return image, nil
 }
 

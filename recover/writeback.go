@@ -156,7 +156,7 @@ func (p *Plan) writeBackOf(part *scan.Node) (WriteBack, bool) {
 
 // isRebuilt reports whether the result is a new image of n alone.
 func (p *Plan) isRebuilt(n *scan.Node) bool {
-	return p.Detached != nil && p.healerFor(n).rebuild != nil && slices.ContainsFunc(p.Fixes, func(f *check.Finding) bool { return f.Node == n }) &&
+	return p.Detached != nil && p.repairOf(n).Rebuild != nil && slices.ContainsFunc(p.Fixes, func(f *check.Finding) bool { return f.Node == n }) &&
 		len(p.After.Root.Children) == 1 && p.After.Root.Children[0].Content.Format() == n.Content.Format()
 }
 

@@ -1,5 +1,7 @@
 package scan
 
+import "flashck/internal/layer"
+
 // Description is what a report and info say about a node.
 type Description struct {
 	Summary string // one line: "UBI, 984 eraseblocks of 128 KiB"
@@ -46,7 +48,7 @@ type BlockMap struct {
 }
 
 // MaxCells is the most cells in a filesystem's BlockMap.
-const MaxCells = 32768
+const MaxCells = layer.MaxCells
 
 // Cell is one square of a BlockMap.
 type Cell struct {

@@ -1,11 +1,11 @@
 // Package scan finds what a dump holds: containers, NAND layouts, partitions, volumes and
-// filesystems. It judges nothing.
+// filesystems. It judges nothing, and names the formats only in formats.go.
 package scan
 
 import (
-	"errors"
 	"iter"
 
+	"flashck/internal/layer"
 	"flashck/internal/region"
 	"flashck/internal/tree"
 )
@@ -22,17 +22,30 @@ type Node struct {
 
 	Parent   *Node
 	Children []*Node
+
+	layer *layer.Node
+}
+
+// Layer is the node as its format made it. It is for flashck's own packages.
+func (n *Node) Layer() *layer.Node { return n.layer }
+
+// Incomplete reports whether n is a dump, container or partition that lacks a part in which
+// files, or whole filesystems, may have gone without trace.
+func (n *Node) Incomplete() bool { return n.layer.Incomplete() }
+
+// Unwrap goes inwards from n through the layers that only give all its bytes another form:
+// containers, byte swaps, --offset and raw NAND. It lists them, and gives the bytes of the last.
+func (n *Node) Unwrap() (wrappers []*Node, data region.Region) {
+	data = n.Region
+	for _, w := range n.layer.Wrappers() {
+		wrappers, data = append(wrappers, n.Twin(w.Node)), w.Data
+	}
+	return wrappers, data
 }
 
 // Detached holds the edits made above a layer that cannot take them. A repair can then only be
 // saved to another file, as the bytes of View.
-type Detached struct {
-	View *region.Overlay // what the layer's children read
-	Why  string          // "gzip cannot be edited in place"
-	Form string          // "the uncompressed dump"
-	// Takes is set on a layer that can pass some edits down after all, and says which.
-	Takes func(p []byte, off int64) bool
-}
+type Detached layer.Detached
 
 // PassDown writes the edits through the layer if it can take every one, and reports whether it did.
 func (d *Detached) PassDown() (bool, error) {
@@ -50,9 +63,9 @@ func (d *Detached) PassDown() (bool, error) {
 }
 
 // Format names a kind of node. Scripts read these words in JSON.
-type Format string
+type Format layer.Name
 
-// Content is what a node turned out to be. Each format has one type, which check and recover switch on.
+// Content is what a node turned out to be. It may also be a Filesystem or a Blob.
 type Content interface {
 	Format() Format
 	Describe() Description
@@ -74,28 +87,21 @@ type Blob interface {
 	Data() (region.Region, []tree.Flaw)
 }
 
-// Owner is content whose region may hold the bytes of others, as it does if its end is a guess.
-type Owner interface {
-	Content
-	// Owned is the bytes of the node's region that are provably its own. A repair changes no others.
-	Owned() region.Spans
-}
-
 // View picks one of a filesystem's trees.
-type View uint8
+type View layer.View
 
 const (
 	// Live is what the device would see after a repair.
-	Live View = iota
+	Live = View(layer.Live)
 	// Deleted is the deleted files and older versions that can still be read. Those that
 	// are only partly there have Lost ranges or a Doubt.
-	Deleted
+	Deleted = View(layer.Deleted)
 	// Older is the snapshot before the current one.
-	Older
+	Older = View(layer.Older)
 )
 
 // ErrNoView is returned for a View that a filesystem does not have.
-var ErrNoView = errors.New("the filesystem keeps no such view")
+var ErrNoView = layer.ErrNoView
 
 // All yields n and everything below it, outer layers first.
 func (n *Node) All() iter.Seq[*Node] {
@@ -130,12 +136,4 @@ func (n *Node) Label() string {
 		}
 	}
 	return ""
-}
-
-func (n *Node) add(children ...*Node) *Node {
-	for _, child := range children {
-		child.Parent = n
-	}
-	n.Children = append(n.Children, children...)
-	return n
 }

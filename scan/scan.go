@@ -3,14 +3,12 @@ package scan
 import (
 	"cmp"
 	"errors"
-	"fmt"
 	"io"
+	"slices"
 
-	"flashck/internal/container/archive"
-	"flashck/internal/container/foreign"
-	"flashck/internal/container/partition"
+	"flashck/internal/container"
 	"flashck/internal/host/spool"
-	"flashck/internal/magic"
+	"flashck/internal/layer"
 	"flashck/internal/region"
 )
 
@@ -49,7 +47,7 @@ func (o Options) unpackLimit(dumpSize int64) int64 {
 }
 
 // ErrUnrecognised means that the dump holds nothing that flashck reads.
-var ErrUnrecognised = errors.New("no UBI, UBIFS, EROFS or QNX6 found")
+var ErrUnrecognised = errors.New("no " + layer.Titles(formats(Options{})) + " found")
 
 // Result is what a dump holds. It must be closed, as it may own temporary files.
 type Result struct {
@@ -69,146 +67,29 @@ func (r *Result) Close() error {
 
 // Find reads a dump's layers down to its filesystems. The root's region is dump.
 func Find(dump region.Region, options Options) (*Result, error) {
-	return find(dump, options, func(root *Node) bool { return readable(root.Children...) })
+	return find(dump, options, func(top []*layer.Node) bool { return layer.Readable(top...) })
 }
 
-func find(dump region.Region, options Options, suffices func(root *Node) bool) (*Result, error) {
+// FindLayers is Find for a dump that need hold no filesystem: a wrapper or a partition table will do.
+func FindLayers(dump region.Region, options Options) (*Result, error) {
+	return find(dump, options, func(top []*layer.Node) bool {
+		return slices.ContainsFunc(top, func(n *layer.Node) bool { return !layer.Is[*container.Foreign](n) })
+	})
+}
+
+func find(dump region.Region, options Options, suffices func(top []*layer.Node) bool) (*Result, error) {
 	if err := options.Validate(); err != nil {
 		return nil, err
 	}
-	s := &scanner{Options: options, magicSets: map[int]*magic.Set{}, unpacked: spool.Budget{Limit: options.unpackLimit(dump.Size())}}
-	root := (&Node{Content: Dump{dump.Size(), &options}, Region: dump}).add(s.layers(dump)...)
-	if s.err == nil && !suffices(root) {
+	s := newScanner(options, dump.Size())
+	root := &layer.Node{Content: dumpContent(dump, options, s.formats), Region: dump}
+	if root.Add(s.Read(dump, layer.InDump)...); s.err == nil && !suffices(root.Children) {
 		s.err = unrecognised(root)
 	}
-	result := &Result{Root: root, held: s.held}
+	result := &Result{held: s.held}
 	if s.err != nil {
 		return nil, errors.Join(s.err, result.Close())
 	}
+	result.Root = publish(root, nil)
 	return result, nil
-}
-
-// Validate finds the options that no dump can satisfy.
-func (o Options) Validate() error {
-	if o.Slot != "" && o.Slot != "a" && o.Slot != "b" {
-		return fmt.Errorf("--slot is a or b, not %q", o.Slot)
-	}
-	if o.MTDParts != "" {
-		if _, err := partition.MTDParts(o.MTDParts, 0); err != nil {
-			return fmt.Errorf("--mtdparts: %w", err)
-		}
-	}
-	return o.NAND.Validate()
-}
-
-type scanner struct {
-	Options
-	nesting
-	unpacked  spool.Budget
-	magicSets map[int]*magic.Set // by the number of leads
-	held      []io.Closer
-	err       error // ends the scan
-}
-
-// nesting is what lies around the region being read.
-type nesting struct {
-	depth                          int
-	windowed, swapped, partitioned bool
-	bounded                        bool // the region being searched is one partition, by a table or by the user's word
-}
-
-// A finder lists what a region holds. They call each other in this order, from the outside in:
-// layers, flash, contents, holdings.
-type finder func(region.Region) []*Node
-
-// mayNest reports whether one more container may be opened, and ends the scan if not.
-func (s *scanner) mayNest() bool {
-	if most := cmp.Or(s.MaxDepth, DefaultMaxDepth); s.err == nil && s.depth >= most {
-		s.err = fmt.Errorf("containers are nested more than %d deep; if that is expected, raise --max-depth", most)
-	}
-	return s.err == nil
-}
-
-// nested reads the inside of a container.
-func (s *scanner) nested(r region.Region, find finder) []*Node {
-	if s.err != nil {
-		return nil
-	}
-	s.depth++
-	defer func() { s.depth-- }()
-	return find(r)
-}
-
-// A reader recognises one format. Its functions return nil for anything else, and otherwise a
-// node whose region starts where r does and ends where the format says that it ends.
-type reader struct {
-	// signatures lead a search to the places where open is worth trying.
-	signatures []signature
-	// open needs a sound header, or nearly so, at the start of r. It fails fast.
-	open func(s *scanner, r region.Region) *Node
-	// around, if set, takes the place of open in a search. The hit is at offset at of r, and the
-	// node may begin before it: it starts at the offset returned. r holds nothing claimed already.
-	around func(s *scanner, r region.Region, at int64) (*Node, int64)
-	// salvage may read all of r. It is tried only where nothing else was found.
-	salvage func(s *scanner, r region.Region) *Node
-}
-
-// A signature is a magic number at a fixed offset from the start of a format.
-type signature struct {
-	offset int64
-	magic  string
-}
-
-func readers() []reader {
-	return []reader{
-		ubiReader(),
-		ubifsReader(),
-		erofsReader(),
-		qnx6Reader(),
-		qnx6TailReader(),
-	}
-}
-
-// layers opens what may wrap a whole dump.
-func (s *scanner) layers(r region.Region) []*Node {
-	// This goes before --offset, which counts the bytes of the disk inside.
-	if format, isDisk := foreign.Disk(r); isDisk {
-		return []*Node{sealedNode(r, format)}
-	}
-	sparse := func(r region.Region) *Node { return s.sparse(r, s.layers) }
-	for _, open := range []func(region.Region) *Node{s.compressed, sparse, s.hexLog, s.window} {
-		if n := open(r); n != nil {
-			return []*Node{n}
-		} else if s.err != nil {
-			return nil
-		}
-	}
-	if size := foreign.FixedVHD(r); size > 0 {
-		r = region.Slice(r, 0, size)
-	}
-	// A stream that is only the first thing in the dump may be the kernel of a chip.
-	if _, packed := foreign.Packed(r); packed > 0 && packed == r.Size() || archive.Open(r) != nil {
-		return s.holdings(r)
-	}
-	return s.flash(r)
-}
-
-// flash finds what a chip holds, with or without its spare bytes.
-func (s *scanner) flash(r region.Region) []*Node {
-	if !s.partitioned {
-		if n := s.nand(r); n != nil {
-			return []*Node{n}
-		}
-	}
-	return s.contents(r)
-}
-
-// contents finds what r holds, by its partition table if it has one.
-func (s *scanner) contents(r region.Region) []*Node {
-	if !s.partitioned {
-		if n := s.table(r); n != nil {
-			return []*Node{n}
-		}
-	}
-	return s.holdings(r)
 }

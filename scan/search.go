@@ -5,57 +5,60 @@ import (
 	"fmt"
 	"slices"
 
+	"flashck/internal/container"
 	"flashck/internal/container/foreign"
+	"flashck/internal/layer"
 	"flashck/internal/magic"
 	"flashck/internal/region"
 )
-
-// A placed node knows which bytes of the searched region it holds.
-type placed struct {
-	*Node
-	span region.Span
-}
-
-func place(n *Node, start int64) placed {
-	return placed{n, region.SpanOf(start, max(n.Region.Size(), 1))}
-}
-
-func nodesOf(found []placed) []*Node {
-	slices.SortStableFunc(found, func(a, b placed) int { return cmp.Compare(a.span.Start, b.span.Start) })
-	var nodes []*Node
-	for _, p := range found {
-		nodes = append(nodes, p.Node)
-	}
-	return nodes
-}
-
-func gapsBetween(found []placed, within region.Span) region.Spans {
-	var spans []region.Span
-	for _, p := range found {
-		spans = append(spans, p.span)
-	}
-	return region.Merge(spans).Gaps(within)
-}
 
 // maxRegions is the most filesystems and devices that a search lists side by side.
 const maxRegions = 1024
 
 // A lead is a signature as it would lie in the dump, perhaps with its bytes swapped.
 type lead struct {
-	signature
-	reader reader
+	layer.Signature
+	format layer.Format
 	swap   region.Swap
+}
+
+// A leadSet is what a search looks for. The scanner keeps it, as an archive may need thousands of searches.
+type leadSet struct {
+	leads  []lead
+	magics *magic.Set
+}
+
+func (s *scanner) leadSet() *leadSet {
+	swapped := s.Within(container.SwappedName)
+	if s.leads[swapped] != nil {
+		return s.leads[swapped]
+	}
+	set := &leadSet{}
+	for _, f := range s.formats {
+		for _, sign := range f.Signatures {
+			if isFooter := sign.Offset < 0; !isFooter {
+				set.leads = append(set.leads, lead{sign, f, 0})
+			}
+		}
+	}
+	if !swapped {
+		set.leads = append(set.leads, swappedLeads(set.leads)...)
+	}
+	var magics []string
+	for _, l := range set.leads {
+		magics = append(magics, l.Magic)
+	}
+	set.magics, s.leads[swapped] = magic.NewSet(magics), set
+	return set
 }
 
 // search finds what starts anywhere in r. It never looks inside what it has found, so an image
 // stored as a file stays a file.
 type search struct {
 	*scanner
-	r      region.Region
-	leads  []lead
-	magics *magic.Set
+	r region.Region
 
-	found []placed
+	found []layer.Placed
 	end   int64 // of the last thing found
 	// swapVotes weighs the signs of each byte swap at each alignment.
 	swapVotes map[swapping]int64
@@ -63,28 +66,62 @@ type search struct {
 }
 
 func (s *scanner) newSearch(r region.Region) *search {
-	q := &search{scanner: s, r: r, swapVotes: map[swapping]int64{}, trimmed: map[region.Span]region.Span{}}
-	for _, format := range slices.Concat(readers(), androidReaders(), foreignReaders()) {
-		for _, sign := range format.signatures {
-			q.leads = append(q.leads, lead{sign, format, 0})
-		}
-	}
-	if !s.swapped {
-		q.leads = append(q.leads, swappedLeads(slices.Concat(readers(), foreignReaders()[:1]))...)
-	}
-	return q
+	return &search{scanner: s, r: r, swapVotes: map[swapping]int64{}, trimmed: map[region.Span]region.Span{}}
 }
 
-// run looks for sound headers.
-func (q *search) run() {
-	for _, format := range slices.Concat(readers(), androidReaders()) {
-		if n := format.open(q.scanner, region.From(q.r, 0)); n != nil {
-			q.keep(place(n, 0))
-			break
+func (s *scanner) Search(r region.Region) []layer.Placed {
+	defer func(before position) { s.position = before }(s.position)
+	s.scope, s.bounded = max(s.scope, layer.InPartition), false
+	q := s.newSearch(r)
+	q.run()
+	return q.found
+}
+
+// payloads takes r for plain bytes, and accounts for all of them.
+func (s *scanner) payloads(r region.Region) []*layer.Node {
+	q := s.newSearch(r)
+	q.run()
+	if len(q.found) == 0 || q.found[0].Span.Start > 0 && !layer.Readable(layer.InOrder(q.found)...) {
+		if n := q.unswap(); n != nil {
+			return []*layer.Node{n}
 		}
 	}
+	if n := q.enclosure(); n != nil {
+		return []*layer.Node{n}
+	}
+	if s.err == nil {
+		s.bounded = false
+		q.salvageGaps()
+	}
+	q.reconsider()
+	return layer.InOrder(append(q.found, q.leftovers()...))
+}
+
+// after lists what follows a container in r, but for the container's own last bytes.
+func (s *scanner) after(first *layer.Node, r region.Region) []*layer.Node {
+	rest := region.From(r, first.Region.Size())
+	if rest.Size() == 0 {
+		return nil
+	}
+	s.bounded = false
+	return slices.DeleteFunc(s.payloads(rest), func(n *layer.Node) bool {
+		f, isForeign := n.Content.(*container.Foreign)
+		return isForeign && f.Name == "" && f.Size < container.SmallestForeign
+	})
+}
+
+// run looks for valid headers.
+func (q *search) run() {
+	if n := q.payloadAt(region.From(q.r, 0)); n != nil {
+		q.keep(layer.PlaceAt(n, 0))
+	}
+	defer func(before bool) { q.bounded = before }(q.bounded)
+	q.bounded = false // only what starts a region has its bounds
 	for q.end < q.r.Size() && q.err == nil {
-		next := q.next()
+		next := q.unsigned()
+		if next.Node == nil {
+			next = q.next()
+		}
 		if next.Node == nil {
 			return
 		}
@@ -94,110 +131,114 @@ func (q *search) run() {
 	}
 }
 
-func (q *search) keep(p placed) { q.found, q.end = append(q.found, p), p.span.End }
+func (q *search) keep(p layer.Placed) { q.found, q.end = append(q.found, p), p.Span.End }
 
-// magicSet is kept, as an archive may need thousands of searches. They differ only in whether they have the swapped leads.
-func (s *scanner) magicSet(leads []lead) *magic.Set {
-	if s.magicSets[len(leads)] == nil {
-		var magics []string
-		for _, l := range leads {
-			magics = append(magics, l.magic)
-		}
-		s.magicSets[len(leads)] = magic.NewSet(magics)
-	}
-	return s.magicSets[len(leads)]
-}
-
-func (q *search) next() placed {
-	if q.magics == nil {
-		q.magics = q.magicSet(q.leads)
-	}
-	for hit := range q.magics.Search(q.r, q.end) {
-		l := q.leads[hit.Magic]
-		if start := hit.At - l.offset; start < q.end {
+// unsigned tries the payloads that have no signature, right after the last thing found.
+func (q *search) unsigned() layer.Placed {
+	for _, f := range q.formats {
+		if q.end == 0 || f.Stage != layer.Payload || len(f.Signatures) > 0 {
 			continue
-		} else if l.swap != 0 {
-			q.voteForSwap(l, start)
-		} else if p := q.open(l.reader, start); p.Node != nil {
-			if l.reader.around == nil && start > q.end {
-				return cmp.Or(q.deviceOver(start), p)
-			}
+		}
+		if p := q.openAt(f, q.end); p.Node != nil {
 			return p
 		}
 	}
-	return placed{}
+	return layer.Placed{}
 }
 
-func (q *search) open(format reader, at int64) placed {
-	if format.around != nil {
-		if n, start := format.around(q.scanner, region.From(q.r, q.end), at-q.end); n != nil {
-			return place(n, q.end+start)
+func (q *search) next() layer.Placed {
+	set := q.leadSet()
+	for hit := range set.magics.Search(q.r, q.end) {
+		l := set.leads[hit.Magic]
+		start := hit.At - l.Offset
+		if start < q.end {
+			continue
 		}
-	} else if n := format.open(q.scanner, region.From(q.r, at)); n != nil {
-		return place(n, at)
+		if l.swap != 0 {
+			q.voteForSwap(l, start)
+			continue
+		}
+		switch p := q.openAt(l.format, start); {
+		case p.Node == nil:
+		case l.format.Around == nil && start > q.end:
+			return cmp.Or(q.deviceOver(start), p)
+		default:
+			return p
+		}
 	}
-	return placed{}
+	return layer.Placed{}
+}
+
+func (q *search) openAt(f layer.Format, at int64) layer.Placed {
+	if f.Around != nil {
+		if n, start := q.around(f, region.From(q.r, q.end), at-q.end); n != nil {
+			return layer.PlaceAt(n, q.end+start)
+		}
+	} else if n := q.open(f, f.Open, region.From(q.r, at)); n != nil {
+		return layer.PlaceAt(n, at)
+	}
+	return layer.Placed{}
 }
 
 // deviceOver finds a device that holds the given offset in an eraseblock whose header is lost.
-func (q *search) deviceOver(at int64) placed {
+func (q *search) deviceOver(at int64) layer.Placed {
 	const reach = 4 << 20
-	for hit := range q.magics.Search(region.Slice(q.r, 0, at+reach), at) {
-		if l := q.leads[hit.Magic]; l.reader.around != nil && l.swap == 0 && hit.At-l.offset >= q.end {
-			if p := q.open(l.reader, hit.At-l.offset); p.Node != nil && p.span.Start < at {
-				return p
-			} else if p.Node != nil {
-				break
-			}
+	set := q.leadSet()
+	for hit := range set.magics.Search(region.Slice(q.r, 0, at+reach), at) {
+		l := set.leads[hit.Magic]
+		if l.format.Around == nil || l.swap != 0 || hit.At-l.Offset < q.end {
+			continue
+		}
+		if p := q.openAt(l.format, hit.At-l.Offset); p.Node != nil && p.Span.Start < at {
+			return p
+		} else if p.Node != nil {
+			break
 		}
 	}
-	return placed{}
+	return layer.Placed{}
 }
 
-// holdings finds all that r holds below the level of partitions.
-func (s *scanner) holdings(r region.Region) []*Node {
-	defer func(before bool) { s.bounded = before }(s.bounded)
-	s.bounded = s.partitioned || s.windowed && s.Length > 0
-	if nodes := s.enclosed(r); nodes != nil {
-		return nodes
-	}
-	return s.search(r)
-}
-
-// search takes r for plain bytes.
-func (s *scanner) search(r region.Region) []*Node {
-	q := s.newSearch(r)
-	if q.run(); len(q.found) == 0 || q.found[0].span.Start > 0 && !readable(nodesOf(q.found)...) {
-		if n := q.unswap(); n != nil {
-			return []*Node{n}
+// enclosure finds an unopened container that holds the first thing found.
+func (q *search) enclosure() *layer.Node {
+	for _, f := range q.formats {
+		if f.Encloses == nil || len(q.found) == 0 || q.found[0].Span.Start == 0 {
+			continue
 		}
-	}
-	if len(q.found) > 0 && s.streamCovers(r, q.found[0].span.Start) {
-		return []*Node{sealedStream(r)}
-	}
-	if s.err == nil {
-		q.salvageGaps()
-	}
-	q.setAsideUBIRemains()
-	return nodesOf(append(q.found, q.leftovers()...))
-}
-
-// volumeContent identifies what a volume holds, or returns nil. Only what starts at its first
-// byte counts, and nothing is unpacked. The node may be a *Foreign.
-func (s *scanner) volumeContent(r region.Region) *Node {
-	filesystems := slices.DeleteFunc(readers(), func(format reader) bool { return format.around != nil })
-	for _, format := range slices.Concat(filesystems, foreignReaders()) {
-		if n := format.open(s, r); n != nil {
-			return n
-		}
-	}
-	if format, ok := foreign.Label(r); ok {
-		return foreignNode(r, format)
-	}
-	for _, format := range filesystems {
-		if n := format.salvage(s, r); n != nil {
+		if n := f.Encloses(q.scanner, q.r, q.found[0].Span.Start); n != nil {
 			return n
 		}
 	}
 	return nil
+}
+
+func (q *search) reconsider() {
+	for _, f := range q.formats {
+		for i, p := range q.found {
+			if f.Reconsider != nil && p.Content.Format() == f.Name {
+				q.found[i].Node = f.Reconsider(p.Node, layer.InOrder(slices.Clone(q.found)))
+			}
+		}
+	}
+}
+
+// leftovers lists the data around what was found, but for padding and small headers.
+func (q *search) leftovers() []layer.Placed {
+	var rest []layer.Placed
+	alone := len(q.found) == 0
+	for _, gap := range layer.GapsBetween(q.found, region.Whole(q.r)) {
+		if gap.Len() < container.SmallestForeign && !alone {
+			continue
+		}
+		span := q.written(gap)
+		format, known := foreign.Label(q.part(gap))
+		if known {
+			span.Start = gap.Start
+		} else if format, known = foreign.Label(q.part(span)); !known {
+			format = foreign.Format{}
+		}
+		if known || span.Len() >= container.SmallestForeign || alone && !span.Empty() {
+			rest = append(rest, layer.PlaceAt(format.Node(q.part(span)), span.Start))
+		}
+	}
+	return rest
 }

@@ -3,6 +3,7 @@ package scan
 import (
 	"slices"
 
+	"flashck/internal/layer"
 	"flashck/internal/region"
 )
 
@@ -11,7 +12,7 @@ import (
 func (q *search) salvageGaps() {
 	widen := true
 	for from := int64(0); ; {
-		gaps := gapsBetween(q.found, region.Span{Start: from, End: q.r.Size()})
+		gaps := layer.GapsBetween(q.found, region.Span{Start: from, End: q.r.Size()})
 		if len(gaps) == 0 {
 			return
 		}
@@ -26,31 +27,23 @@ func (q *search) salvageGaps() {
 				continue
 			}
 		}
-		for _, format := range readers() {
-			if n := format.salvage(q.scanner, q.part(gap)); n != nil && !q.isLeftover(n, gap.Start) {
-				q.found = append(q.found, place(n, gap.Start))
+		for _, format := range q.formats {
+			if n := q.open(format, format.Salvage, q.part(gap)); n != nil && !q.isLeftover(format, n, gap.Start) {
+				q.found = append(q.found, layer.PlaceAt(n, gap.Start))
 				break
 			}
 		}
 	}
 }
 
-// part can grow if it ends where the searched region does.
-func (q *search) part(span region.Span) region.Region { return partOf(q.r, span) }
-
-func partOf(r region.Region, span region.Span) region.Region {
-	if span.End == r.Size() {
-		return region.From(r, span.Start)
-	}
-	return region.Slice(r, span.Start, span.Len())
-}
+func (q *search) part(span region.Span) region.Region { return region.Part(q.r, span) }
 
 // isLeftover reports whether salvage has only come upon the remains of a sound neighbour: the tail
-// of an older and larger image, or an eraseblock that a UBI device does not use.
-func (q *search) isLeftover(n *Node, at int64) bool {
-	format := n.Content.Format()
-	return slices.ContainsFunc(q.found, func(p placed) bool {
-		return p.span.End == at && p.Content.Format() == format || p.Content.Format() == "ubi" && format == "ubifs"
+// of an older and larger image, or an eraseblock that its host does not use.
+func (q *search) isLeftover(format layer.Format, n *layer.Node, at int64) bool {
+	return slices.ContainsFunc(q.found, func(p layer.Placed) bool {
+		neighbour := p.Content.Format()
+		return neighbour == format.Host || neighbour == n.Content.Format() && p.Span.End == at
 	})
 }
 
@@ -66,21 +59,21 @@ func (q *search) salvageAround(gaps region.Spans) int64 {
 	}
 	inGaps := evidence.Size()
 	evidence.AppendRun(q.r.Size()-start-inGaps, [4]byte{})
-	for _, format := range readers() {
-		if format.around != nil || format.salvage(q.scanner, region.Slice(evidence, 0, inGaps)) == nil {
+	for _, format := range q.formats {
+		if format.Around != nil || q.open(format, format.Salvage, region.Slice(evidence, 0, inGaps)) == nil {
 			continue
 		}
-		outer := format.salvage(q.scanner, evidence)
-		if outer == nil || q.isLeftover(outer, start) {
+		outer := q.open(format, format.Salvage, evidence)
+		if outer == nil || q.isLeftover(format, outer, start) {
 			continue
 		}
 		span := region.Span{Start: start, End: q.reachOf(outer, start)}
 		if span.End == gaps[0].End {
 			continue
 		}
-		if n := format.salvage(q.scanner, q.part(span)); n != nil {
-			q.found = slices.DeleteFunc(q.found, func(p placed) bool { return !p.span.Intersect(span).Empty() })
-			q.found = append(q.found, place(n, start))
+		if n := q.open(format, format.Salvage, q.part(span)); n != nil {
+			q.found = slices.DeleteFunc(q.found, func(p layer.Placed) bool { return !p.Span.Intersect(span).Empty() })
+			q.found = append(q.found, layer.PlaceAt(n, start))
 			return span.End
 		}
 	}
@@ -88,13 +81,13 @@ func (q *search) salvageAround(gaps region.Spans) int64 {
 }
 
 // reachOf is the start of the first thing found that lies past all the files of outer.
-func (q *search) reachOf(outer *Node, start int64) int64 {
-	files, isFilesystem := outer.Content.(Filesystem)
+func (q *search) reachOf(outer *layer.Node, start int64) int64 {
+	files, isFilesystem := outer.Content.(layer.Filesystem)
 	end := q.r.Size()
 	for _, p := range q.found {
-		rest := region.Spans{{Start: p.span.Start - start, End: q.r.Size() - start}}
-		if p.span.Start > start && p.span.Start < end && (!isFilesystem || len(files.FilesAt(rest)) == 0) {
-			end = p.span.Start
+		rest := region.Spans{{Start: p.Span.Start - start, End: q.r.Size() - start}}
+		if p.Span.Start > start && p.Span.Start < end && (!isFilesystem || len(files.FilesAt(rest)) == 0) {
+			end = p.Span.Start
 		}
 	}
 	return end

@@ -3,91 +3,39 @@ package scan
 import (
 	"fmt"
 	"math"
-	"strings"
 
-	"flashck/internal/container/unpack"
+	"flashck/internal/container"
 	"flashck/internal/display"
+	"flashck/internal/layer"
+	"flashck/internal/misread"
 	"flashck/internal/region"
 )
 
-// container marks content that is not itself anything that flashck checks or saves.
-type container struct{}
-
-func (container) isContainer() {}
-
-// readable reports whether anything at or below the nodes is more than packaging.
-func readable(nodes ...*Node) bool {
-	for _, n := range nodes {
-		_, packaging := n.Content.(interface{ isContainer() })
-		if raw, ok := n.Content.(NAND); ok {
-			packaging = !raw.Chip.Known() // otherwise there is its ECC to check
-		}
-		if !packaging || readable(n.Children...) {
-			return true
-		}
-	}
-	return false
-}
-
 // unrecognised says what a dump holds instead, and what to do next.
-func unrecognised(root *Node) error {
-	subject, r, blank, sealed := "the dump", root.Region, true, false
-	for n := range root.All() {
-		if doubt := whyIncomplete(n); doubt != "" {
-			return fmt.Errorf("%w: %s", ErrUnrecognised, doubt)
-		}
-		switch content := n.Content.(type) {
-		case *Compressed:
-			subject, r = "the unpacked "+string(content.Codec)+" stream", n.Detached.View
-		case *Sparse:
-			subject, r = "the expanded sparse image", n.Detached.View
-		case *Log:
-			subject, r = "the data in the log", n.Detached.View
-		case *Window:
-			subject, r = "the part picked by --offset and --length", n.Region
-		case NAND:
-			subject, r, blank = "the data of the "+content.Chip.String()+" NAND pages", content.Chip, false
-		case *Foreign:
-			blank, sealed = false, sealed || content.Sealed
-		case *PartitionTable, *Super:
-			blank = false
+func unrecognised(root *layer.Node) error {
+	for n, content := range layer.Each[layer.Excuser](root) {
+		if excuse := content.Excuse(n); excuse != "" {
+			return fmt.Errorf("%w: %s", ErrUnrecognised, excuse)
 		}
 	}
-	if !sealed {
-		if sign := misreadingOf(root); sign != nil {
-			return fmt.Errorf("%w, as the dump seems to be misread. %s %s", ErrUnrecognised, sign.Evidence, strings.TrimSuffix(sign.Kind.Remedy(), "."))
+	subject, r := "the dump", root.Region
+	for n, content := range layer.Each[layer.Unwrapper](root) {
+		if data, phrase := content.Unwrap(n); phrase != "" {
+			subject, r = phrase, data
 		}
 	}
-	if names := foreignNames(root.Children); sealed {
-		return fmt.Errorf("%w: %s holds %s, which flashck does not read; unpack it, and give flashck the result", ErrUnrecognised, subject, display.List(names))
-	} else if len(names) > 0 {
-		return fmt.Errorf("%w: %s holds %s, which flashck does not read", ErrUnrecognised, subject, display.List(names))
+	names := display.List(container.ForeignNames(root))
+	if container.HoldsSealed(root) {
+		return fmt.Errorf("%w: %s holds %s, which flashck does not read; unpack it, and give flashck the result", ErrUnrecognised, subject, names)
 	}
-	return fmt.Errorf("%w: %s %s", ErrUnrecognised, subject, diagnose(r, blank))
-}
-
-func whyIncomplete(n *Node) string {
-	switch content := n.Content.(type) {
-	case Dump:
-		if unread := n.Region.Doubtful(region.Whole(n.Region)).Len(); unread > n.Region.Size()/2 {
-			return display.Size(unread) + " of the dump could not be read; copy the medium with GNU ddrescue and more retries"
-		}
-	case *Compressed:
-		if content.Ending == unpack.Truncated {
-			return fmt.Sprintf("the %s stream is cut short after %s; copy the file again", content.Codec, display.Size(content.Size))
-		}
-		if content.Ending == unpack.Corrupt {
-			return fmt.Sprintf("the %s stream is corrupt, and gave %s; copy the file again, in binary mode", content.Codec, display.Size(content.Size))
-		}
-	case *Sparse:
-		if content.Truncated || content.Corrupt {
-			return "the sparse image is cut short or corrupt; copy the file again"
-		}
-		if content.Image.Unknown().Overlaps(region.SpanOf(0, 1)) {
-			return "the sparse image leaves out its start, like a later file of a split set; join the set with simg2img"
-		}
+	if evidence := root.Content.(misread.Dump).Explain(root); evidence != "" {
+		return fmt.Errorf("%w, as the dump seems to be misread. %s", ErrUnrecognised, evidence)
 	}
-	return ""
+	if names != "" {
+		return fmt.Errorf("%w: %s holds %s, which flashck does not read", ErrUnrecognised, subject, names)
+	}
+	hasData := layer.Holds[*container.Foreign](root) || layer.Holds[*container.Partition](root) || layer.Holds[layer.RawFlash](root)
+	return fmt.Errorf("%w: %s %s", ErrUnrecognised, subject, diagnose(r, !hasData))
 }
 
 // diagnose guesses from the bytes themselves what went wrong.

@@ -15,6 +15,7 @@ import (
 	"flashck/internal/display"
 	"flashck/internal/host/source"
 	"flashck/internal/output/report"
+	"flashck/recover"
 )
 
 // commandsFor words the commands that a verdict may suggest for a dump.
@@ -34,9 +35,12 @@ func (s *session) commandsFor(in *input, needsCopy bool) report.Commands {
 		Repair:  commandLine(repair...),
 		Extract: commandLine(slices.Concat([]string{"extract"}, dump, []string{"-o", stem + "-files"})...),
 		Undo:    commandLine("undo", dump[0]),
-		Convert: func(volume string) string {
-			file := asOperand(strings.ReplaceAll(volume, "/", "_") + ".bin")
-			return commandLine(slices.Concat([]string{"convert"}, dump, []string{"--volume=" + volume, "-o", file})...)
+		Save: func(part recover.Part) string {
+			command, output := "convert", asOperand(strings.ReplaceAll(part.Name, "/", "_"))+".bin"
+			if part.HasFiles {
+				command, output = "extract", strings.TrimSuffix(output, ".bin")+"-files"
+			}
+			return commandLine(slices.Concat([]string{command}, dump, []string{"--volume=" + part.Name, "-o", output})...)
 		},
 	}
 }

@@ -57,6 +57,13 @@ func ReadFlash(r Region, p []byte, off int64) int {
 	return n
 }
 
+// HasAt reports whether r has the given bytes at off.
+func HasAt(r io.ReaderAt, off int64, want []byte) bool {
+	got := make([]byte, len(want))
+	n, _ := r.ReadAt(got, off)
+	return bytes.Equal(got[:n], want)
+}
+
 // Write is WriteAt without the count.
 func Write(r Region, p []byte, off int64) error {
 	_, err := r.WriteAt(p, off)

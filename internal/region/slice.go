@@ -16,6 +16,14 @@ func Slice(parent Region, start, length int64) Region {
 // From is all of parent from start. It grows when the parent does.
 func From(parent Region, start int64) Region { return Slice(parent, start, math.MaxInt64) }
 
+// Part is a span of parent. It can grow if it ends where the parent does.
+func Part(parent Region, span Span) Region {
+	if span.End == parent.Size() {
+		return From(parent, span.Start)
+	}
+	return Slice(parent, span.Start, span.Len())
+}
+
 func (s *slice) Size() int64 { return max(min(s.limit, s.parent.Size()-s.start), 0) }
 
 func (s *slice) ReadAt(p []byte, off int64) (int, error) {

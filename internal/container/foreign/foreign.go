@@ -79,20 +79,22 @@ type Filesystem struct {
 	Magics []string
 	// measure gets the first headSize bytes, and gives no size for anything else.
 	measure func(r region.Region, head []byte) (Format, int64)
+	// oftenOnNOR makes it worth a search with its bytes swapped.
+	oftenOnNOR bool
 }
 
 // Filesystems lists them.
 var Filesystems = []Filesystem{
-	{0, []string{"hsqs", "sqsh", "shsq", "qshs"}, squashFS},
-	{0, []string{"\x45\x3d\xcd\x28", "\x28\xcd\x3d\x45"}, cramFS},
-	{1024 + 56, []string{"\x53\xef\x00\x00", "\x53\xef\x01\x00", "\x53\xef\x02\x00", "\x53\xef\x03\x00"}, ext},
-	{1024, []string{"\x10\x20\xf5\xf2"}, f2FS},
-	{54, []string{"FAT1"}, fat},
-	{82, []string{"FAT3"}, fat},
+	{0, []string{"hsqs", "sqsh", "shsq", "qshs"}, squashFS, true},
+	{0, []string{"\x45\x3d\xcd\x28", "\x28\xcd\x3d\x45"}, cramFS, false},
+	{1024 + 56, []string{"\x53\xef\x00\x00", "\x53\xef\x01\x00", "\x53\xef\x02\x00", "\x53\xef\x03\x00"}, ext, false},
+	{1024, []string{"\x10\x20\xf5\xf2"}, f2FS, false},
+	{54, []string{"FAT1"}, fat, false},
+	{82, []string{"FAT3"}, fat, false},
 	{0, []string{
 		"\x85\x19\x03\x20", "\x85\x19\x01\xe0", "\x85\x19\x02\xe0",
 		"\x19\x85\x20\x03", "\x19\x85\xe0\x01", "\x19\x85\xe0\x02",
-	}, jffs2},
+	}, jffs2, false},
 }
 
 // Open gives the format and the size of the filesystem at the start of r, or no size.

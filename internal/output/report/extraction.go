@@ -76,7 +76,7 @@ func (image *Image) Extracted(account *recover.Extraction, output string, comman
 		UnverifiedBytes: account.Unverified, LeftOut: []LeftOut{}, dumpHasErrors: account.DumpHasErrors,
 	}
 	for _, part := range account.LeftOut {
-		x.LeftOut = append(x.LeftOut, LeftOut{Name(part.Name), display.Text(part.Summary), commands.Convert(part.Name)})
+		x.LeftOut = append(x.LeftOut, LeftOut{Name(part.Name), display.Text(part.Summary), commands.Save(part)})
 	}
 	for _, n := range account.Notices {
 		x.Notices = append(x.Notices, Notice{Name(n.Path), n.Outcome, n.Reason, ranges(n.Flaws), Name(n.SavedAs)})
@@ -191,7 +191,7 @@ func (p *Printer) leftOut(parts []LeftOut) {
 		return
 	}
 	p.line()
-	p.line(p.paint(strong, "Not saved, as flashck reads no files there:"))
+	p.line(p.paint(strong, "Not saved, but these commands save them:"))
 	for _, part := range parts {
 		p.paragraph("  ", plain, part.Name.String()+": "+part.Summary)
 		p.line("    " + part.Command)

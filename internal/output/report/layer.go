@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"flashck/internal/display"
+	"flashck/internal/layer"
 	"flashck/scan"
 )
 
@@ -65,7 +66,7 @@ func describe(root *scan.Node) ([]*Layer, layerIndex) {
 // scattered reports whether n lies in a UBI volume, whose first byte says nothing of where the rest is.
 func scattered(n *scan.Node) bool {
 	for outer := n.Parent; outer != nil; outer = outer.Parent {
-		if outer.Content.Format() == "ubi" {
+		if layer.Is[layer.Device](outer.Layer()) {
 			return true
 		}
 	}

@@ -7,6 +7,7 @@ import (
 
 	"flashck/check"
 	"flashck/internal/display"
+	"flashck/recover"
 	"flashck/scan"
 )
 
@@ -30,8 +31,8 @@ func (p Policy) shown(checked *check.Report) *check.Report {
 // Commands are whole command lines for one image, which a verdict can send the user to.
 type Commands struct {
 	Check, Repair, Extract, Undo string
-	// Convert saves one volume, partition or region as a file.
-	Convert func(volume string) string
+	// Save saves a part that an extract has left out.
+	Save func(recover.Part) string
 }
 
 // Judge records the outcome of a check.

@@ -1,0 +1,148 @@
+package ubi
+
+import (
+	"slices"
+
+	"flashck/internal/layer"
+
+	"flashck/internal/display"
+)
+
+// groupBlocks splits blocks by a key, in the order that the keys first appear.
+func groupBlocks[K comparable](blocks []*Block, key func(*Block) K) [][]*Block {
+	var groups [][]*Block
+	index := map[K]int{}
+	for _, b := range blocks {
+		i, known := index[key(b)]
+		if !known {
+			i, index[key(b)], groups = len(groups), len(groups), append(groups, nil)
+		}
+		groups[i] = append(groups[i], b)
+	}
+	return groups
+}
+
+// isKept reports whether Linux reads the headers of b, and a repair keeps them.
+func isKept(b *Block) bool {
+	kept := []State{Free, Mapped, Superseded, TornCopy, Released, InFastmap, Internal}
+	return b.Identified == 0 && slices.Contains(kept, b.State)
+}
+
+func (u checker) kept(test func(*Block) bool) []*Block {
+	return u.dev.Select(func(b *Block) bool { return isKept(b) && test(b) && u.dev.Owns(b) })
+}
+
+// owned lists the device's own blocks in a state.
+func (u checker) owned(state State) []*Block {
+	return u.dev.Select(func(b *Block) bool { return b.State == state && u.dev.Owns(b) })
+}
+
+func (u checker) headers() {
+	u.reportBlocks(ubiHeaderFlip, u.kept(func(b *Block) bool { return b.ECState == Corrected }),
+		"The erase counter header is damaged, but its checksum shows what it was.")
+	u.reportBlocks(ubiHeaderFlip, u.kept(func(b *Block) bool { return b.VIDState == Corrected }),
+		"The VID header is damaged, but its checksum shows what it was.")
+	u.reportBlocks(ubiECLost, u.kept(func(b *Block) bool { return b.ECState == Corrupt }),
+		"The erase counter header is unreadable.")
+	if invalid := u.kept(func(b *Block) bool { return b.ECFault != "" }); len(invalid) > 0 {
+		u.reportBlocks(ubiHeaderInvalid, invalid, "The erase counter header is invalid: in PEB %d, %s.", invalid[0].PEB, invalid[0].ECFault)
+	}
+	invalid := u.kept(func(b *Block) bool { return b.VIDFault != "" })
+	for _, group := range groupBlocks(invalid, func(b *Block) string { return b.VIDFault }) {
+		u.reportBlocks(ubiHeaderInvalid, group, "The VID header is invalid: %s.", group[0].VIDFault)
+	}
+	u.reportBlocks(ubiTornHeader, u.owned(TornHeader), "A header is incomplete, and no data follows it.")
+	u.reportBlocks(ubiTornHeader, u.kept(func(b *Block) bool { return b.ECState == Invalidated }),
+		"The erase counter header was wiped for an erase that never came.")
+
+	u.foreign()
+}
+
+// foreign reports the blocks of another image. None of their data is this device's, so it has lost none.
+func (u checker) foreign() {
+	if u.dev.Unerased {
+		u.Report(ubiUnerased, "The image was never attached and has no free eraseblock, and those of another image follow it directly: it was flashed without erasing the rest of its partition.").
+			At(u.dev.Offset(PEB(len(u.dev.Blocks) - 1)))
+	}
+	isForeign := func(b *Block) bool {
+		return b.State == Foreign || u.dev.IsForeign(b) && (isKept(b) || !u.dev.Owns(b))
+	}
+	for _, group := range groupBlocks(u.dev.Select(isForeign), u.dev.Owns) {
+		f := u.reportBlocks(ubiForeign, group, "The image_seq is %d, but this image's is %d.", group[0].EC.ImageSeq, u.dev.ImageSeq)
+		old := len(slices.DeleteFunc(slices.Clone(group), func(b *Block) bool { return b.State != Foreign }))
+		switch {
+		case !u.dev.Owns(group[0]):
+			f.Refused("these eraseblocks may belong to another partition; give this one's bounds with --mtdparts, or with --offset and --length")
+		case old > 0:
+			f.Graded(layer.DropsData).Message += " The other image's data fills " + display.Count(old, "eraseblock") + "."
+			f.Loses = false
+		}
+	}
+}
+
+func (u checker) mapping() {
+	ways := map[Evidence]string{
+		ByContent:     "Its content identifies it.",
+		ByRemains:     "What is left of the header, or the fastmap, identifies it.",
+		ByElimination: "It is placed by a guess: it fits that gap, and no other block does.",
+	}
+	type cause struct {
+		volume   VolumeID
+		evidence Evidence
+	}
+	adopted := u.dev.Select(func(b *Block) bool { return b.Identified != 0 })
+	for _, group := range groupBlocks(adopted, func(b *Block) cause { return cause{b.VID.Volume, b.Identified} }) {
+		vol, evidence := u.dev.Volume(group[0].VID.Volume), group[0].Identified
+		var lebs []LEB
+		for _, b := range group {
+			lebs = append(lebs, b.VID.LEB())
+		}
+		f := u.reportBlocks(ubiVIDLost, group, "The header is unusable, so Linux would lose LEB %s of %s. %s", display.List(lebs), quoted(vol), ways[evidence])
+		if u.affects(f.InLEB(int64(lebs[0])), vol, lebs...); evidence == ByElimination {
+			f.Graded(layer.Rebuild)
+		}
+	}
+	u.reportBlocks(ubiStray, u.owned(HeaderLost), "The VID header is unreadable, and nothing shows where the data belongs.")
+	if misfits := u.dev.In(Misfit); len(misfits) > 0 {
+		first := misfits[0]
+		u.reportBlocks(ubiStray, misfits, "The VID header claims a LEB that cannot exist: in PEB %d, LEB %d of volume %d.", first.PEB, first.VID.LEB(), first.VID.Volume)
+	}
+	u.duplicates()
+}
+
+func (u checker) duplicates() {
+	type cause struct {
+		volume    VolumeID
+		redundant bool
+	}
+	for _, group := range groupBlocks(u.dev.In(Duplicate), func(b *Block) cause {
+		if u.dev.IsRedundant(b) {
+			return cause{redundant: true}
+		}
+		return cause{volume: b.VID.Volume}
+	}) {
+		f := u.reportBlocks(ubiDuplicate, group, "Another eraseblock has the same LEB and sqnum.")
+		if u.dev.IsRedundant(group[0]) {
+			f.Graded(layer.Lossless)
+			continue
+		}
+		var lebs []LEB
+		for _, b := range group {
+			lebs = append(lebs, b.VID.LEB())
+		}
+		u.affects(f, u.dev.Volume(group[0].VID.Volume), lebs...)
+	}
+}
+
+func (u checker) freeSpace() {
+	u.reportBlocks(ubiFreeNotErased, u.kept(func(b *Block) bool { return b.State == Free && b.ErasedFlips > 0 }), "The block is free, but has flipped bits.")
+	u.reportBlocks(ubiFreeNotErased, u.kept(func(b *Block) bool { return b.Soiled }), "The block is free, but part of it is written.")
+	u.reportBlocks(ubiPaddingFlip, u.kept(func(b *Block) bool { return b.PaddingFlips > 0 }), "Bits are flipped in the padding of the headers.")
+}
+
+func (u checker) leftovers() {
+	u.reportBlocks(ubiStale, u.dev.In(Superseded, Released), "An old copy of a LEB awaits erasure.")
+	u.reportBlocks(ubiStale, u.dev.In(TornCopy), "The copying of a LEB was cut short; the original is used.")
+	u.reportBlocks(ubiStale, u.dev.In(TornErase), "An erase was cut short.")
+	u.reportBlocks(ubiUnreadable, u.dev.In(Unreadable), "There are no UBI headers; this may be a bad block.")
+}

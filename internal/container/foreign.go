@@ -1,0 +1,75 @@
+package container
+
+import (
+	"slices"
+
+	"flashck/internal/display"
+	"flashck/internal/layer"
+)
+
+// SmallestForeign is the least unknown data that gets a node beside others. Less is padding or a header.
+const SmallestForeign = 4096
+
+// Foreign is data that flashck does not read.
+type Foreign struct {
+	layer.Packaging
+	// Name is "SquashFS" or the like, and empty if the data is of no known format.
+	Name string
+	// Tool is a program that reads it, if one is known.
+	Tool string
+	// Sealed marks a container that moves its data. It was not searched, and may hold filesystems.
+	Sealed bool
+	Size   int64
+}
+
+// Format is "foreign".
+func (*Foreign) Format() layer.Name { return "foreign" }
+
+// Describe names the format.
+func (f *Foreign) Describe() layer.Description {
+	size := layer.FactOf("size", layer.Bytes(f.Size))
+	if f.Name == "" {
+		return layer.Description{Summary: "other data, " + display.Size(f.Size), Facts: []layer.Fact{size}}
+	}
+	return layer.Description{Summary: f.Name + ", " + display.Size(f.Size) + ", not read", Facts: []layer.Fact{layer.FactOf("kind", layer.Text(f.Name)), size}}
+}
+
+// Check leaves what lies in a volume to that volume's own check.
+func (f *Foreign) Check(c *layer.Findings) {
+	switch {
+	case layer.Is[layer.Volume](c.Node.Parent):
+	case f.Sealed:
+		c.DataNotVerified(f.Size, "The %s was not opened, and may hold filesystems. Unpack it (try %s), and check the result.", f.Name, f.Tool)
+	case f.Name != "":
+		c.DataNotVerified(f.Size, "The %s was not checked: flashck does not read that format.", f.Name)
+	default:
+		c.DataNotVerified(f.Size, "%s of other data was not checked: it is of no format that flashck knows.", display.Size(f.Size))
+	}
+}
+
+// ForeignNames lists the known formats at and below the nodes, each once, with a tool for it.
+func ForeignNames(nodes ...*layer.Node) []string {
+	var names []string
+	for _, top := range nodes {
+		for _, f := range layer.Each[*Foreign](top) {
+			name := f.Name
+			if f.Tool != "" {
+				name += " (try " + f.Tool + ")"
+			}
+			if f.Name != "" && !slices.Contains(names, name) {
+				names = append(names, name)
+			}
+		}
+	}
+	return names
+}
+
+// HoldsSealed reports whether a container that was not opened lies at or below n.
+func HoldsSealed(n *layer.Node) bool {
+	for _, f := range layer.Each[*Foreign](n) {
+		if f.Sealed {
+			return true
+		}
+	}
+	return false
+}

@@ -1,0 +1,40 @@
+package layer
+
+import "flashck/internal/display"
+
+// Target is the flash that an image is meant for, in bytes. A zero field is not checked.
+type Target struct {
+	Size, PEB, Page, Subpage int64
+}
+
+// TargetProblems are those that any format may have with it.
+var TargetProblems Problems
+
+// The problems of an image on its Target.
+var (
+	ChipGeometry = TargetProblems.Define(Problem{
+		Code: "chip.geometry.mismatch", Severity: Error,
+		Meaning: "The image was made for another eraseblock or page size than the chip has. Linux refuses to attach or mount it, or does so read-only.",
+		Cause:   "mkfs.ubifs or ubinize was given the figures of another chip, or the board's chip was changed.",
+		Fix:     "Build the image again with the options that the finding gives.",
+	})
+	ChipTooSmall = TargetProblems.Define(Problem{
+		Code: "chip.size.too-small", Severity: Error,
+		Meaning: "The volumes do not fit on the chip beside the eraseblocks that UBI keeps for itself and for bad blocks. Linux refuses the image, on every chip or on those with more bad blocks.",
+		Cause:   "The volumes were sized for the whole partition, or for a larger one.",
+		Fix:     "Make the volumes smaller, and let one of them take what is left with vol_flags=autoresize.",
+	})
+)
+
+// CheckFits is for a filesystem that knows nothing of eraseblocks. It compares that with the chip, unless a device does.
+func (c *Findings) CheckFits() {
+	if device, _ := Enclosing[Device](c.Node); device != nil {
+		return
+	}
+	if size := c.Node.Region.Size(); c.Chip.Size != 0 && size > c.Chip.Size {
+		c.Report(ChipTooSmall, "The filesystem takes %s, and the chip holds %s.", display.Size(size), display.Size(c.Chip.Size))
+	}
+	if c.Chip != (Target{Size: c.Chip.Size}) {
+		c.NotVerified("The chip's eraseblock and page sizes were not checked: they concern only UBI and UBIFS.")
+	}
+}

@@ -1,0 +1,113 @@
+package scan
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+
+	"flashck/formats/erofs"
+	"flashck/formats/qnx6"
+	"flashck/formats/ubi"
+	"flashck/formats/ubifs"
+	"flashck/internal/container"
+	"flashck/internal/container/android"
+	"flashck/internal/container/archive"
+	"flashck/internal/container/foreign"
+	"flashck/internal/container/hexlog"
+	"flashck/internal/container/partition"
+	"flashck/internal/container/unpack"
+	"flashck/internal/layer"
+	"flashck/internal/misread"
+	"flashck/internal/nand"
+	"flashck/internal/region"
+)
+
+// formats is the one table of what flashck reads. Each row is given the options that concern it.
+// Within a stage, the rows are tried in this order.
+func formats(o Options) []layer.Format {
+	table := []layer.Format{
+		foreign.DiskFormat(), // before the window, which counts the bytes of the disk inside
+		unpack.Format(),
+		android.SparseFormat(cmp.Or(o.MaxUnpacked, DefaultMaxUnpacked)),
+		hexlog.Format(),
+		container.WindowFormat(o.Offset, o.Length),
+		foreign.FixedVHDFormat(),
+		foreign.PackedFormat(),
+		archive.Format(),
+
+		nand.Format(o.NAND),
+
+		partition.MTDPartsFormat(o.MTDParts),
+		partition.GPTFormat(),
+		partition.MBRFormat(),
+		android.SuperFormat(android.Slot(o.Slot)),
+
+		ubi.Format(o.UBI.geometry(), ubifs.Tenant(o.Key)),
+		ubifs.Format(o.Key),
+		erofs.Format(o.Devices),
+		qnx6.Format(),
+		qnx6.TailFormat(),
+	}
+	table = append(table, foreign.Formats()...)
+	slices.SortStableFunc(table, func(a, b layer.Format) int { return cmp.Compare(a.Stage, b.Stage) })
+	return table
+}
+
+// dumpContent is the root of the nodes. It is told the flags, as those may be what misreads the dump.
+func dumpContent(dump region.Region, o Options, table []layer.Format) misread.Dump {
+	given := misread.Given{NAND: o.NAND, UBI: o.UBI.geometry(), Witnesses: nand.WitnessesOf(table)}
+	return misread.Dump{Dump: container.Dump{Size: dump.Size()}, Given: given}
+}
+
+// Problems is the whole catalogue, in no order. Programs should use check.Catalogue.
+func Problems() []*layer.Problem {
+	all := slices.Concat(container.Problems, misread.Problems, layer.TargetProblems)
+	for _, f := range formats(Options{}) {
+		all = append(all, f.Problems...)
+	}
+	return all
+}
+
+// NANDOptions overrides the detection of raw NAND.
+type NANDOptions = nand.Options
+
+// UBIOptions overrides the geometry of UBI devices, in bytes. A zero field is detected.
+type UBIOptions struct {
+	PEBSize, VIDOffset, DataOffset int64
+}
+
+func (o UBIOptions) geometry() ubi.Geometry {
+	narrow := func(n int64) int { return int(min(n, ubi.MaxPEBSize+1)) }
+	return ubi.Geometry{PEBSize: narrow(o.PEBSize), VIDOffset: narrow(o.VIDOffset), DataOffset: narrow(o.DataOffset)}
+}
+
+// Validate finds the options that no dump can satisfy.
+func (o Options) Validate() error {
+	if o.Slot != "" && o.Slot != "a" && o.Slot != "b" {
+		return fmt.Errorf("--slot is a or b, not %q", o.Slot)
+	}
+	if o.MTDParts != "" {
+		if _, err := partition.MTDParts(o.MTDParts, 0); err != nil {
+			return fmt.Errorf("--mtdparts: %w", err)
+		}
+	}
+	return o.NAND.Validate()
+}
+
+// Below gives the options for reading what the layer n holds once it has been saved as a file of
+// its own: those that describe n and the layers around it no longer apply.
+func (o Options) Below(n *Node) Options {
+	holds := func(name layer.Name) bool {
+		return slices.ContainsFunc(slices.Collect(n.layer.All()), func(inner *layer.Node) bool { return inner.Content.Format() == name })
+	}
+	if wrapsChip := !layer.Is[layer.RawFlash](n.layer) && n.Detached != nil && n.Label() == ""; !wrapsChip {
+		o.NAND = NANDOptions{}
+	}
+	if !holds(container.WindowName) {
+		o.Offset, o.Length = 0, 0
+	}
+	if !holds(partition.MTDPartsName) {
+		o.MTDParts = ""
+	}
+	return o
+}
