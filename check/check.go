@@ -53,7 +53,7 @@ func Dump(root *scan.Node, options Options) *Report {
 	// Inner nodes go first: a layer knows which of its bytes are bad only once they have been read.
 	for i, n := range slices.Backward(nodes) {
 		checks[i] = layer.Findings{Node: n.Layer(), Chip: layer.Target(options.Chip), SkipContent: options.SkipContent}
-		checkNode(&checks[i])
+		checkNode(&checks[i], n.Content.Format())
 	}
 	report := &Report{Root: root}
 	var found []*layer.Finding
@@ -70,13 +70,13 @@ func Dump(root *scan.Node, options Options) *Report {
 }
 
 // checkNode never passes what cannot be checked for clean.
-func checkNode(c *layer.Findings) {
+func checkNode(c *layer.Findings, format scan.Format) {
 	if checker, ok := c.Node.Content.(layer.Checker); ok {
 		checker.Check(c)
 		return
 	}
 	size := c.Node.Region.Size()
-	c.DataNotVerified(size, "The %s data, of %s, was not checked: flashck has no check for that format.", c.Node.Content.Format(), display.Size(size))
+	c.DataNotVerified(size, "The %s data, of %s, was not checked: flashck has no check for that format.", format, display.Size(size))
 }
 
 // review lets the layers that judge the findings of others do so, inner ones first.

@@ -11,6 +11,7 @@ import (
 	"flashck/check"
 	"flashck/internal/host/hostfs"
 	"flashck/internal/host/journal"
+	released "flashck/internal/journal"
 	"flashck/internal/region"
 )
 
@@ -50,11 +51,12 @@ func withheld(fault *check.Finding) error {
 }
 
 // Undone describes a repair that was taken back.
-type Undone = journal.Undone
+type Undone = released.Undone
 
 // Undo takes back the last repair of the dump at path, finished or not.
 func Undo(ctx context.Context, path string) (Undone, error) {
-	return journal.Undo(ctx, journal.Host{}, path)
+	undone, err := journal.Undo(ctx, journal.Host{}, path)
+	return Undone(undone), err
 }
 
 // Interrupted names the journal of a repair of the dump at path that did not finish, if there is one.

@@ -149,7 +149,7 @@ type failing struct {
 	sector region.Span
 }
 
-func (f failing) ReadAt(p []byte, off int64) (int, error) {
+func (f *failing) ReadAt(p []byte, off int64) (int, error) {
 	if !f.sector.Intersect(region.SpanOf(off, int64(len(p)))).Empty() {
 		return 0, errors.New("input/output error")
 	}
@@ -158,14 +158,15 @@ func (f failing) ReadAt(p []byte, off int64) (int, error) {
 
 func TestASavedRepairKnowsWhatOnlyItFailedToRead(t *testing.T) {
 	c := build(t, "base qnx6\n")
-	unused := region.SpanOf(int64(len(c.Image))-16<<10, 512)
-	plan, err := recover.PlanRepair(region.NewSource(failing{bytes.NewReader(c.Image), unused}, int64(len(c.Image))), recover.RepairOptions{})
+	medium := &failing{Reader: bytes.NewReader(c.Image)}
+	plan, err := recover.PlanRepair(region.NewSource(medium, int64(len(c.Image))), recover.RepairOptions{})
 	if err != nil {
 		t.Fatal(err)
 	}
 	defer plan.Close()
 	known := plan.Unread()
-	if err := plan.Save(t.Context(), filepath.Join(t.TempDir(), "out")); err != nil || len(known) > 0 || plan.Unread().Len() != unused.Len() {
+	medium.sector = region.SpanOf(100<<10, 512)
+	if err := plan.Save(t.Context(), filepath.Join(t.TempDir(), "out")); err != nil || len(known) > 0 || plan.Unread().Len() != 512 {
 		t.Errorf("unread before the save: %v; after it: %v; error: %v", known, plan.Unread(), err)
 	}
 }

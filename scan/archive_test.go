@@ -95,8 +95,14 @@ func TestDataThatDidNotShrinkIsNotSearched(t *testing.T) {
 	packed := zipOf(t, zip.Deflate, inside)
 	wantDeclined(t, packed, scan.Options{}, "unzip")
 	wantDeclined(t, packed[:len(packed)-200], scan.Options{}, "unzip")
-	wantDeclined(t, diskOf(512, gzipOf(t, inside)), scan.Options{}, "gzip -d")
-	wantDeclined(t, tarOf(t, gzipOf(t, inside)), scan.Options{}, "gzip -d")
+}
+
+func TestAStreamIsUnpackedInAPartitionOrAnArchive(t *testing.T) {
+	inside := baseimage.Load(t, "wrapped-ubi")
+	want := soundFiles(t, region.Bytes(inside), scan.Options{})
+	for _, dump := range [][]byte{diskOf(512, gzipOf(t, inside)), tarOf(t, gzipOf(t, inside))} {
+		wantSame(t, soundFiles(t, region.Bytes(dump), scan.Options{}), want)
+	}
 }
 
 func TestWhatKeepsItsDataInPlaceIsRead(t *testing.T) {

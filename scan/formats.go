@@ -98,9 +98,9 @@ func (o Options) Validate() error {
 // its own: those that describe n and the layers around it no longer apply.
 func (o Options) Below(n *Node) Options {
 	holds := func(name layer.Name) bool {
-		return slices.ContainsFunc(slices.Collect(n.layer.All()), func(inner *layer.Node) bool { return inner.Content.Format() == name })
+		return slices.ContainsFunc(slices.Collect(n.All()), func(inner *Node) bool { return inner.Content.Format() == Format(name) })
 	}
-	if wrapsChip := !layer.Is[layer.RawFlash](n.layer) && n.Detached != nil && n.Label() == ""; !wrapsChip {
+	if wrapsChip := !layer.Is[layer.RawFlash](n.Layer()) && n.Detached != nil && n.Label() == ""; !wrapsChip {
 		o.NAND = NANDOptions{}
 	}
 	if !holds(container.WindowName) {

@@ -27,17 +27,22 @@ type Node struct {
 }
 
 // Layer is the node as its format made it. It is for flashck's own packages.
-func (n *Node) Layer() *layer.Node { return n.layer }
+func (n *Node) Layer() *layer.Node {
+	if n.layer == nil { // a program has built n itself
+		return &layer.Node{Name: n.Name, Region: n.Region}
+	}
+	return n.layer
+}
 
 // Incomplete reports whether n is a dump, container or partition that lacks a part in which
 // files, or whole filesystems, may have gone without trace.
-func (n *Node) Incomplete() bool { return n.layer.Incomplete() }
+func (n *Node) Incomplete() bool { return n.Layer().Incomplete() }
 
 // Unwrap goes inwards from n through the layers that only give all its bytes another form:
 // containers, byte swaps, --offset and raw NAND. It lists them, and gives the bytes of the last.
 func (n *Node) Unwrap() (wrappers []*Node, data region.Region) {
 	data = n.Region
-	for _, w := range n.layer.Wrappers() {
+	for _, w := range n.Layer().Wrappers() {
 		wrappers, data = append(wrappers, n.Twin(w.Node)), w.Data
 	}
 	return wrappers, data

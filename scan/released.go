@@ -40,15 +40,15 @@ func releasedContent(n *Node) Content {
 	case *container.Foreign:
 		return &Foreign{plain, c.Name, c.Tool}
 	case *unpack.Compressed:
-		return &Compressed{plain, releasedunpack.Outcome(c.Outcome), releasedunpack.Codec(c.Codec), c.Size}
+		return &Compressed{plain, releasedunpack.OutcomeOf(c.Outcome), releasedunpack.Codec(c.Codec), c.Size}
 	case *hexlog.Content:
 		return &Log{plain, (*releasedhexlog.Log)(c.Log)}
 	case *android.SparseContent:
 		return &Sparse{plain, (*releasedandroid.Sparse)(c.Sparse)}
 	case *android.SuperContent:
-		return &Super{plain, (*releasedandroid.Super)(c.Super)}
+		return &Super{plain, releasedandroid.SuperOf(c.Super)}
 	case *partition.Content:
-		return &PartitionTable{plain, (*releasedpartition.Table)(c.Table)}
+		return &PartitionTable{plain, releasedpartition.TableOf(c.Table)}
 	case *nand.Content:
 		return NAND{plain, grid, c.Chip, c.Survey, sync.OnceValue(func() []*NANDLoss { return releasedLosses(n, c.Losses()) })}
 	case layer.Decoder[*ubi.Device]:

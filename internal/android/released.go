@@ -2,10 +2,30 @@
 // internal/container/android. To apidiff, any other path would be a break.
 package android
 
-import current "flashck/internal/container/android"
+import (
+	current "flashck/internal/container/android"
+)
 
-// Sparse is current.Sparse.
-type Sparse current.Sparse
+// These are the types of the same names in the current package.
+type (
+	Sparse  current.Sparse
+	Logical current.Logical
+	Twin    current.Twin
+	Super   struct {
+		Size       int64
+		Partitions []Logical
+		Damaged    []Twin
+	}
+)
 
-// Super is current.Super.
-type Super current.Super
+// SuperOf converts.
+func SuperOf(from *current.Super) *Super {
+	s := &Super{Size: from.Size}
+	for _, p := range from.Partitions {
+		s.Partitions = append(s.Partitions, Logical(p))
+	}
+	for _, twin := range from.Damaged {
+		s.Damaged = append(s.Damaged, Twin(twin))
+	}
+	return s
+}

@@ -2,10 +2,20 @@
 // internal/container/unpack. To apidiff, any other path would be a break.
 package unpack
 
-import current "flashck/internal/container/unpack"
+import (
+	current "flashck/internal/container/unpack"
+	"flashck/internal/region"
+)
 
-// Outcome is current.Outcome.
-type Outcome current.Outcome
+// These are the types of the same names in the current package.
+type (
+	Codec   current.Codec
+	Ending  current.Ending
+	Outcome struct {
+		Ending Ending
+		Unsure region.Span
+	}
+)
 
-// Codec is current.Codec.
-type Codec current.Codec
+// OutcomeOf converts.
+func OutcomeOf(o current.Outcome) Outcome { return Outcome{Ending(o.Ending), o.Unsure} }
