@@ -79,7 +79,7 @@ func (v *Volume) Deleted() tree.Tree {
 	t.names = namespace.Resolve(now.Root(), t.nodes, t.links)
 	home := t.nextID()
 	t.files[home] = &file{attributes: t.files[now.Root()].attributes}
-	t.names.Adopt(home, func(id tree.ID) string { return orphanName(tree.ID(t.files[id].number)) })
+	t.names.Adopt(home, func(id tree.ID) string { return namespace.LostName(t.files[id].number) })
 	return t
 }
 

@@ -1,7 +1,6 @@
 package qnx6
 
 import (
-	"fmt"
 	"slices"
 
 	"flashck/internal/display"
@@ -174,22 +173,11 @@ func (n *naming) file(id tree.ID) *file { return n.files[InodeNumber(id)] }
 
 // dropSecondNames prefers, of the entries that name one directory, the one that its ".." agrees with.
 func (n *naming) dropSecondNames() {
-	agreed := map[tree.ID]bool{tree.ID(rootInode): true}
-	agrees := func(l namespace.Link) bool {
-		return n.file(l.Child).parent == InodeNumber(l.Parent) && l.Child != tree.ID(rootInode)
+	dotdot := func(id tree.ID) (tree.ID, bool) {
+		parent := n.file(id).parent
+		return tree.ID(parent), parent != 0 && id != tree.ID(rootInode)
 	}
-	for _, l := range n.links {
-		if agrees(l) {
-			agreed[l.Child] = true
-		}
-	}
-	n.links = slices.DeleteFunc(n.links, func(l namespace.Link) bool {
-		second := agreed[l.Child] && !agrees(l)
-		if second {
-			n.dropLink(l, namespace.SecondParent)
-		}
-		return second
-	})
+	n.links = namespace.DropFalseParents(n.links, dotdot, func(l namespace.Link) { n.dropLink(l, namespace.SecondParent) })
 }
 
 func (n *naming) resolve() {
@@ -223,8 +211,6 @@ func (n *naming) dropLink(l namespace.Link, verdict namespace.Verdict) {
 	}
 }
 
-func orphanName(id tree.ID) string { return fmt.Sprintf("#%d", id) }
-
 func (n *naming) adoptOrphans() {
 	if len(n.names.Orphans) == 0 {
 		return
@@ -238,7 +224,7 @@ func (n *naming) adoptOrphans() {
 		if l, found := recalled[id]; found {
 			return l.Name
 		}
-		return orphanName(id)
+		return namespace.LostName(id)
 	}
 	for _, l := range n.names.Adopt(tree.ID(spare), nameOf) {
 		if l.Child == tree.ID(spare) {

@@ -257,7 +257,7 @@ func (n *naming) nameByParent(id tree.ID) namespace.Link {
 	if parent := n.files[f.parent]; parent == nil || parent == f || parent.harm == nil || !parent.harm.gutted {
 		return namespace.Link{}
 	}
-	l := namespace.Link{Parent: tree.ID(f.parent), Child: id, Name: orphanName(id)}
+	l := namespace.Link{Parent: tree.ID(f.parent), Child: id, Name: namespace.LostName(id)}
 	if f.number == bootInode && f.status == statusSystem {
 		l.Name = ".boot"
 	}

@@ -1,5 +1,11 @@
 // Package namespace turns the inodes and directory entries that survive in any filesystem into
 // one sound tree: no loop, no name twice, one parent for each directory, nothing unreachable.
+//
+// A reader gathers nodes and links, and calls, in this order:
+//
+//	DropFalseParents  if its directories store a ".."
+//	Resolve           which judges each link, and finds the inodes that the root does not reach
+//	Adopt             which puts those in lost+found, usually under their LostName
 package namespace
 
 import (
@@ -10,9 +16,6 @@ import (
 
 	"flashck/internal/tree"
 )
-
-// LostAndFound is the directory in the root that takes what has no name.
-const LostAndFound = "lost+found"
 
 // Node is an inode that exists.
 type Node struct {
@@ -69,6 +72,28 @@ type listing struct {
 
 func (p *place) isDir() bool { return p != nil && p.listing != nil }
 
+// DropFalseParents decides between the links to a directory that has several: if its ".." confirms
+// one, the others are passed to drop and removed, in place. dotdot gives what an inode's ".." names.
+func DropFalseParents(links []Link, dotdot func(tree.ID) (parent tree.ID, known bool), drop func(Link)) []Link {
+	agrees := func(l Link) bool {
+		parent, known := dotdot(l.Child)
+		return known && parent == l.Parent
+	}
+	confirmed := map[tree.ID]bool{}
+	for _, l := range links {
+		if l.Parent != l.Child && agrees(l) {
+			confirmed[l.Child] = true
+		}
+	}
+	return slices.DeleteFunc(links, func(l Link) bool {
+		isFalse := confirmed[l.Child] && !agrees(l)
+		if isFalse {
+			drop(l)
+		}
+		return isFalse
+	})
+}
+
 // Resolve keeps as many links as it can. Of two with one name the earlier wins; of two that name
 // one directory, the one nearer the root. The root must be a directory, and is added if absent.
 func Resolve(root tree.ID, nodes []Node, links []Link) *Tree {
@@ -86,12 +111,12 @@ func Resolve(root tree.ID, nodes []Node, links []Link) *Tree {
 	r.reach(root)
 	for _, n := range nodes {
 		if p := t.places[n.ID]; !p.offered && !p.reached {
-			r.adoptLater(n.ID)
+			r.addOrphan(n.ID)
 		}
 	}
 	for _, n := range nodes {
 		if !t.places[n.ID].reached {
-			r.adoptLater(r.topOfLoop(n.ID))
+			r.addOrphan(r.topOfLoop(n.ID))
 		}
 	}
 	return t
@@ -163,7 +188,7 @@ func (r *resolver) reach(top tree.ID) {
 	}
 }
 
-func (r *resolver) adoptLater(id tree.ID) {
+func (r *resolver) addOrphan(id tree.ID) {
 	r.Orphans = append(r.Orphans, id)
 	r.reach(id)
 }
@@ -200,39 +225,6 @@ func (t *Tree) insert(position int, l Link) {
 	if child.isDir() {
 		parent.subdirs++
 	}
-}
-
-// Adopt puts the orphans in lost+found, each under the name that nameOf gives, and returns the
-// links that it added. If the root has no such directory, spare becomes it and the first link
-// names it.
-func (t *Tree) Adopt(spare tree.ID, nameOf func(tree.ID) string) []Link {
-	if len(t.Orphans) == 0 {
-		return nil
-	}
-	var added []Link
-	home, found := t.Lookup(t.Root, LostAndFound)
-	if !found || !t.places[home].isDir() {
-		home = spare
-		t.places[home] = &place{listing: new(listing)}
-		added = append(added, t.Add(Link{t.Root, home, LostAndFound}))
-	}
-	// Appending and sorting once keeps the loss of a huge directory from costing quadratic time.
-	uses := map[string]int{}
-	for _, e := range t.ReadDir(home) {
-		uses[e.Name] = 1
-	}
-	for _, id := range t.Orphans {
-		wanted := nameOf(id)
-		l := Link{home, id, wanted}
-		for ; uses[l.Name] > 0; uses[wanted]++ {
-			l.Name = fmt.Sprintf("%s.%d", wanted, uses[wanted])
-		}
-		uses[l.Name]++
-		t.insert(len(t.ReadDir(home)), l)
-		added = append(added, l)
-	}
-	tree.Sort(t.ReadDir(home))
-	return added
 }
 
 // Add links an inode that Resolve knew. A name that is taken gets a number; the result has it.
@@ -312,6 +304,16 @@ func (t *Tree) Path(id tree.ID) string {
 	}
 	slices.Reverse(parts)
 	return "/" + strings.Join(parts, "/")
+}
+
+// EntryPath is the path of a name in a directory, whether or not the tree holds that name. It is
+// empty if the directory has no path.
+func (t *Tree) EntryPath(dir tree.ID, name string) string {
+	path := t.Path(dir)
+	if path == "" {
+		return ""
+	}
+	return strings.TrimSuffix(path, "/") + "/" + name
 }
 
 // Paths lists every name of the given inodes, sorted.

@@ -1,15 +1,12 @@
 package namespace
 
 import (
-	"fmt"
 	"math/rand/v2"
 	"slices"
 	"testing"
 
 	"flashck/internal/tree"
 )
-
-func numbered(id tree.ID) string { return fmt.Sprint("#", id) }
 
 func TestEachLinkGetsItsVerdict(t *testing.T) {
 	nodes := []Node{{2, true}, {3, true}, {4, false}, {5, false}, {6, true}, {7, true}}
@@ -21,7 +18,7 @@ func TestEachLinkGetsItsVerdict(t *testing.T) {
 	if want := []Verdict{Kept, Kept, Kept, Kept, Kept, NoParent, NoChild, BadName, Duplicate, Loop, Loop, SecondParent}; !slices.Equal(got.Verdicts, want) {
 		t.Errorf("verdicts %v, want %v", got.Verdicts, want)
 	}
-	if added, want := got.Adopt(8, numbered), []Link{{1, 8, LostAndFound}, {8, 5, "#5"}, {8, 6, "#6"}}; !slices.Equal(added, want) {
+	if added, want := got.Adopt(8, LostName), []Link{{1, 8, LostAndFound}, {8, 5, "#5"}, {8, 6, "#6"}}; !slices.Equal(added, want) {
 		t.Errorf("adopted %v, want %v", added, want)
 	}
 	if paths := got.Paths(4, 7, 1); !slices.Equal(paths, []string{"/", "/etc/rc.d/boot", "/linked", "/lost+found/#6/ring"}) {
@@ -29,9 +26,29 @@ func TestEachLinkGetsItsVerdict(t *testing.T) {
 	}
 }
 
+func TestADirectoryKeepsTheParentThatItsDotDotNames(t *testing.T) {
+	parents := map[tree.ID]tree.ID{3: 2, 4: 9, 5: 5}
+	dotdot := func(id tree.ID) (tree.ID, bool) { return parents[id], parents[id] != 0 }
+	sound := []Link{{2, 3, "true"}, {1, 4, "unconfirmed"}, {1, 5, "real"}, {5, 5, "itself"}, {1, 6, "file"}, {2, 6, "link"}}
+	var dropped []Link
+	kept := DropFalseParents(append([]Link{{1, 3, "false"}}, sound...), dotdot, func(l Link) { dropped = append(dropped, l) })
+	if !slices.Equal(kept, sound) || !slices.Equal(dropped, []Link{{1, 3, "false"}}) {
+		t.Errorf("kept %v, and dropped %v", kept, dropped)
+	}
+}
+
+func TestAnEntryHasAPathIfItsDirectoryHas(t *testing.T) {
+	got := Resolve(1, []Node{{2, true}, {3, true}}, []Link{{1, 2, "etc"}})
+	for dir, want := range map[tree.ID]string{1: "/gone", 2: "/etc/gone", 3: ""} {
+		if path := got.EntryPath(dir, "gone"); path != want {
+			t.Errorf("in directory %d the path is %q, want %q", dir, path, want)
+		}
+	}
+}
+
 func TestAFileNamedLostAndFoundIsKept(t *testing.T) {
 	got := Resolve(1, []Node{{2, false}, {3, false}}, []Link{{1, 2, LostAndFound}})
-	got.Adopt(4, numbered)
+	got.Adopt(4, LostName)
 	if paths := got.Paths(2, 3); !slices.Equal(paths, []string{"/lost+found", "/lost+found.1/#3"}) {
 		t.Errorf("paths %q", paths)
 	}
@@ -52,7 +69,7 @@ func TestAnyLinksMakeOneSoundTree(t *testing.T) {
 			links = append(links, Link{tree.ID(random.IntN(inodes + 1)), tree.ID(random.IntN(inodes + 1)), names[random.IntN(len(names))]})
 		}
 		got := Resolve(0, nodes, links)
-		got.Adopt(inodes+1, numbered)
+		got.Adopt(inodes+1, LostName)
 		met, subdirs := map[tree.ID]uint32{0: 1}, map[tree.ID]uint32{}
 		for queue := []tree.ID{0}; len(queue) > 0; queue = queue[1:] {
 			if tree.PlainNames(got.ReadDir(queue[0])) != nil {
