@@ -10,6 +10,20 @@ import (
 // BlamesDump reports whether the finding is of the dump, or of how it was read, and not of the flash.
 func (f *Finding) BlamesDump() bool { return f.Problem.Reading != Faithful }
 
+// BlamesWholeDump is BlamesDump, but for an image that is cut short and yet followed by something
+// else. That says nothing of its neighbours.
+func (f *Finding) BlamesWholeDump() bool {
+	if f.Problem.Reading != CutShort {
+		return f.BlamesDump()
+	}
+	for n := f.Node; n.Parent != nil; n = n.Parent {
+		if siblings := n.Parent.Children; siblings[len(siblings)-1] != n {
+			return false
+		}
+	}
+	return true
+}
+
 // Full is the report with the findings that were set aside, as if the dump showed what the flash holds.
 func (r *Report) Full() *Report {
 	if r.full == nil {

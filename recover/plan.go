@@ -53,6 +53,8 @@ type Plan struct {
 	repairOf func(*scan.Node) layer.Repair
 	// laterRepaired has the nodes of later rounds.
 	laterRepaired map[nodeKey]bool
+	// spared has the nodes that are cut short in a dump that is not. They are left as they are.
+	spared map[nodeKey]bool
 	// copyOnly is the fault of the dump for which the result may be saved, but not applied.
 	copyOnly *check.Finding
 	result   *region.Overlay
@@ -72,7 +74,7 @@ func planWith(dump region.Region, options RepairOptions, repairs func(*scan.Node
 	if options.Limit == check.NoFix {
 		options.Limit = check.DropsData
 	}
-	p := &Plan{options: options, dump: dump, result: region.NewOverlay(dump), repairOf: repairs, laterRepaired: map[nodeKey]bool{}}
+	p := &Plan{options: options, dump: dump, result: region.NewOverlay(dump), repairOf: repairs, laterRepaired: map[nodeKey]bool{}, spared: map[nodeKey]bool{}}
 	if err := p.make(); err != nil {
 		p.Close()
 		return nil, err
@@ -115,6 +117,8 @@ func (p *Plan) judgeReading() {
 		case p.options.Force || !f.BlamesDump() || !slices.Contains(chosen, f.Node):
 		case f.Problem.Reading == check.CutShort && p.options.ToCopy:
 			p.copyOnly = f
+		case !f.BlamesWholeDump():
+			p.spared[keysBelow(p.Before.Root)[f.Node]] = true
 		default:
 			p.Withheld = f
 			return
@@ -184,9 +188,18 @@ func (p *Plan) readDumpAgain(options scan.Options) error {
 	return nil
 }
 
-func refusal(format string, args ...any) error {
-	return fmt.Errorf("the repair was not made, and the dump is unchanged; `flashck extract` still saves its files. Reason: "+format, args...)
+// Refusal is the error of a repair that would make the dump worse, or that cannot be made.
+type Refusal struct {
+	Reason error
 }
+
+func (r Refusal) Error() string {
+	return "the repair was not made, and the dump is unchanged; `flashck extract` still saves its files. Reason: " + r.Reason.Error()
+}
+
+func (r Refusal) Unwrap() error { return r.Reason }
+
+func refusal(format string, args ...any) error { return Refusal{fmt.Errorf(format, args...)} }
 
 // examine scans and checks the result as it stands.
 func (p *Plan) examine() (*check.Report, error) {
@@ -224,12 +237,15 @@ func (p *Plan) targets(report *check.Report) ([]*scan.Node, error) {
 	if err != nil {
 		return nil, err
 	}
-	var targets, tooCostly []*scan.Node
+	var targets, leftAlone []*scan.Node
+	keys := keysBelow(report.Root)
 	for _, n := range nodes {
 		switch fixes := fixable(report, n); {
-		case len(fixes) == 0, slices.ContainsFunc(tooCostly, n.Within):
+		case p.spared[keys[n]]:
+			leftAlone = append(leftAlone, n)
+		case len(fixes) == 0, slices.ContainsFunc(leftAlone, n.Within):
 		case slices.ContainsFunc(fixes, func(f *check.Finding) bool { return f.Grade > p.options.Limit }):
-			tooCostly = append(tooCostly, n)
+			leftAlone = append(leftAlone, n)
 		default:
 			targets = append(targets, n)
 		}

@@ -1,6 +1,8 @@
 package main
 
 import (
+	"errors"
+
 	"flashck/check"
 	"flashck/internal/output/report"
 	"flashck/recover"
@@ -78,8 +80,24 @@ func (c *checkCommand) check(s *session, image *report.Image) error {
 		checked := check.Dump(root, c.checkOptions())
 		image.Judge(checked, c.policy(), c.commandsAfter(s, in, checked))
 		c.finishCheck(image, root)
+		c.rehearse(s, in, root, image)
 		return nil
 	})
+}
+
+// rehearse takes back the advice to repair if the repair would be refused. It costs as much as -n, so a large dump goes without.
+func (c *checkCommand) rehearse(s *session, in *input, root *scan.Node, image *report.Image) {
+	const largest = 160 << 20 // a chip of one gigabit, with its spare bytes
+	if _, data := root.Unwrap(); !image.AdvisesRepair() || data.Size() > largest {
+		return
+	}
+	s.progress.start("Trying the repair in memory")
+	plan, err := recover.PlanRepair(in.dump.Region, recover.RepairOptions{Scan: in.options, Check: c.checkOptions(), Force: c.Force, ToCopy: true})
+	if err == nil {
+		_ = plan.Close()
+	} else if refusal, ok := errors.AsType[recover.Refusal](err); ok {
+		image.WouldRefuse(refusal.Reason)
+	}
 }
 
 func (c *checkCommand) commandsAfter(s *session, in *input, checked *check.Report) report.Commands {

@@ -27,6 +27,10 @@ func TestMain(m *testing.M) {
 	testscript.Main(m, map[string]func(){"flashck": main, "fsck.ubifs": main, "fsck.erofs": main})
 }
 
+var scriptCommands = map[string]func(*testscript.TestScript, bool, []string){
+	"status": scriptStatus, "damage": scriptDamage, "promised": scriptPromised,
+}
+
 func TestScripts(t *testing.T) {
 	testscript.Run(t, testscript.Params{
 		Dir:                 filepath.Join("testdata", "script"),
@@ -36,9 +40,7 @@ func TestScripts(t *testing.T) {
 			env.Vars = append(env.Vars, noRaceDelay, "LATIN1=\xe9")
 			return unpackImages(env.WorkDir)
 		},
-		Cmds: map[string]func(*testscript.TestScript, bool, []string){
-			"status": scriptStatus, "damage": scriptDamage, "promised": scriptPromised,
-		},
+		Cmds: scriptCommands,
 	})
 }
 

@@ -22,13 +22,6 @@ type terminal struct {
 	screen bytes.Buffer
 }
 
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 // program prepares flashck in a folder that holds the images.
 func program(t *testing.T, args ...string) *exec.Cmd {
 	cmd := exec.CommandContext(t.Context(), "flashck", args...)

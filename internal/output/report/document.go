@@ -63,6 +63,7 @@ type Image struct {
 	Extraction *Extraction `json:"extraction,omitempty"`
 	Entries    []Entry     `json:"entries,omitzero"`
 
+	commands    Commands
 	interrupted bool
 	// forced is set if the user asked for a repair in spite of a fault of the dump.
 	forced bool
@@ -90,6 +91,8 @@ type Finding struct {
 
 	problem *check.Problem
 	grade   check.Grade
+	// blamesDump is set if no part of the dump should be repaired.
+	blamesDump bool
 }
 
 // Place is a check.Place.

@@ -39,6 +39,16 @@ type Commands struct {
 func (image *Image) Judge(checked *check.Report, policy Policy, commands Commands) {
 	image.record(checked, policy)
 	image.conclude(image.Findings, commands)
+	image.commands = commands
+}
+
+// AdvisesRepair reports whether the verdict of a check sends the user to a repair.
+func (image *Image) AdvisesRepair() bool { return slices.Contains(image.Next, image.commands.Repair) }
+
+// WouldRefuse takes that advice back.
+func (image *Image) WouldRefuse(reason error) {
+	image.Verdict = tally(image.Findings) + ". A repair would be refused: " + display.Text(strings.TrimSuffix(reason.Error(), ".")) + "."
+	image.Next = []string{image.commands.Extract}
 }
 
 func (image *Image) record(checked *check.Report, policy Policy) layerIndex {
@@ -69,15 +79,13 @@ func (p Policy) rate(findings []*check.Finding, layerOf func(*scan.Node) int) []
 			Place: Place(f.Place), Message: display.Text(f.Message), Files: names(f.Files),
 			Fix: f.Grade.String(), Refusal: display.Text(f.Refusal),
 			Ignored: ignored, Fails: !ignored && (p.Strict || f.Problem.Severity == check.Error),
-			problem: f.Problem, grade: f.Grade,
+			problem: f.Problem, grade: f.Grade, blamesDump: f.BlamesWholeDump(),
 		}
 	}
 	return rated
 }
 
 func (f *Finding) isError() bool { return f.problem.Severity == check.Error }
-
-func (f *Finding) blamesDump() bool { return f.problem.Reading != check.Faithful }
 
 // label is the severity, as the run treats it.
 func (f *Finding) label() string {
@@ -116,7 +124,7 @@ func hexOffset(off int64) string { return fmt.Sprintf("0x%08x", off) }
 // remedy says what a repair does about f, or what the user can do.
 func (f *Finding) remedy() string {
 	switch {
-	case f.blamesDump():
+	case f.problem.Reading != check.Faithful:
 		return "What to do: " + f.problem.Fix
 	case f.Refusal != "":
 		return "No fix: " + f.Refusal
@@ -159,7 +167,7 @@ func tally(findings []*Finding) string {
 // conclude sets the status, verdict and next commands from the findings that the image has.
 func (image *Image) conclude(findings []*Finding, commands Commands) {
 	failing := filter(findings, func(f *Finding) bool { return f.Fails })
-	faults := filter(findings, (*Finding).blamesDump)
+	faults := filter(findings, func(f *Finding) bool { return f.blamesDump })
 	switch {
 	case len(findings) == 0:
 		image.Verdict = "Clean: no errors." + image.notVerified()
