@@ -21,8 +21,8 @@ func (c checker) qnx6(v *Volume) {
 	if !c.SkipContent {
 		s.ReadAll()
 	}
-	if v.Shift != 0 {
-		c.qnx6Shift(v)
+	if v.slip.By != 0 {
+		c.Report(layer.Slipped, "%s.", v.slip).Touching(s.Flawed()...).At(v.slip.At).Loses = true
 		return
 	}
 	byKind := map[FaultKind][]Fault{}
@@ -53,15 +53,6 @@ func (c checker) qnx6(v *Volume) {
 	if s.Sparse > 0 {
 		c.NotVerified("A hole cannot be told from an erased block pointer, and there are holes in %s.", display.Count(s.Sparse, "file"))
 	}
-}
-
-func (c checker) qnx6Shift(v *Volume) {
-	side, fate := "after", "gained"
-	if v.Shift < 0 {
-		side, fate = "before", "lost"
-	}
-	c.Report(qnx6Shifted, "Superblock 2 lies %s %s its place, so the dump has %s as many somewhere in the volume.",
-		display.Count(max(v.Shift, -v.Shift), "byte"), side, fate).Touching(v.Current().Flawed()...).At(v.Slots[1].Offset + v.Shift)
 }
 
 // qnx6Losses makes the findings name the same files as the tree does. A flawed file that no fault

@@ -64,7 +64,7 @@ func (v *Volume) mendable() error {
 		unknown = cmp.Or(unknown, other.unknown())
 	}
 	switch {
-	case v.Shift != 0:
+	case v.slip.By != 0:
 		return errors.New("the dump has lost or gained bytes")
 	case v.Truncated():
 		return errors.New("the dump ends before the volume does")

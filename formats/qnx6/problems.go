@@ -52,12 +52,6 @@ var (
 		Cause:   "Both the superblock and part of the system area were overwritten.",
 		Fix:     "A repair goes back to the older snapshot. What was written after that is given up.",
 	})
-	qnx6Shifted = problems.Define(layer.Problem{
-		Code: "qnx6.volume.shifted", Severity: layer.Error, Reading: layer.Misread, Loses: true,
-		Meaning: "The second superblock is sound, but not where the first puts it. All that follows some point of the dump is out of place, and reads as wrong data.",
-		Cause:   "The reader dropped or repeated bytes, or left out blocks that it could not read. The device itself may be sound.",
-		Fix:     "Take the dump again, with a tool that pads what it cannot read, such as GNU ddrescue.",
-	})
 	qnx6Truncated = problems.Define(layer.Problem{
 		Code: "qnx6.volume.truncated", Severity: layer.Error, Grade: layer.NoFix, Reading: layer.CutShort, Loses: true,
 		Meaning: "The dump ends before the volume does. The data past its end is gone, with the second superblock.",

@@ -18,6 +18,7 @@ const (
 
 const (
 	magic          = 0x68191122
+	magicSize      = 4
 	superblockSize = 512
 	// spareCopyOffset is where some volumes repeat a superblock within its area.
 	spareCopyOffset = 0xE00

@@ -1,7 +1,6 @@
 package qnx6
 
 import (
-	"bytes"
 	"encoding/binary"
 	"sync"
 
@@ -40,9 +39,8 @@ type Slot struct {
 type Volume struct {
 	Geometry
 	Slots [2]Slot
-	// Shift is how far from its place the second superblock lies, in a dump that has lost or gained bytes.
-	Shift int64
 
+	slip Slip
 	disk *disk
 	// base is the newest superblock known, or one that Salvage made up.
 	base *Superblock
@@ -126,7 +124,7 @@ func openByFirst(r region.Region, first int64) *Volume {
 			second.Superblock, second.State = nil, Foreign
 		}
 		v := newVolume(r, g, slot, second)
-		v.Shift = v.findShift()
+		v.slip = v.slipNearby()
 		return v
 	}
 	if g := slot.Superblock.geometry(first, starts[0]); secondByBootBlock(r) == g.second() {
@@ -135,30 +133,6 @@ func openByFirst(r region.Region, first int64) *Volume {
 		}
 	}
 	return nil
-}
-
-// findShift looks around the place of a lost second superblock for the one that goes with the first.
-func (v *Volume) findShift() int64 {
-	const reach = 1 << 20
-	start := max(v.second()-reach, v.Data)
-	near := make([]byte, v.second()+reach-start)
-	near = near[:region.Read(v.disk.region, near, start)]
-	for at := 0; ; at++ {
-		next := bytes.Index(near[at:], v.base.raw[:4])
-		if next < 0 {
-			return 0
-		}
-		at += next
-		offset := start + int64(at)
-		found := readSlot(v.disk.region, offset).Superblock
-		if found == nil || !found.sameVolume(v.base) || max(found.Serial, v.base.Serial)-min(found.Serial, v.base.Serial) != 1 {
-			continue
-		}
-		// The first superblock of a cloned volume, in the next partition, has a root after it.
-		if !newDisk(region.From(v.disk.region, offset-v.First), v.Geometry).hasRoot(found) {
-			return offset - v.second()
-		}
-	}
 }
 
 func openBySecond(r region.Region, second int64) *Volume {
@@ -268,7 +242,7 @@ func (v *Volume) loadBesideLostSuperblock() *Snapshot {
 	l := v.newLoader(v.base)
 	l.survivor, l.previous = survivor, func() *Snapshot { return survivor }
 	s := l.load()
-	if v.Shift != 0 {
+	if v.slip.By != 0 {
 		for _, f := range s.ordered {
 			f.doubt("the dump has lost or gained bytes, perhaps before this")
 		}

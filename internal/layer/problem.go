@@ -67,7 +67,10 @@ type Problem struct {
 type Problems []*Problem
 
 // Define adds a problem.
-func (list *Problems) Define(p Problem) *Problem {
-	*list = append(*list, &p)
-	return &p
+func (list *Problems) Define(p Problem) *Problem { return list.Include(&p) }
+
+// Include adds a problem that is defined elsewhere.
+func (list *Problems) Include(p *Problem) *Problem {
+	*list = append(*list, p)
+	return p
 }

@@ -158,7 +158,7 @@ func (g *reading) slippedHeaders(grids []grid, census *Census) *Sign {
 			again = fmt.Sprintf(" They move again in %s.", display.Count(len(slips)-1, "more place"))
 		}
 		return NewSign(Slipped, before, "%s between offsets %#x and %#x: UBI's headers lie every %s, and from there on that much %s.%s",
-			slipOf(by), before, after, display.Count(d.stride, "byte"), earlyOrLate(by), again)
+			layer.Slip(by).Amount(), before, after, display.Count(d.stride, "byte"), layer.Slip(by).Direction(), again)
 	}
 	return nil
 }

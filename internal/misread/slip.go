@@ -1,31 +1,15 @@
 package misread
 
 import (
-	"fmt"
 	"slices"
 
 	"flashck/formats/erofs"
 	"flashck/formats/qnx6"
 	"flashck/formats/ubifs"
-	"flashck/internal/display"
 	"flashck/internal/layer"
 	"flashck/internal/nand"
 	"flashck/internal/region"
 )
-
-func slipOf(by int64) string {
-	if by < 0 {
-		return fmt.Sprintf("The dump lacks %s", display.Count(-by, "byte"))
-	}
-	return fmt.Sprintf("The dump has %s too many", display.Count(by, "byte"))
-}
-
-func earlyOrLate(by int64) string {
-	if by < 0 {
-		return "too early"
-	}
-	return "too late"
-}
 
 // slippedPages finds raw pages that line up with the end of the dump, and not with its start.
 func (g *reading) slippedPages() *Sign {
@@ -51,7 +35,7 @@ func (g *reading) slippedPages() *Sign {
 	if stride := int64(g.chip.Stride()); 2*by > stride {
 		by -= stride
 	}
-	return NewSign(Slipped, Nowhere, "%s, or that and whole pages: its later pages pass their ECC only where they lie that much %s.", slipOf(by), earlyOrLate(by))
+	return NewSign(Slipped, Nowhere, "%s, or that and whole pages: its later pages pass their ECC only where they lie that much %s.", layer.Slip(by).Amount(), layer.Slip(by).Direction())
 }
 
 func (g *reading) slippedFilesystem() *Sign {
@@ -63,7 +47,7 @@ func (g *reading) slippedFilesystem() *Sign {
 		case layer.Decoder[*erofs.Volume]:
 			if at, by := content.Decoded().Slip(); by != 0 {
 				return NewSign(Slipped, Nowhere, "%s near offset %#x of the EROFS image: what follows is valid, but lies that much %s.",
-					slipOf(by), at, earlyOrLate(by))
+					layer.Slip(by).Amount(), at, layer.Slip(by).Direction())
 			}
 		case layer.Decoder[*ubifs.Volume]:
 			if sign := slippedLEBs(n.Region, int64(content.Decoded().LEBSize)); sign != nil {
@@ -78,8 +62,7 @@ func lacksSuperblock(v *qnx6.Volume) bool {
 	return v.Slots[0].Superblock == nil || v.Slots[1].Superblock == nil
 }
 
-// slippedQNX6 finds two superblocks of one volume at the wrong distance, neither of which has a
-// partner at the right one.
+// slippedQNX6 searches the whole dump, as a slip may keep a volume from being found at all.
 func (g *reading) slippedQNX6() *Sign {
 	const most = 64
 	if len(g.outermost()) > 0 && !slices.ContainsFunc(layer.AllDecoded[*qnx6.Volume](g.Node), lacksSuperblock) {
@@ -88,28 +71,17 @@ func (g *reading) slippedQNX6() *Sign {
 	var places []int64
 	for _, magic := range []string{qnx6.MagicLittleEndian, qnx6.MagicBigEndian} {
 		for at := range Occurrences(g.data, magic, 0) {
-			if places = append(places, at); len(places) >= most {
+			places = append(places, at)
+			if len(places) >= most {
 				break
 			}
 		}
 	}
-	var sign *Sign
-	var nearest int64
-	for i, first := range places {
-		for _, second := range places[i+1:] {
-			by, oneVolume := qnx6.Displacement(g.data, first, second)
-			switch {
-			case !oneVolume:
-			case by == 0:
-				return nil // it may have clones, whose superblocks prove nothing
-			case sign == nil || max(by, -by) < nearest:
-				nearest = max(by, -by)
-				sign = NewSign(Slipped, Nowhere, "%s: the second superblock of the QNX6 volume is valid, but lies that much %s, at offset %#x.",
-					slipOf(by), earlyOrLate(by), second)
-			}
-		}
+	slip := qnx6.FindSlip(g.data, places)
+	if slip.By == 0 {
+		return nil
 	}
-	return sign
+	return NewSign(Slipped, Nowhere, "%s, at offset %#x.", slip, slip.At)
 }
 
 // slippedLEBs finds a bare UBIFS whose last LEBs all start at one distance from their place. A LEB
@@ -137,5 +109,5 @@ func slippedLEBs(r region.Region, size int64) *Sign {
 	if count < least {
 		return nil
 	}
-	return NewSign(Slipped, Nowhere, "%s before offset %#x of the UBIFS image: its LEBs from there on start that much %s.", slipOf(by), from, earlyOrLate(by))
+	return NewSign(Slipped, Nowhere, "%s before offset %#x of the UBIFS image: its LEBs from there on start that much %s.", layer.Slip(by).Amount(), from, layer.Slip(by).Direction())
 }

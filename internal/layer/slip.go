@@ -1,0 +1,37 @@
+package layer
+
+import (
+	"fmt"
+
+	"flashck/internal/display"
+)
+
+// Slipped is reported by a format that sees a slip in its own bytes, and else by the search for a misread dump.
+var Slipped = &Problem{
+	Code: "dump.slipped", Severity: Error, Reading: Misread,
+	Meaning: "Bytes were dropped from the dump or added to it, so all that follows is in the wrong place. The flash itself may be sound.",
+	Cause:   "A serial line or a USB link lost data or sent it twice, a message was printed into the stream, or the reader left out a page or a block.",
+	Fix:     "Dump the chip again, more slowly or over a better link, until two dumps agree.",
+}
+
+// Slip is how many bytes a dump has gained, or has lost if it is negative.
+type Slip int64
+
+// Distance is the number of bytes, whether gained or lost.
+func (s Slip) Distance() int64 { return int64(max(s, -s)) }
+
+// Amount starts a sentence: "The dump lacks 2 bytes".
+func (s Slip) Amount() string {
+	if s < 0 {
+		return fmt.Sprintf("The dump lacks %s", display.Count(s.Distance(), "byte"))
+	}
+	return fmt.Sprintf("The dump has %s too many", display.Count(s.Distance(), "byte"))
+}
+
+// Direction says where that leaves what follows: "too early" or "too late".
+func (s Slip) Direction() string {
+	if s < 0 {
+		return "too early"
+	}
+	return "too late"
+}
