@@ -3,13 +3,15 @@ package qnx6
 import (
 	"iter"
 	"math/bits"
+
+	"flashck/internal/round"
 )
 
 // blockSet has the layout of the bitmap on disk: the lowest bit first, in both byte orders.
 // Blocks past its end are never members.
 type blockSet []byte
 
-func (d *disk) newBlockSet() blockSet { return make(blockSet, divideUp(d.present, 8)) }
+func (d *disk) newBlockSet() blockSet { return make(blockSet, round.Units(d.present, 8)) }
 
 func (s blockSet) has(b Block) bool { return int(b/8) < len(s) && s[b/8]>>(b%8)&1 != 0 }
 

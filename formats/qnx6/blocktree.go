@@ -8,6 +8,7 @@ import (
 	"sort"
 
 	"flashck/internal/region"
+	"flashck/internal/round"
 )
 
 const rootPointers = 16
@@ -62,7 +63,7 @@ func (g Geometry) emptyRoot(size int64) root {
 func (g Geometry) indirectBlocks(r root) int64 {
 	var n int64
 	for level := range r.levels {
-		n += divideUp(g.blocksFor(r.size), g.reach(level+1))
+		n += round.Units(g.blocksFor(r.size), g.reach(level+1))
 	}
 	return n
 }

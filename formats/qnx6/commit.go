@@ -9,19 +9,20 @@ import (
 	"slices"
 
 	"flashck/internal/region"
+	"flashck/internal/round"
 )
 
-// commit writes a snapshot beside the one that it mends, the way QNX would: what changes goes to
+// commit writes a snapshot beside the one that it repairs, the way QNX would: what changes goes to
 // a free block or a twin. After its first error it writes nothing more.
 type commit struct {
 	*Snapshot
 	out io.WriterAt
 	err error
-	// overwrote is set once the snapshot being mended cannot stay as the older one.
+	// overwrote is set once the snapshot being repaired cannot stay as the older one.
 	overwrote bool
 
 	// avoid is the blocks not to allocate: first all that either snapshot might use, and when those
-	// run out, only what the mended one owns.
+	// run out, only what the repaired one owns.
 	avoid  [2]blockSet
 	cursor [2]Block
 	free   int64
@@ -194,7 +195,7 @@ func (c *commit) newTable(roots map[InodeNumber]root) map[int][]byte {
 
 func (c *commit) newBitmap(used blockSet) map[int][]byte {
 	contents, bitsPerLeaf := map[int][]byte{}, c.BlockSize*8
-	for leaf := range int(divideUp(c.Blocks, bitsPerLeaf)) {
+	for leaf := range int(round.Units(c.Blocks, bitsPerLeaf)) {
 		contents[leaf] = make([]byte, c.BlockSize)
 		copy(contents[leaf], used.part(leaf, c.BlockSize))
 		if left := c.Blocks - int64(leaf)*bitsPerLeaf; left < bitsPerLeaf {

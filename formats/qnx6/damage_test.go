@@ -33,7 +33,7 @@ func survives(t *testing.T, image []byte) *Volume {
 	v.Current().FilesAt(region.Spans{{End: v.Size()}})
 	if v.Obstacle() == nil {
 		t.Logf("system area %+v, faults %+v", v.Current().area, v.Current().Faults)
-		mend(t, v, image)
+		repairCopy(t, v, image)
 	}
 	return v
 }
@@ -49,7 +49,7 @@ func metadata(image []byte) []int {
 	return sectors
 }
 
-func TestDamagedMetadataIsMended(t *testing.T) {
+func TestDamagedMetadataIsRepaired(t *testing.T) {
 	eachSeed(t, func(t *testing.T, random *rand.Rand) {
 		work, _ := aged(random)
 		image, sectors := work.Image, metadata(work.Image)

@@ -5,14 +5,13 @@ import (
 	"fmt"
 	"time"
 
-	"flashck/internal/layer"
-
 	"flashck/internal/display"
+	"flashck/internal/layer"
 )
 
 // Describe gives the geometry and both superblocks.
 func (q filesystem) Describe() layer.Description {
-	v, super := q.Volume, q.Volume.Superblock()
+	v, super := q.volume, q.volume.Superblock()
 	summary := fmt.Sprintf("QNX6, %s in blocks of %s", display.Size(v.Size()), display.Size(v.BlockSize))
 	order, layout := "little", "standard"
 	if v.Order == binary.BigEndian {
@@ -40,7 +39,7 @@ func (q filesystem) Describe() layer.Description {
 }
 
 func (q filesystem) slotFacts(i int) []layer.Fact {
-	slot := q.Volume.Slots[i]
+	slot := q.volume.Slots[i]
 	key := func(name string) string { return fmt.Sprintf("superblock%d_%s", i+1, name) }
 	facts := []layer.Fact{layer.FactOf(key("offset"), layer.Number(slot.Offset)), layer.FactOf(key("state"), layer.Text(slot.State.String()))}
 	super := slot.Superblock
@@ -48,24 +47,9 @@ func (q filesystem) slotFacts(i int) []layer.Fact {
 		return facts
 	}
 	// Beside a lost superblock, only a check can tell which was the newer.
-	if q.Volume.Slots[1-i].Superblock != nil {
-		facts = append(facts, layer.FactOf(key("current"), layer.Bool(i == q.Volume.Newest())))
+	if q.volume.Slots[1-i].Superblock != nil {
+		facts = append(facts, layer.FactOf(key("current"), layer.Bool(i == q.volume.Newest())))
 	}
 	return append(facts, layer.FactOf(key("serial"), layer.Text(fmt.Sprint(super.Serial))), layer.FactOf(key("flags"), layer.Text(fmt.Sprintf("%#x", super.Flags))),
 		layer.FactOf(key("free_blocks"), layer.Number(super.FreeBlocks)), layer.FactOf(key("free_inodes"), layer.Number(super.FreeInodes)))
-}
-
-// BlockMap shows metadata, data, and the blocks whose use is in dispute.
-func (q filesystem) BlockMap() layer.BlockMap {
-	m := layer.NewBlockMap("block", q.Volume.BlockSize, q.Volume.Size())
-	cells := map[Use]layer.Cell{
-		Free:     {State: layer.CellFree},
-		FileData: {State: layer.CellUsed, Owner: "data"},
-		Metadata: {State: layer.CellUsed, Owner: "metadata"},
-		Disputed: {State: layer.CellDamaged},
-	}
-	for _, use := range q.Volume.Current().Uses(m.CellSize) {
-		m.Cells = append(m.Cells, cells[use])
-	}
-	return m
 }

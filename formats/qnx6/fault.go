@@ -1,48 +1,73 @@
 package qnx6
 
-import "fmt"
+import (
+	"fmt"
+	"slices"
 
-// FaultKind is what part of a snapshot is wrong.
-type FaultKind uint8
-
-// The kinds up to LongName are damage in their own right. The later ones are counts and summaries
-// that any of those also upsets.
-const (
-	PastEnd     FaultKind = iota // a file needs blocks that the dump ends before
-	SystemTree                   // a pointer of the bitmap or the inode table
-	InodeLost                    // an inode is garbled, or named but not in use
-	InodeField                   // status, type, size or levels
-	Pointer                      // a pointer of a file, or of the long names
-	SharedBlock                  // a block has two owners
-	Directory                    // entries are unreadable or unusable
-	SecondName                   // a directory has two names, which may form a loop
-	LongName                     // a long name is lost, or fails its checksum
-	Dots                         // "." or ".." names the wrong inode
-	Orphan                       // no entry names an inode
-	LinkCount
-	Bitmap
-	FreeCount
+	"flashck/internal/layer"
+	"flashck/internal/tree"
 )
 
-// Fault is one thing that is wrong in a snapshot. The snapshot's tree shows it mended.
-type Fault struct {
-	Kind FaultKind
-	// Inode is the file at fault, or the directory that holds the entry at fault. It may be 0.
-	Inode InodeNumber
-	// Name is the entry at fault, if it is no longer in the tree.
-	Name string
-	// Offset is where in the volume the wrong bytes are.
-	Offset int64
-	// Detail is a phrase with the values found and expected. It holds no name.
-	Detail string
-	// Drops is set if mending gives something up.
-	Drops bool
+// fault records one in inode n, or in no file if n is 0. Either way it has exactly one subject.
+// The result is valid until the next call.
+func (l *loader) fault(p *layer.Problem, n InodeNumber, format string, args ...any) *layer.Fault {
+	f := layer.Fault{Problem: p, Detail: fmt.Sprintf(format, args...), Offset: l.inodeOffset(n), Subjects: []layer.Subject{{ID: tree.ID(n)}}}
+	if n != 0 {
+		f.Inode = new(uint64(n))
+	}
+	l.pending = append(l.pending, f)
+	return &l.pending[len(l.pending)-1]
 }
 
-// fault records one. The result is valid until the next call.
-func (s *Snapshot) fault(kind FaultKind, n InodeNumber, format string, args ...any) *Fault {
-	s.Faults = append(s.Faults, Fault{Kind: kind, Inode: n, Offset: s.inodeOffset(n), Detail: fmt.Sprintf(format, args...)})
-	return &s.Faults[len(s.Faults)-1]
+// entryFault records one in an entry of dir, which a repair must then list again. The name may be empty.
+func (l *loader) entryFault(p *layer.Problem, dir *file, offset int64, name, format string, args ...any) *layer.Fault {
+	dir.harmed().relist = true
+	f := l.fault(p, dir.number, format, args...)
+	f.Offset, f.Subjects[0].Name = offset, name
+	return f
+}
+
+// inodeOf is the file at fault, the directory that holds the entry at fault, or 0.
+func inodeOf(f layer.Fault) InodeNumber { return InodeNumber(f.Subjects[0].ID) }
+
+// withdrawFaults forgets those that a later pass has explained.
+func (l *loader) withdrawFaults(explained func(layer.Fault) bool) {
+	l.pending = slices.DeleteFunc(l.pending, explained)
+}
+
+func (l *loader) anyFault() bool { return len(l.pending) > 0 }
+
+// onlyFaultsOf reports whether the problem of every fault so far matches.
+func (l *loader) onlyFaultsOf(matches func(*layer.Problem) bool) bool {
+	return !slices.ContainsFunc(l.pending, func(f layer.Fault) bool { return !matches(f.Problem) })
+}
+
+// groupFaults hands the faults to the snapshot, once no pass can withdraw any.
+func (l *loader) groupFaults() {
+	for _, f := range l.pending {
+		l.faults.Add(f)
+	}
+	l.setReleasedFaults(l.pending)
+}
+
+func (s *Snapshot) hasFaults() bool { return len(s.faults.InOrder(problems)) > 0 }
+
+// pathOf is empty for a subject that is not in the tree.
+func (s *Snapshot) pathOf(subject layer.Subject) string {
+	if subject.Name == "" {
+		return s.names.Path(subject.ID)
+	}
+	return s.names.EntryPath(subject.ID, subject.Name)
+}
+
+func (s *Snapshot) pathsOf(subjects []layer.Subject) []string {
+	var paths []string
+	for _, subject := range subjects {
+		if path := s.pathOf(subject); path != "" {
+			paths = append(paths, path)
+		}
+	}
+	return paths
 }
 
 func (s *Snapshot) inodeOffset(n InodeNumber) int64 {

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"flashck/internal/display"
+	"flashck/internal/layer"
 	"flashck/internal/region"
 	"flashck/internal/tree"
 )
@@ -57,7 +58,7 @@ func (l *loader) settleFiles(irregular map[InodeNumber]*walked) {
 		}
 		l.settle(f)
 	}
-	if len(l.Faults) > 0 || l.later != nil {
+	if l.anyFault() || l.later != nil {
 		l.claim()
 	}
 }
@@ -77,19 +78,22 @@ func (l *loader) settleTree(f *file, w *walked, unmarked func(Block) bool) {
 	if !l.canHold(r) || l.outgrown(f) {
 		f.size = l.sizeEndingIn(f.end(), r.size)
 		f.doubt("its size is a guess")
-		l.fault(InodeField, f.number, "its size is %d, but it has %s", uint64(r.size), display.Count(f.end(), "block"))
+		l.fault(inodeInvalid, f.number, "its size is %d, but it has %s", uint64(r.size), display.Count(f.end(), "block"))
 	}
 	inside := region.Span{End: l.blocksFor(f.size)}
 	if bad := w.bad.Within(inside); len(bad) > 0 {
-		l.fault(Pointer, f.number, "it points to block %d, outside blocks %d to %d", w.firstBad, l.reserved, l.Blocks-1).Drops = !f.mode.IsDir()
+		fault := l.fault(badPointer, f.number, "it points to block %d, outside blocks %d to %d", w.firstBad, l.reserved, l.Blocks-1)
+		if !f.mode.IsDir() {
+			fault.Cost = layer.DropsData
+		}
 	} else if len(w.bad) > 0 || f.end() > inside.End {
-		l.fault(Pointer, f.number, "it has pointers past its end")
+		l.fault(badPointer, f.number, "it has pointers past its end")
 	}
 	f.blockMap = f.filter(func(index int64, _ Block) bool { return index < inside.End })
 	h.lost = region.Merge(slices.Concat(w.bad.Within(inside), w.cut.Within(inside)))
 	unsure := slices.Concat(w.unsure.Within(inside), w.special.Within(inside))
 	if b := f.find(unmarked); b != noBlock {
-		l.fault(Pointer, f.number, "it points to block %d, which is free", b)
+		l.fault(badPointer, f.number, "it points to block %d, which is free", b)
 		unsure = append(unsure, f.leavesBehind(unmarked)...)
 	}
 	h.unsure = region.Merge(unsure)
@@ -123,7 +127,7 @@ func (l *loader) guessTree(f *file, r *root, unmarked func(Block) bool) *walked 
 	for levels := range uint8(maxLevels + 1) {
 		if other := (root{r.size, r.pointers, levels}); levels != r.levels && l.canHold(other) {
 			if w := l.trials.walk(other); w.whole(leaves) {
-				l.fault(InodeField, f.number, "it claims %d levels of indirect blocks, but has %d", r.levels, levels)
+				l.fault(inodeInvalid, f.number, "it claims %d levels of indirect blocks, but has %d", r.levels, levels)
 				r.levels = levels
 				return &w
 			}
@@ -140,7 +144,7 @@ func (l *loader) guessTree(f *file, r *root, unmarked func(Block) bool) *walked 
 	}
 	defer func() { l.trials.redirect = nil }()
 	if w := l.trials.walk(*r); to != noBlock && l.canHold(*r) && w.sound(leaves) {
-		l.fault(Pointer, f.number, "it points to block %d, one bit away from block %d, which is in use and has no owner", from, to)
+		l.fault(badPointer, f.number, "it points to block %d, one bit away from block %d, which is in use and has no owner", from, to)
 		f.doubt("a damaged block pointer was put right by inference")
 		l.owned.add(to)
 		return &w
@@ -184,12 +188,12 @@ func (l *loader) settle(f *file) {
 		f.doubt("its inode was read with errors")
 	}
 	if f.status > statusNormal {
-		l.fault(InodeField, f.number, "its status is %d, not 1 or 3", f.status)
+		l.fault(inodeInvalid, f.number, "its status is %d, not 1 or 3", f.status)
 		f.status, f.harmed().restate = statusNormal, true
 	}
 	cutOff := l.present < l.Blocks && (f.harm != nil && len(f.harm.lost) > 0 || f.find(func(b Block) bool { return !l.holds(b) }) != noBlock)
 	if cutOff {
-		l.fault(PastEnd, f.number, "it lies past the end of the dump")
+		l.fault(volumeTruncated, f.number, "it lies past the end of the dump")
 	}
 	l.settleType(f, cutOff)
 	if f.mode.Type() == tree.Regular && f.leafCount()+f.lostLeaves() < l.blocksFor(f.size) {
@@ -223,12 +227,12 @@ func (l *loader) settleType(f *file, cutOff bool) {
 	f.harmed().restate = true
 	if was.Type() != tree.Symlink {
 		f.doubt("its file type is a guess")
-		l.fault(InodeField, f.number, "its mode %#o does not fit what it holds", was)
+		l.fault(inodeInvalid, f.number, "its mode %#o does not fit what it holds", was)
 		return
 	}
 	f.doubt("a symlink whose target is unreadable, kept as a file")
 	if !cutOff && f.lostLeaves() == 0 {
-		l.fault(InodeField, f.number, "it is a symlink, but its %s are no target", display.Count(f.size, "byte"))
+		l.fault(inodeInvalid, f.number, "it is a symlink, but its %s are no target", display.Count(f.size, "byte"))
 	}
 }
 

@@ -5,7 +5,6 @@ import (
 	"io"
 
 	"flashck/internal/layer"
-
 	"flashck/internal/region"
 	"flashck/internal/tree"
 )
@@ -57,7 +56,7 @@ func witness(order binary.ByteOrder) func([]byte, io.ReaderAt, int64) int {
 }
 
 // filesystem is the content of a node.
-type filesystem struct{ Volume *Volume }
+type filesystem struct{ volume *Volume }
 
 func nodeOf(v *Volume, r region.Region) *layer.Node {
 	if v == nil {
@@ -73,11 +72,11 @@ func (filesystem) Format() layer.Name { return formatName }
 func (q filesystem) Tree(view layer.View) (tree.Tree, error) {
 	switch view {
 	case layer.Live:
-		return q.Volume.Current(), nil
+		return q.volume.Current(), nil
 	case layer.Deleted:
-		return q.Volume.Deleted(), nil
+		return q.volume.Deleted(), nil
 	case layer.Older:
-		if older := q.Volume.Older(); older != nil {
+		if older := q.volume.Older(); older != nil {
 			return older, nil
 		}
 	}
@@ -85,7 +84,7 @@ func (q filesystem) Tree(view layer.View) (tree.Tree, error) {
 }
 
 // FilesAt lists the paths whose inode, name or data lies in spans.
-func (q filesystem) FilesAt(spans region.Spans) []string { return q.Volume.Current().FilesAt(spans) }
+func (q filesystem) FilesAt(spans region.Spans) []string { return q.volume.Current().FilesAt(spans) }
 
 // Decoded is for layer.Decoded.
-func (q filesystem) Decoded() *Volume { return q.Volume }
+func (q filesystem) Decoded() *Volume { return q.volume }

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"flashck/internal/display"
+	"flashck/internal/layer"
 	"flashck/internal/region"
 	"flashck/internal/tree"
 )
@@ -39,8 +40,8 @@ func (l *loader) matchGapsWithStrays() {
 }
 
 func (l *loader) refill(f *file, blocks []Block) {
-	l.Faults = slices.DeleteFunc(l.Faults, func(fault Fault) bool { return fault.Kind == Pointer && fault.Inode == f.number })
-	l.fault(Pointer, f.number, "its pointers to %s are lost, and just as many are in use with no owner", display.Count(len(blocks), "block"))
+	l.withdrawFaults(func(fault layer.Fault) bool { return fault.Problem == badPointer && inodeOf(fault) == f.number })
+	l.fault(badPointer, f.number, "its pointers to %s are lost, and just as many are in use with no owner", display.Count(len(blocks), "block"))
 	l.Sparse -= count(f.leafCount()+f.lostLeaves() < l.blocksFor(f.size))
 	var found blockMap
 	for _, gap := range l.gaps(f) {

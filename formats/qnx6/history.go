@@ -25,8 +25,8 @@ func (v *Volume) Older() *Snapshot {
 	s := l.load()
 	// Writes that were never committed may have taken any block that the current snapshot does not
 	// use. They leave no record, but an older snapshot that no longer adds up betrays them.
-	for _, f := range s.ordered {
-		if len(s.Faults) > 0 {
+	if s.hasFaults() {
+		for _, f := range s.ordered {
 			f.doubt("the older snapshot is damaged or partly overwritten, and this may not be what it held")
 		}
 	}

@@ -3,6 +3,7 @@ package qnx6
 import (
 	"slices"
 
+	"flashck/internal/layer"
 	"flashck/internal/tree"
 )
 
@@ -44,6 +45,6 @@ func (n *naming) dropLinkInodes() {
 		delete(n.files, number)
 	}
 	n.ordered = slices.DeleteFunc(n.ordered, func(f *file) bool { return links[f.number] })
-	n.Faults = slices.DeleteFunc(n.Faults, func(f Fault) bool { return links[f.Inode] })
+	n.withdrawFaults(func(f layer.Fault) bool { return links[inodeOf(f)] })
 	n.linkInodes, n.Unknown = int64(len(links)), "hard links with inodes of their own"
 }

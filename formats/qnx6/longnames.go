@@ -35,7 +35,7 @@ func (l *loader) readLongNames() {
 	w := l.walker.walk(l.super.longNames)
 	if !w.sound(leaves) {
 		l.longNames.changed = true
-		l.fault(Pointer, 0, "the tree of long names has wrong pointers")
+		l.fault(badPointer, 0, "the tree of long names has wrong pointers")
 	}
 	blocks, seen := w.list(min(leaves, l.present)), l.newBlockSet()
 	l.longNames.indirect, l.longNames.slots = w.indirect, make([]longSlot, len(blocks))
@@ -43,7 +43,7 @@ func (l *loader) readLongNames() {
 		l.longNames.slots[i] = longSlot{block: b, vacated: l.rebuilt() && !l.marked.has(b)}
 		if seen.has(b) {
 			l.longNames.slots[i].block, l.longNames.changed = noBlock, true
-			l.fault(SharedBlock, 0, "block %d holds two long names", b).Offset = l.Offset(b)
+			l.fault(blockShared, 0, "block %d holds two long names", b).Offset = l.Offset(b)
 		}
 		seen.add(b)
 	}
@@ -110,7 +110,7 @@ func (n *naming) findLongNames() {
 		}
 		placed := found.carved && int64(e.slot) < slots && n.place(e, found)
 		if !placed || !n.rebuilt() {
-			n.entryFault(LongName, e.dir, e.offset, "", "slot %d does not hold the long name of inode %d, which is in block %d", e.slot, e.inode, found.block)
+			n.entryFault(badLongName, e.dir, e.offset, "", "slot %d does not hold the long name of inode %d, which is in block %d", e.slot, e.inode, found.block)
 		}
 	}
 }
@@ -166,11 +166,11 @@ func (n *naming) keepUnverified(e unnamedEntry) {
 			child.doubt("its long name may be wrong")
 			if n.nameOf(e.entry) == "" {
 				e.dir.doubt("a long name in it is damaged")
-				n.entryFault(LongName, e.dir, e.offset, slot.name, "the long name has checksum %#08x, but its entry says %#08x", nameChecksums(slot.name)[0], e.checksum)
+				n.entryFault(badLongName, e.dir, e.offset, slot.name, "the long name has checksum %#08x, but its entry says %#08x", nameChecksums(slot.name)[0], e.checksum)
 			}
 			return
 		}
 	}
 	n.child(e.inode)
-	n.entryFault(LongName, e.dir, e.offset, "", "the long name of inode %d, in slot %d, is lost", e.inode, e.slot)
+	n.entryFault(badLongName, e.dir, e.offset, "", "the long name of inode %d, in slot %d, is lost", e.inode, e.slot)
 }

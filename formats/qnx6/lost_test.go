@@ -20,18 +20,18 @@ type memory []byte
 func (m memory) WriteAt(p []byte, off int64) (int, error) { return copy(m[off:], p), nil }
 
 // mend repairs a copy, and fails unless that is then sound and holds the files that the volume showed.
-func mend(t testing.TB, v *Volume, image []byte) []byte {
+func repairCopy(t testing.TB, v *Volume, image []byte) []byte {
 	t.Helper()
-	mended := bytes.Clone(image)
-	if _, err := v.Mend(memory(mended)); err != nil {
+	repaired := bytes.Clone(image)
+	if _, err := v.Mend(memory(repaired)); err != nil {
 		t.Fatalf("Mend: %v", err)
 	}
-	after := Open(region.Bytes(mended))
+	after := Open(region.Bytes(repaired))
 	if after == nil || after.Slots[0].State != Intact || after.Slots[1].State != Intact {
 		t.Fatalf("after Mend: %+v", after)
 	}
 	isSound(t, after.Current(), treetest.List(v.Current()))
-	return mended
+	return repaired
 }
 
 // eachSeed runs a property test. FLASHCK_ROUNDS asks for more rounds.
@@ -102,7 +102,7 @@ func TestLostSuperblocksLoseNoFiles(t *testing.T) {
 				t.Logf("%+v; source %d, faults %+v", work.Options, v.Current().Source, v.Current().Faults)
 				got, want := treetest.List(v.Current()), work.Manifest()
 				honest(t, got, want)
-				mend(t, v, work.Image)
+				repairCopy(t, v, work.Image)
 				if work.StoppedClock {
 					return // two versions of a file can look alike in every way
 				}

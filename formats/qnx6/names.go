@@ -1,9 +1,8 @@
 package qnx6
 
 import (
-	"slices"
-
 	"flashck/internal/display"
+	"flashck/internal/layer"
 	"flashck/internal/namespace"
 	"flashck/internal/tree"
 )
@@ -82,13 +81,13 @@ func (n *naming) list(dir *file) {
 	switch {
 	case explained:
 	case own.leafCount() < stored:
-		n.fault(Directory, dir.number, "it points to a block of another directory")
+		n.fault(directoryCorrupt, dir.number, "it points to a block of another directory")
 	case garbled > 0:
-		n.fault(Directory, dir.number, "it has %s that cannot be read", display.Count(garbled, "entry")).Offset = firstGarbled
+		n.fault(directoryCorrupt, dir.number, "it has %s that cannot be read", display.Count(garbled, "entry")).Offset = firstGarbled
 	case !hasHead:
-		n.fault(Directory, dir.number, `it does not start with "." and ".."`)
+		n.fault(directoryCorrupt, dir.number, `it does not start with "." and ".."`)
 	case stored != leaves || dir.size%n.BlockSize != 0:
-		n.fault(InodeField, dir.number, "it is a directory of %s, but its size is %d", display.Count(stored, "block"), dir.size)
+		n.fault(inodeInvalid, dir.number, "it is a directory of %s, but its size is %d", display.Count(stored, "block"), dir.size)
 		dir.harmed().relist, dir.harm.retree, dir.blockMap, dir.size = true, true, own, stored*n.BlockSize
 		return
 	default:
@@ -112,7 +111,7 @@ func (n *naming) readDots(dir *file, data []byte) bool {
 	}
 	// Linux compares the root's two names with their terminators.
 	if !goodDot && goodDotdot || goodDot && dir.number == rootInode && (data[6] != 0 || goodDotdot && data[entrySize+7] != 0) {
-		n.entryFault(Dots, dir, n.Offset(dir.at(0)), "", `its "." or ".." is damaged`)
+		n.entryFault(badDots, dir, n.Offset(dir.at(0)), "", `its "." or ".." is damaged`)
 	}
 	return goodDot || goodDotdot
 }
@@ -138,7 +137,7 @@ func (n *naming) readEntries(dir *file, b Block, data []byte, first bool) (garbl
 			n.unnamed = append(n.unnamed, unnamedEntry{e, dir, offset})
 			continue
 		case e.misfit:
-			n.entryFault(Directory, dir, offset, name, "an entry gives its name the length %d, not %d", data[at+4], len(name))
+			n.entryFault(directoryCorrupt, dir, offset, name, "an entry gives its name the length %d, not %d", data[at+4], len(name))
 		}
 		if e.long {
 			n.longNames.slots[e.slot].user = e.inode
@@ -150,18 +149,11 @@ func (n *naming) readEntries(dir *file, b Block, data []byte, first bool) (garbl
 	return garbled
 }
 
-func (n *naming) entryFault(kind FaultKind, dir *file, offset int64, name, format string, args ...any) *Fault {
-	dir.harmed().relist = true
-	fault := n.fault(kind, dir.number, format, args...)
-	fault.Offset, fault.Name = offset, name
-	return fault
-}
-
 // link gives nil if the inode is lost.
 func (n *naming) link(dir *file, number InodeNumber, name string, offset int64) *file {
 	child := n.child(number)
 	if child == nil {
-		n.entryFault(InodeLost, dir, offset, name, "its inode %d is lost", number).Drops = true
+		n.entryFault(inodeLost, dir, offset, name, "its inode %d is lost", number).Cost = layer.DropsData
 		n.dangling[dir] = append(n.dangling[dir], display.Name(name))
 		return nil
 	}
@@ -202,10 +194,10 @@ func (n *naming) reportDropped() {
 func (n *naming) dropLink(l namespace.Link, verdict namespace.Verdict) {
 	dir := n.file(l.Parent)
 	if verdict == namespace.SecondParent || verdict == namespace.Loop {
-		n.entryFault(SecondName, dir, n.inodeOffset(dir.number), l.Name, "it is a second name for the directory with inode %d", l.Child)
+		n.entryFault(directoryLoop, dir, n.inodeOffset(dir.number), l.Name, "it is a second name for the directory with inode %d", l.Child)
 		return
 	}
-	n.entryFault(Directory, dir, n.inodeOffset(dir.number), l.Name, "the name is there twice, the second time for inode %d", l.Child)
+	n.entryFault(directoryCorrupt, dir, n.inodeOffset(dir.number), l.Name, "the name is there twice, the second time for inode %d", l.Child)
 	if first, found := n.names.Lookup(l.Parent, l.Name); found && first != l.Child {
 		n.file(first).doubt("another inode had the same name")
 	}
@@ -234,7 +226,8 @@ func (n *naming) adoptOrphans() {
 		n.file(l.Parent).harmed().relist = true
 	}
 	for _, id := range n.names.Orphans {
-		n.fault(Orphan, InodeNumber(id), "no directory names inode %d", id)
+		n.fault(inodeOrphan, InodeNumber(id), "no directory names inode %d", id)
+		n.file(id).harmed().nameLost = true
 		n.file(id).doubt("its name is lost")
 	}
 }
@@ -243,8 +236,8 @@ func (n *naming) checkDotsAndLinks() {
 	for _, f := range n.ordered {
 		id := tree.ID(f.number)
 		if parent := InodeNumber(n.names.Parent(id)); f.mode.IsDir() && f.parent != parent {
-			if f.harm == nil || !f.harm.gutted && !slices.Contains(f.harm.doubts, "its name is lost") && len(f.runs) > 0 {
-				n.entryFault(Dots, f, n.Offset(f.at(0))+entrySize, "", `its ".." names inode %d, not %d`, f.parent, parent)
+			if f.harm == nil || !f.harm.gutted && !f.harm.nameLost && len(f.runs) > 0 {
+				n.entryFault(badDots, f, n.Offset(f.at(0))+entrySize, "", `its ".." names inode %d, not %d`, f.parent, parent)
 			}
 			f.parent, f.harmed().relist = parent, true
 		}
@@ -255,7 +248,7 @@ func (n *naming) checkDotsAndLinks() {
 			continue
 		}
 		if f.links != 0 {
-			n.fault(LinkCount, f.number, "its link count is %d, not %d", f.links, links)
+			n.fault(wrongLinkCount, f.number, "its link count is %d, not %d", f.links, links)
 		}
 		// An entry whose inode number is damaged gives one file a name too many, and orphans another.
 		if f.links != 0 && links > f.links && !f.mode.IsDir() && len(n.names.Orphans) > 0 {
@@ -269,7 +262,7 @@ func (n *naming) checkDotsAndLinks() {
 func (n *naming) reportGarbled() {
 	for _, number := range n.cleared {
 		if n.files[number] == nil && !n.gone[number] {
-			n.fault(InodeLost, 0, "the slot of inode %d is garbled", number).Offset = n.inodeOffset(number)
+			n.fault(inodeLost, 0, "the slot of inode %d is garbled", number).Offset = n.inodeOffset(number)
 		}
 	}
 }

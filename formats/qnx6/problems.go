@@ -3,56 +3,57 @@ package qnx6
 import "flashck/internal/layer"
 
 const (
-	qnx6Overwritten = "A sector was overwritten or has decayed, or the medium did not keep a write that it had confirmed."
-	qnx6Miscounted  = "The bytes have decayed, or a tool changed the volume and did not keep its books."
+	causeOverwritten = "A sector was overwritten or has decayed, or the medium did not keep a write that it had confirmed."
+	causeMiscounted  = "The bytes have decayed, or a tool changed the volume and did not keep its books."
 )
 
 var problems layer.Problems
 
+// The problems of the volume as a whole.
 var (
-	qnx6BitFlip = problems.Define(layer.Problem{
+	superblockBitFlip = problems.Define(layer.Problem{
 		Code: "qnx6.superblock.bitflip", Severity: layer.Error, Grade: layer.Lossless,
 		Meaning: "One bit of a superblock is wrong. Linux refuses the volume, and a driver that falls back on the other superblock may show old files or none.",
 		Cause:   "A cell of the medium has decayed, or a copy was faulty.",
 		Fix:     "The checksum locates the bit, and a repair puts it back.",
 	})
-	qnx6Spared = problems.Define(layer.Problem{
+	superblockSpared = problems.Define(layer.Problem{
 		Code: "qnx6.superblock.spare", Severity: layer.Error, Grade: layer.Lossless,
 		Meaning: "A superblock is unreadable, but the volume keeps a spare copy of it in the same 4 KiB area. Linux does not look there.",
-		Cause:   qnx6Overwritten,
+		Cause:   causeOverwritten,
 		Fix:     "A repair writes the superblock again from the copy.",
 	})
-	qnx6OlderLost = problems.Define(layer.Problem{
+	olderSuperblockLost = problems.Define(layer.Problem{
 		Code: "qnx6.superblock.older-lost", Severity: layer.Error, Grade: layer.Lossless,
 		Meaning: "The older superblock is unreadable, or disagrees with the newer about what volume this is. No file is lost, but Linux refuses the volume.",
-		Cause:   qnx6Overwritten,
+		Cause:   causeOverwritten,
 		Fix:     "A repair writes a copy of the current superblock there, with a lower serial.",
 	})
-	qnx6OrderUnknown = problems.Define(layer.Problem{
+	orderUnknown = problems.Define(layer.Problem{
 		Code: "qnx6.superblock.order-unknown", Severity: layer.Error, Grade: layer.Rebuild, Loses: true,
 		Meaning: "One superblock is unreadable, and the disk does not show whether it was the older or the newer. If it was the newer, the last changes are missing.",
 		Cause:   "The superblock was overwritten together with other blocks, or the device has no clock to date its changes.",
 		Fix:     "A repair keeps the snapshot of the other superblock. Run extract --deleted first, which saves the other versions that can be read.",
 	})
-	qnx6CurrentLost = problems.Define(layer.Problem{
+	currentSuperblockLost = problems.Define(layer.Problem{
 		Code: "qnx6.superblock.current-lost", Severity: layer.Error, Grade: layer.Rebuild,
 		Meaning: "The newer superblock is unreadable. The one that is left describes an older state, which may be an empty filesystem. The newer inodes are still on the disk.",
-		Cause:   qnx6Overwritten,
+		Cause:   causeOverwritten,
 		Fix:     "A repair writes a superblock for the newer inode table, bitmap and long names. Extract names each file whose version is in doubt.",
 	})
-	qnx6BothLost = problems.Define(layer.Problem{
+	bothSuperblocksLost = problems.Define(layer.Problem{
 		Code: "qnx6.superblock.both-lost", Severity: layer.Error, Grade: layer.Rebuild,
 		Meaning: "Neither superblock can be read, so no driver mounts the volume, and its UUID is gone.",
 		Cause:   "Both ends of the volume were overwritten, or its start was and the dump is short.",
 		Fix:     "A repair writes both superblocks, with the layout that the inode table and the root directory show.",
 	})
-	qnx6SnapshotLost = problems.Define(layer.Problem{
+	snapshotLost = problems.Define(layer.Problem{
 		Code: "qnx6.snapshot.lost", Severity: layer.Error, Grade: layer.DropsData,
 		Meaning: "The newer superblock is unreadable, and so are the inodes that it led to. Only the snapshot before it can be read.",
 		Cause:   "Both the superblock and part of the system area were overwritten.",
 		Fix:     "A repair goes back to the older snapshot. What was written after that is given up.",
 	})
-	qnx6Truncated = problems.Define(layer.Problem{
+	volumeTruncated = problems.Define(layer.Problem{
 		Code: "qnx6.volume.truncated", Severity: layer.Error, Grade: layer.NoFix, Reading: layer.CutShort, Loses: true,
 		Meaning: "The dump ends before the volume does. The data past its end is gone, with the second superblock.",
 		Cause:   "The dump stopped early, it is the first segment of a split image, or the partition is too small.",
@@ -60,83 +61,98 @@ var (
 	})
 )
 
-var qnx6Problems = map[FaultKind]*layer.Problem{
-	SystemTree: problems.Define(layer.Problem{
+// The problems that reading a snapshot finds.
+var (
+	badSystemPointer = problems.Define(layer.Problem{
 		Code: "qnx6.system.pointer", Severity: layer.Error, Grade: layer.Rebuild,
 		Meaning: "An indirect block of the inode table or the bitmap is wrong, so a driver cannot reach the inodes or bits below it.",
-		Cause:   qnx6Overwritten,
+		Cause:   causeOverwritten,
 		Fix:     "The blocks are found by their position in the system area, and a repair points to them again.",
-	}),
-	InodeLost: problems.Define(layer.Problem{
+	})
+	inodeLost = problems.Define(layer.Problem{
 		Code: "qnx6.inode.lost", Severity: layer.Error, Grade: layer.Rebuild,
 		Meaning: "An inode is garbled, or a name leads to one that is not in use.",
-		Cause:   qnx6Overwritten,
+		Cause:   causeOverwritten,
 		Fix:     "A repair takes the inode's older copy if its blocks are untouched, and rebuilds a directory from its entries. Otherwise the name is removed.",
-	}),
-	InodeField: problems.Define(layer.Problem{
+	})
+	inodeInvalid = problems.Define(layer.Problem{
 		Code: "qnx6.inode.invalid", Severity: layer.Error, Grade: layer.Rebuild,
 		Meaning: "An inode's status, type, size or number of levels contradicts its blocks or its name.",
-		Cause:   qnx6Miscounted,
+		Cause:   causeMiscounted,
 		Fix:     "A repair sets the field to what the rest of the file shows.",
-	}),
-	Pointer: problems.Define(layer.Problem{
+	})
+	badPointer = problems.Define(layer.Problem{
 		Code: "qnx6.block.pointer", Severity: layer.Error, Grade: layer.Rebuild,
 		Meaning: "A block pointer leads out of the volume, into the system area or to a free block, or lies past the end of its file.",
-		Cause:   qnx6Overwritten,
+		Cause:   causeOverwritten,
 		Fix:     "A pointer one bit away from a block that is in use and has no owner is put right. A block that cannot be found becomes zeros.",
-	}),
-	SharedBlock: problems.Define(layer.Problem{
+	})
+	blockShared = problems.Define(layer.Problem{
 		Code: "qnx6.block.shared", Severity: layer.Error, Grade: layer.Rebuild,
 		Meaning: "A block has two owners. At most one of them reads its own data there, and deleting either would damage the other.",
 		Cause:   "A pointer is wrong, or the bitmap called the block free and it was handed out again.",
 		Fix:     "A repair gives each owner a copy. Nothing says whose data it is, so look at the files named.",
-	}),
-	Directory: problems.Define(layer.Problem{
+	})
+	directoryCorrupt = problems.Define(layer.Problem{
 		Code: "qnx6.directory.corrupt", Severity: layer.Error, Grade: layer.Rebuild,
 		Meaning: "A directory has entries that cannot be read or used, so a driver lists too few files or wrong ones.",
-		Cause:   qnx6Overwritten,
+		Cause:   causeOverwritten,
 		Fix:     `A repair lists it again, from the entries that survive, the older snapshot and the ".." of its subdirectories. Other files go to lost+found.`,
-	}),
-	SecondName: problems.Define(layer.Problem{
+	})
+	directoryLoop = problems.Define(layer.Problem{
 		Code: "qnx6.directory.loop", Severity: layer.Error, Grade: layer.Rebuild,
 		Meaning: "A directory has more than one name. If one of them lies inside it, a walk of the tree never ends.",
 		Cause:   "The inode number of an entry is wrong.",
 		Fix:     `A repair keeps the name that the directory's ".." agrees with.`,
-	}),
-	LongName: problems.Define(layer.Problem{
+	})
+	badLongName = problems.Define(layer.Problem{
 		Code: "qnx6.name.long", Severity: layer.Error, Grade: layer.Rebuild,
 		Meaning: "A name of more than 27 bytes is lost, or fails its checksum. QNX then cannot open the file by name.",
-		Cause:   qnx6Overwritten,
+		Cause:   causeOverwritten,
 		Fix:     "A repair looks for the name by its checksum, and else keeps what can be read of it. A file with no name goes to lost+found.",
-	}),
-	Dots: problems.Define(layer.Problem{
+	})
+	badDots = problems.Define(layer.Problem{
 		Code: "qnx6.directory.dots", Severity: layer.Error, Grade: layer.Lossless,
 		Meaning: `A directory's "." or ".." is damaged, or names the wrong inode.`,
-		Cause:   qnx6Miscounted,
+		Cause:   causeMiscounted,
 		Fix:     "A repair writes both from the directory's place in the tree.",
-	}),
-	Orphan: problems.Define(layer.Problem{
+	})
+	inodeOrphan = problems.Define(layer.Problem{
 		Code: "qnx6.inode.orphan", Severity: layer.Error, Grade: layer.Rebuild,
 		Meaning: "An inode is in use, but no directory names it.",
 		Cause:   "Its entry was overwritten.",
 		Fix:     "A repair gives it the name that the older snapshot remembers, or puts it in lost+found.",
-	}),
-	LinkCount: problems.Define(layer.Problem{
+	})
+	wrongLinkCount = problems.Define(layer.Problem{
 		Code: "qnx6.inode.links", Severity: layer.Error, Grade: layer.Lossless,
 		Meaning: "An inode's link count is not the number of its names. It would be freed too early, or never.",
-		Cause:   qnx6Miscounted,
+		Cause:   causeMiscounted,
 		Fix:     "A repair writes the true count.",
-	}),
-	Bitmap: problems.Define(layer.Problem{
+	})
+	wrongBitmap = problems.Define(layer.Problem{
 		Code: "qnx6.bitmap.wrong", Severity: layer.Error, Grade: layer.Lossless,
 		Meaning: "The bitmap disagrees with the blocks in use. One that is wrongly free will be overwritten, and one that is wrongly taken is wasted.",
-		Cause:   qnx6Overwritten,
+		Cause:   causeOverwritten,
 		Fix:     "A repair works the bitmap out from the files, the long names and the system area.",
-	}),
-	FreeCount: problems.Define(layer.Problem{
+	})
+	wrongFreeCount = problems.Define(layer.Problem{
 		Code: "qnx6.superblock.counts", Severity: layer.Error, Grade: layer.Lossless,
 		Meaning: "The superblock's count of free blocks or inodes is wrong.",
 		Cause:   "A tool changed the volume and did not keep its books, or an inode with no name and no blocks was overwritten.",
 		Fix:     "A repair counts them again.",
-	}),
+	})
+)
+
+// consequences words the problems of counts and summaries, which any other damage also upsets.
+var consequences = map[*layer.Problem]string{
+	badDots:        `a wrong ".."`,
+	inodeOrphan:    "files with no name",
+	wrongLinkCount: "wrong link counts",
+	wrongBitmap:    "a wrong bitmap",
+	wrongFreeCount: "wrong free counts",
+}
+
+func isConsequence(p *layer.Problem) bool {
+	_, found := consequences[p]
+	return found
 }

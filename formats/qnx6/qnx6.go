@@ -17,6 +17,7 @@ import (
 	"encoding/binary"
 
 	"flashck/internal/region"
+	"flashck/internal/round"
 )
 
 // Block numbers a block, from the first one after the first superblock.
@@ -72,7 +73,7 @@ func (g Geometry) Size() int64 { return g.second() + superblockArea }
 
 func (g Geometry) second() int64 { return g.Data + g.Blocks*g.BlockSize }
 
-func (g Geometry) blocksFor(size int64) int64 { return divideUp(size, g.BlockSize) }
+func (g Geometry) blocksFor(size int64) int64 { return round.Units(size, g.BlockSize) }
 
 func (g Geometry) inodesPerBlock() int64 { return g.BlockSize / inodeSize }
 
@@ -80,13 +81,11 @@ func (g Geometry) bytesOf(r run) region.Span {
 	return region.SpanOf(g.Offset(r.block), int64(r.count)*g.BlockSize)
 }
 
-func divideUp(n, unit int64) int64 { return n/unit + min(n%unit, 1) }
-
 // dataStarts lists where block 0 may lie: straight after the first superblock's area, or at the
 // next multiple of a block that is larger than that.
 func dataStarts(first, blockSize int64) []int64 {
 	start := first + superblockArea
-	if aligned := divideUp(start, blockSize) * blockSize; aligned != start {
+	if aligned := round.Up(start, blockSize); aligned != start {
 		return []int64{aligned, start}
 	}
 	return []int64{start}

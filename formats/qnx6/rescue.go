@@ -15,11 +15,11 @@ func (n *naming) child(number InodeNumber) *file {
 	}
 	home := n.tableBlock(number)
 	if f := n.revive(number, home); f != nil {
-		n.fault(InodeField, number, "it has a name, but its status or link count says that it is deleted")
+		n.fault(inodeInvalid, number, "it has a name, but its status or link count says that it is deleted")
 		return f
 	}
 	if f := n.revive(number, n.area.twin(home)); f != nil {
-		n.fault(InodeLost, number, "its inode is lost, but an older copy survives")
+		n.fault(inodeLost, number, "its inode is lost, but an older copy survives")
 		f.doubt("its inode is an older copy")
 		return f
 	}
@@ -71,7 +71,7 @@ func (n *naming) inventDirectory(number InodeNumber) *file {
 	f := n.newDirectory(number, 0o755)
 	f.harm.gutted = true
 	f.doubt("its inode is lost: owner, mode and times are guesses")
-	n.fault(InodeLost, number, "its inode is lost, and it is rebuilt as a directory")
+	n.fault(inodeLost, number, "its inode is lost, and it is rebuilt as a directory")
 	n.queue = append(n.queue, f)
 	return f
 }
@@ -192,7 +192,7 @@ func (n *naming) rejoinOrphans() {
 			}
 			links, taken[place{l.Parent, l.Name}] = append(links, l), true
 			dir.harmed().relist = true
-			n.fault(Orphan, InodeNumber(id), "no directory names inode %d, but its place is known", id)
+			n.fault(inodeOrphan, InodeNumber(id), "no directory names inode %d, but its place is known", id)
 			if l != stray[id] {
 				n.file(id).doubt("its name is inferred")
 			}

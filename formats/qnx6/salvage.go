@@ -6,6 +6,7 @@ import (
 	"sort"
 
 	"flashck/internal/region"
+	"flashck/internal/round"
 )
 
 // maxRootCandidates bounds the places that a search for the root inode tries.
@@ -36,7 +37,7 @@ func findRootInodes(r region.Region) []rootCandidate {
 	// The first half of the system area is under 2% of a volume with the usual number of inodes.
 	end := min(r.Size()/2, max(r.Size()/16, 64<<20))
 	var found []rootCandidate
-	buffer := make([]byte, min(readSize, end/minBlockSize*minBlockSize))
+	buffer := make([]byte, min(readSize, round.Down(end, minBlockSize)))
 	for start := int64(0); start < end && len(buffer) > 0 && len(found) < maxRootCandidates; start += int64(len(buffer)) {
 		region.Read(r, buffer, start)
 		for at := 0; at < len(buffer) && len(found) < maxRootCandidates; at += minBlockSize {
@@ -96,7 +97,7 @@ func salvageAs(r region.Region, g Geometry, c rootCandidate, all []rootCandidate
 	g.Blocks = newDisk(r, g).guessBlocks(systemArea{half: half, twinned: true}, start)
 	g.MMI = g.First == 0 && g.Order == binary.LittleEndian
 	// Whatever the bitmap leaves of a half is the table and its indirect blocks.
-	room := half - g.treeBlocks(g.emptyRoot(divideUp(g.Blocks, 8)))
+	room := half - g.treeBlocks(g.emptyRoot(round.Units(g.Blocks, 8)))
 	leaves := int64(sort.Search(int(max(room, 0)), func(n int) bool {
 		return g.treeBlocks(g.emptyRoot(int64(n+1)*g.BlockSize)) > room
 	}))

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"flashck/internal/layer"
 	"flashck/internal/namespace"
 	"flashck/internal/region"
 )
@@ -24,9 +25,12 @@ const (
 	FromScratch
 )
 
-// Snapshot is one state of the filesystem. As a tree.Tree it shows its faults mended.
+// Snapshot is one state of the filesystem. As a tree.Tree it shows its faults reconciled.
 type Snapshot struct {
 	Source Source
+	// Faults lists what is wrong.
+	//
+	// Deprecated: Use the findings of package check.
 	Faults []Fault
 	// Abandoned counts the blocks that a snapshot lost by RolledBack had taken, where that is known.
 	Abandoned int64
@@ -36,8 +40,10 @@ type Snapshot struct {
 	Sparse int
 	// Unknown names a feature of the volume that flashck does not know, if there is one.
 	Unknown string
-	// Opaque is set if such a feature may change how files are stored. All of them are then in doubt.
-	Opaque bool
+
+	// opaque is set if such a feature may change how files are stored. All of them are then in doubt.
+	opaque bool
+	faults layer.Faults
 
 	*disk
 	super *Superblock
@@ -81,6 +87,8 @@ type harm struct {
 	restate, retree, relist bool
 	// gutted marks a directory that has lost entries.
 	gutted bool
+	// nameLost marks a file that is in lost+found.
+	nameLost bool
 }
 
 func (f *file) harmed() *harm {
@@ -123,6 +131,9 @@ type loader struct {
 	// later is set when reading an older snapshot, whose blocks the later one may have reused.
 	later *Snapshot
 
+	// pending is the faults so far. They are grouped last, as a later pass may explain an earlier one's.
+	pending []layer.Fault
+
 	walker *walker
 	trials *walker // for guesses, which must not use up the budget of the real trees
 	pairs  []*pair
@@ -149,7 +160,7 @@ func (v *Volume) newLoader(super *Superblock) *loader {
 // inodes live, what they own, what they are called, and whether the books agree with all that.
 func (l *loader) load() *Snapshot {
 	if l.area.damaged && l.Source != FromScratch {
-		l.fault(SystemTree, 0, "the indirect blocks of the inode table or the bitmap hold wrong pointers").Offset = l.Data
+		l.fault(badSystemPointer, 0, "the indirect blocks of the inode table or the bitmap hold wrong pointers").Offset = l.Data
 	}
 	l.marked = l.readBitmap(l.bitmap)
 	l.chooseTwins()
@@ -167,13 +178,14 @@ func (l *loader) load() *Snapshot {
 	l.doubtUnknown()
 	l.overBudget = l.walker.budget < 0
 	l.ordered = slices.SortedFunc(maps.Values(l.files), func(a, b *file) int { return cmp.Compare(a.number, b.number) })
+	l.groupFaults()
 	return l.Snapshot
 }
 
 // doubtUnknown distrusts every file of a volume whose features may change what its blocks mean,
 // as encryption does.
 func (l *loader) doubtUnknown() {
-	if l.Opaque = l.super.unknown() != "" || l.extended; l.Opaque {
+	if l.opaque = l.super.unknown() != "" || l.extended; l.opaque {
 		for _, f := range l.ordered {
 			f.doubt("the volume has " + cmp.Or(l.super.unknown(), extendedInodes) + ", which flashck does not know")
 		}

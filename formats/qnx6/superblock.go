@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"flashck/internal/codec/bitflip"
+	"flashck/internal/round"
 )
 
 // The magic number at the start of a superblock, as each byte order stores it.
@@ -174,7 +175,7 @@ func newSuperblock(g Geometry, inodes int64, formatted uint32) *Superblock {
 	g.Order.PutUint32(raw[at.counts:], uint32(g.BlockSize))
 	g.Order.PutUint32(raw[at.counts+4:], uint32(inodes))
 	g.Order.PutUint32(raw[at.counts+12:], uint32(g.Blocks))
-	for i, size := range []int64{inodes * inodeSize, divideUp(g.Blocks, 8), 0, 0} {
+	for i, size := range []int64{inodes * inodeSize, round.Units(g.Blocks, 8), 0, 0} {
 		field := raw[at.roots+rootSize*i:]
 		g.emptyRoot(size).encode(field, g.Order)
 		field[73] = 1 // as in every root that QNX writes

@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"flashck/internal/region"
+	"flashck/internal/round"
 )
 
 // systemArea is where the bitmap and the inode table of one snapshot lie.
@@ -71,7 +72,7 @@ func (v *Volume) readSystemArea(s *Superblock) systemArea {
 		a.half = max(a.half, observedHalf(v.base, other))
 	}
 	for _, r := range roots {
-		for _, p := range r.pointers[:divideUp(d.blocksFor(r.size), d.reach(r.levels))] {
+		for _, p := range r.pointers[:round.Units(d.blocksFor(r.size), d.reach(r.levels))] {
 			a.twinned = a.twinned && 2*a.half < d.Blocks && (p == noBlock || int64(p) < 2*a.half)
 		}
 	}

@@ -1,7 +1,6 @@
 package qnx6
 
 import (
-	"cmp"
 	"slices"
 	"sync"
 
@@ -37,8 +36,8 @@ func (s *Snapshot) DataSize() int64 {
 	return size
 }
 
-// Flawed lists, sorted, the paths that are in doubt or have lost or uncertain bytes.
-func (s *Snapshot) Flawed() []string {
+// flawed lists, sorted, the paths that are in doubt or have lost or uncertain bytes.
+func (s *Snapshot) flawed() []string {
 	var ids []tree.ID
 	for _, f := range s.ordered {
 		if h := f.harm; h != nil && len(h.doubts)+len(h.lost)+len(h.unsure) > 0 {
@@ -73,7 +72,7 @@ func (d *disk) readFile(f *file, span region.Span, emit tree.Emit) ([]tree.Flaw,
 	}
 	buffer := buffers.Get().(*[readSize]byte)
 	defer buffers.Put(buffer)
-	var lost, unsure []region.Span
+	var flaws []tree.Flaw
 	for _, r := range f.from(span.Start / d.BlockSize) {
 		part := region.Span{Start: r.index * d.BlockSize, End: r.end() * d.BlockSize}.Intersect(span)
 		if part.Empty() {
@@ -88,37 +87,27 @@ func (d *disk) readFile(f *file, span region.Span, emit tree.Emit) ([]tree.Flaw,
 				return nil, err
 			}
 		}
-		unsure = append(unsure, d.region.Doubtful(held.Shift(shift)).Shift(-shift)...)
+		for _, s := range d.region.Doubtful(held.Shift(shift)) {
+			flaws = append(flaws, tree.Flaw{Span: s.Shift(-shift), Kind: tree.Uncertain})
+		}
 		if held.End < part.End {
-			lost = append(lost, region.Span{Start: max(held.End, part.Start), End: part.End})
+			flaws = append(flaws, tree.Flaw{Span: region.Span{Start: max(held.End, part.Start), End: part.End}, Kind: tree.Lost})
 		}
 	}
 	if f.harm != nil {
-		lost, unsure = d.appendBytes(lost, f.harm.lost, span), d.appendBytes(unsure, f.harm.unsure, span)
+		flaws = d.appendFlaws(flaws, tree.Lost, f.harm.lost, span)
+		flaws = d.appendFlaws(flaws, tree.Uncertain, f.harm.unsure, span)
 	}
-	return flawsOf(region.Merge(lost), region.Merge(unsure)), nil
+	return tree.MergeFlaws(flaws), nil
 }
 
-// appendBytes appends the bytes of the given leaves that lie within a span.
-func (g Geometry) appendBytes(to []region.Span, leaves region.Spans, within region.Span) []region.Span {
+// appendFlaws appends the bytes of the given leaves that lie within a span.
+func (g Geometry) appendFlaws(to []tree.Flaw, kind tree.FlawKind, leaves region.Spans, within region.Span) []tree.Flaw {
 	for _, s := range leaves.Within(region.Span{Start: within.Start / g.BlockSize, End: g.blocksFor(within.End)}) {
-		to = append(to, region.Span{Start: s.Start * g.BlockSize, End: s.End * g.BlockSize}.Intersect(within))
+		inBytes := region.Span{Start: s.Start * g.BlockSize, End: s.End * g.BlockSize}
+		to = append(to, tree.Flaw{Span: inBytes.Intersect(within), Kind: kind})
 	}
 	return to
-}
-
-func flawsOf(lost, unsure region.Spans) []tree.Flaw {
-	var flaws []tree.Flaw
-	for _, s := range lost {
-		flaws = append(flaws, tree.Flaw{Span: s, Kind: tree.Lost})
-	}
-	for _, s := range unsure {
-		for _, part := range lost.Gaps(s) {
-			flaws = append(flaws, tree.Flaw{Span: part, Kind: tree.Uncertain})
-		}
-	}
-	slices.SortFunc(flaws, func(a, b tree.Flaw) int { return cmp.Compare(a.Start, b.Start) })
-	return flaws
 }
 
 // FilesAt lists, sorted, the paths whose inode, name or data lies in the given bytes of the volume.
@@ -139,50 +128,6 @@ func (s *Snapshot) FilesAt(spans region.Spans) []string {
 		}
 	}
 	return s.names.Paths(ids...)
-}
-
-// Use is what a block is used for.
-type Use uint8
-
-// The uses, from the least to the most worth showing.
-const (
-	Free Use = iota
-	FileData
-	Metadata
-	Disputed // it has two owners, or the bitmap is wrong about it
-)
-
-// Uses divides what is present of the volume into cells of a size in bytes, and gives the highest use in each.
-func (s *Snapshot) Uses(cell int64) []Use {
-	uses := make([]Use, divideUp(min(s.Size(), s.region.Size()), cell))
-	for i := range uses {
-		if start := int64(i) * cell; start < s.Data || start+cell > s.second() {
-			uses[i] = Metadata
-		}
-	}
-	raise := func(b Block, use Use) {
-		if s.holds(b) {
-			uses[s.Offset(b)/cell] = max(uses[s.Offset(b)/cell], use)
-		}
-	}
-	data := s.newBlockSet()
-	for _, f := range s.ordered {
-		for _, b := range f.leaves() {
-			if !f.mode.IsDir() {
-				data.add(b)
-				raise(b, FileData)
-			}
-		}
-	}
-	for b := range s.owned.without(data) {
-		raise(b, Metadata)
-	}
-	for _, sets := range [][2]blockSet{{s.shared, nil}, {s.owned, s.marked}, {s.marked, s.owned}} {
-		for b := range sets[0].without(sets[1]) {
-			raise(b, Disputed)
-		}
-	}
-	return uses
 }
 
 // ReadAll reads every block in use, so that the layers below find out which of them are unreadable.

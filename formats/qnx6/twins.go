@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"slices"
 
+	"flashck/internal/layer"
 	"flashck/internal/region"
 )
 
@@ -416,7 +417,7 @@ func (l *loader) chooseBitmap() {
 // doubtTwins flags each file that has another version, unless the evidence for the chosen one is
 // borne out by a snapshot that is consistent to the last bit.
 func (l *loader) doubtTwins() {
-	confirmed := slices.Equal(l.marked, l.owned) && !slices.ContainsFunc(l.Faults, func(f Fault) bool { return f.Kind != SystemTree })
+	confirmed := slices.Equal(l.marked, l.owned) && l.onlyFaultsOf(func(p *layer.Problem) bool { return p == badSystemPointer })
 	for _, p := range l.pairs {
 		for _, d := range p.diffs {
 			chosen, other := d.versions[p.pick], d.versions[1-p.pick]

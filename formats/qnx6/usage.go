@@ -51,14 +51,14 @@ func (l *loader) separateShared() {
 	}
 	if b := l.longNames.blocks().find(l.shared.has); b != noBlock {
 		l.longNames.changed = true
-		l.fault(SharedBlock, 0, "block %d of the long names has another owner", b).Offset = l.Offset(b)
+		l.fault(blockShared, 0, "block %d of the long names has another owner", b).Offset = l.Offset(b)
 	}
 	for _, f := range l.ordered {
 		b := f.find(l.shared.has)
 		if b == noBlock {
 			continue
 		}
-		l.fault(SharedBlock, f.number, "its block %d has another owner", b).Offset = l.Offset(b)
+		l.fault(blockShared, f.number, "its block %d has another owner", b).Offset = l.Offset(b)
 		h := f.harmed()
 		h.retree, h.relist = true, f.mode.IsDir()
 		h.unsure = region.Merge(slices.Concat(h.unsure, f.leavesBehind(l.shared.has)))
@@ -85,13 +85,13 @@ func (l *loader) account() {
 	if charged := free - l.super.FreeBlocks; charged >= 0 && charged <= (maxLevels+1)*holes {
 		l.withheldBlocks = charged
 	} else {
-		l.fault(FreeCount, 0, "the superblock counts %s, but there are %s", display.Count(l.super.FreeBlocks, "free block"), display.Number(free))
+		l.fault(wrongFreeCount, 0, "the superblock counts %s, but there are %s", display.Count(l.super.FreeBlocks, "free block"), display.Number(free))
 	}
 	free = l.super.Inodes - int64(len(l.ordered)) + l.added - l.linkInodes
 	if withheld := free - l.super.FreeInodes; withheld >= 0 && withheld <= int64(len(l.freed)) {
 		l.withheldInodes = withheld
 	} else {
-		l.fault(FreeCount, 0, "the superblock counts %s, but there are %s", display.Count(l.super.FreeInodes, "free inode"), display.Number(free))
+		l.fault(wrongFreeCount, 0, "the superblock counts %s, but there are %s", display.Count(l.super.FreeInodes, "free inode"), display.Number(free))
 	}
 }
 
@@ -99,7 +99,7 @@ func (l *loader) account() {
 func (l *loader) acceptUnlinked() {
 	l.freed = slices.DeleteFunc(l.freed, func(n InodeNumber) bool { return l.files[n] != nil })
 	// Blocks that damage has cut loose, or a bitmap of garbage, must not pass for such a file's.
-	if len(l.Faults) > 0 || l.marked.countWithout(l.owned) == 0 || !l.rebuilt() && l.Blocks-l.marked.count() < l.super.FreeBlocks {
+	if l.anyFault() || l.marked.countWithout(l.owned) == 0 || !l.rebuilt() && l.Blocks-l.marked.count() < l.super.FreeBlocks {
 		return
 	}
 	l.unlinked = l.newBlockSet()
@@ -121,7 +121,7 @@ func (l *loader) unclaimed(m blockMap, marked blockSet) bool {
 // acceptLargerSystemArea allows for a volume that keeps more in reserve than its trees need, as
 // one that can grow may: all is marked up to the first block of a file, and the free count agrees.
 func (l *loader) acceptLargerSystemArea() {
-	cutLoose := slices.ContainsFunc(l.Faults, func(f Fault) bool { return f.Kind <= LongName })
+	cutLoose := !l.onlyFaultsOf(isConsequence)
 	if cutLoose || l.rebuilt() || l.Blocks-l.marked.count() != l.super.FreeBlocks {
 		return
 	}
@@ -138,7 +138,7 @@ func (l *loader) acceptLargerSystemArea() {
 func (l *loader) checkBitmap() {
 	report := func(blocks, without blockSet, what string) {
 		for first := range blocks.without(without) {
-			fault := l.fault(Bitmap, 0, "%s %s, from block %d", display.Count(blocks.countWithout(without), "block"), what, first)
+			fault := l.fault(wrongBitmap, 0, "%s %s, from block %d", display.Count(blocks.countWithout(without), "block"), what, first)
 			fault.Offset = l.bitOffset(int64(first))
 			return
 		}
@@ -153,7 +153,7 @@ func (l *loader) checkBitmap() {
 	if bits != 0 && l.bitmap[leaf] != noBlock {
 		stored := l.read(l.bitmap[leaf])
 		if padded := padBitmap(slices.Clone(stored), bits); !slices.Equal(padded, stored) {
-			l.fault(Bitmap, 0, "blocks past the last one marked free").Offset = l.bitOffset(l.Blocks)
+			l.fault(wrongBitmap, 0, "blocks past the last one marked free").Offset = l.bitOffset(l.Blocks)
 		}
 	}
 }

@@ -5,6 +5,7 @@ import (
 	"sync"
 
 	"flashck/internal/region"
+	"flashck/internal/round"
 )
 
 // SlotState says what the place of a superblock holds.
@@ -58,7 +59,10 @@ func Open(r region.Region) *Volume {
 		}
 	}
 	end := r.Size() - superblockArea
-	for _, second := range []int64{secondByBootBlock(r), end, end &^ (superblockArea - 1), end &^ (minBlockSize - 1)} {
+	if end < 0 {
+		return nil
+	}
+	for _, second := range []int64{secondByBootBlock(r), end, round.Down(end, superblockArea), round.Down(end, minBlockSize)} {
 		if v := openBySecond(r, second); v != nil {
 			return v
 		}

@@ -20,14 +20,14 @@ func (f writerFunc) WriteAt(p []byte, off int64) (int, error) {
 	return len(p), nil
 }
 
-func TestMendCutShortLeavesTheSameFiles(t *testing.T) {
+func TestRepairCutShortLeavesTheSameFiles(t *testing.T) {
 	eachSeed(t, func(t *testing.T, random *rand.Rand) {
 		work, _ := aged(random)
 		clear(work.Image[work.EntryAt(".boot"):][:entrySize])
 		clear(work.Image[work.BitmapAt():][:2])
 		v, partial := open(t, work.Image), bytes.Clone(work.Image)
 		want := treetest.List(v.Current())
-		_, err := v.Mend(writerFunc(func(p []byte, off int64) {
+		_, err := v.repair(writerFunc(func(p []byte, off int64) {
 			copy(partial[off:], p)
 			after := open(t, partial).Current()
 			if len(after.Faults) > len(v.Current().Faults) || len(unsaved(treetest.List(after), want)) > 0 {
@@ -37,8 +37,8 @@ func TestMendCutShortLeavesTheSameFiles(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		mended := open(t, partial)
-		if isSound(t, mended.Current(), want); mended.Newest() != 0 {
+		repaired := open(t, partial)
+		if isSound(t, repaired.Current(), want); repaired.Newest() != 0 {
 			t.Error("Linux would read the damaged snapshot, which is in superblock 1")
 		}
 	})
@@ -70,7 +70,7 @@ func TestTruncatedVolumeNamesWhatItLacks(t *testing.T) {
 	}
 }
 
-func TestUnknownFeaturesAreNotMended(t *testing.T) {
+func TestUnknownFeaturesAreNotRepaired(t *testing.T) {
 	for want, at := range map[string]int64{"flags 0x2": 0x18, "version 2": 0x1C, "a tree beside": 0x138} {
 		built := qnx6test.Sample(qnx6test.Options{Blocks: 200, Inodes: 64})
 		built.Image[built.SuperblockAt(1)+at] = 2
@@ -154,7 +154,7 @@ func TestLargerSystemAreaIsNoDamage(t *testing.T) {
 		} else if !shown {
 			return
 		}
-		if was, is := v.base.FreeBlocks, open(t, mend(t, v, built.Image)).base.FreeBlocks; was != is {
+		if was, is := v.base.FreeBlocks, open(t, repairCopy(t, v, built.Image)).base.FreeBlocks; was != is {
 			t.Errorf("%d free blocks became %d", was, is)
 		}
 	})
