@@ -9,11 +9,11 @@ require (
 	github.com/hanwen/go-fuse/v2 v2.11.0 // 2.12 does not build for mips
 	github.com/klauspost/compress v1.20.5
 	github.com/mattn/go-colorable v0.1.16
-	github.com/mikelolasagasti/xz v1.0.1
+	github.com/mikelolasagasti/xz v1.0.1 // reads xz: it has the branch filters, and a cap on the dictionary
 	github.com/pierrec/lz4/v4 v4.1.34
 	github.com/posener/complete v1.2.3
 	github.com/rogpeppe/go-internal v1.16.0
-	github.com/ulikunitz/xz v0.5.17
+	github.com/ulikunitz/xz v0.5.17 // only writes xz, which the other cannot: for --tar, and in tests
 	github.com/willabides/kongplete v0.4.0
 	golang.org/x/crypto v0.61.0
 	golang.org/x/sys v0.51.0

@@ -4,11 +4,8 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
-	"io"
 	"sort"
 	"sync"
-
-	"github.com/ulikunitz/xz"
 
 	"flashck/internal/codec"
 	"flashck/internal/codec/fscrypt"
@@ -82,25 +79,12 @@ func decodeData(block, node []byte, cipher *fscrypt.Cipher) error {
 		return codec.Deflate(block, data)
 	case compressZstd:
 		if bytes.HasPrefix(data, []byte(xzMagic)) {
-			return decodeXZ(block, data)
+			return codec.XZ(block, data)
 		}
 		return codec.Zstd(block, data)
 	}
 	copy(block, data)
 	return nil
-}
-
-func decodeXZ(block, data []byte) error {
-	// The library allocates the dictionary that the first block's header asks for.
-	const filterAt, lzma2, dictionaryOf1MiB = 14, 0x21, 16
-	if len(data) < filterAt+3 || data[filterAt-1] != 0 || data[filterAt] != lzma2 || data[filterAt+2] > dictionaryOf1MiB {
-		return errors.New("it is an xz stream of an unknown kind")
-	}
-	r, err := xz.ReaderConfig{DictCap: blockSize, SingleStream: true}.NewReader(bytes.NewReader(data))
-	if err == nil {
-		_, err = io.ReadFull(r, block)
-	}
-	return err
 }
 
 func encodeData(k key, block []byte) []byte {

@@ -3,7 +3,6 @@
 package baseimage
 
 import (
-	"bufio"
 	"bytes"
 	"errors"
 	"io"
@@ -12,7 +11,7 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/ulikunitz/xz"
+	"github.com/mikelolasagasti/xz"
 )
 
 // root is looked up before any test can change directory.
@@ -44,15 +43,21 @@ func Read(name string) ([]byte, error) {
 
 // File returns a file of testdata/base, which may be stored with ".xz" after its name.
 func File(name string) ([]byte, error) {
-	packed, err := os.Open(Testdata("base", name+".xz"))
+	data, err := ReadXZ(Testdata("base", name+".xz"))
 	if errors.Is(err, os.ErrNotExist) {
 		return os.ReadFile(Testdata("base", name))
 	}
+	return data, err
+}
+
+// ReadXZ returns what the xz file at path holds.
+func ReadXZ(path string) ([]byte, error) {
+	packed, err := os.Open(path)
 	if err != nil {
 		return nil, err
 	}
 	defer packed.Close()
-	r, err := xz.NewReader(bufio.NewReader(packed))
+	r, err := xz.NewReader(packed, xz.DefaultDictMax)
 	if err != nil {
 		return nil, err
 	}

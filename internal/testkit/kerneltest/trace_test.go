@@ -8,13 +8,13 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"strconv"
 	"strings"
 	"testing"
 
 	"flashck/internal/region"
+	"flashck/internal/testkit/baseimage"
 )
 
 // A trace is every program and erase of a chip. Its file has one line, "page=N [subpage=N] peb=N
@@ -34,7 +34,7 @@ type operation struct {
 func readTrace(t *testing.T, path string) *trace {
 	data, err := os.ReadFile(path)
 	if strings.HasSuffix(path, ".xz") {
-		data, err = exec.Command("xz", "-dc", path).Output()
+		data, err = baseimage.ReadXZ(path)
 	}
 	if err != nil {
 		t.Fatalf("%s: %v", path, err)
