@@ -69,6 +69,9 @@ func detect(r region.Region, start int64, given Geometry) (Geometry, bool) {
 	g.VIDOffset, g.DataOffset = cmp.Or(given.VIDOffset, g.VIDOffset), cmp.Or(given.DataOffset, g.DataOffset)
 	if g.PEBSize = given.PEBSize; g.PEBSize == 0 {
 		g.PEBSize = spacing(slices.DeleteFunc(seen, func(s sighting) bool { return !g.hasOffsets(s.ECHeader) }))
+		if g.PEBSize == 0 {
+			g.PEBSize = pebSizeOfFlash(r, start, g)
+		}
 		g.PEBSize = finestGrid(r, start, g)
 	}
 	return g, g.valid()

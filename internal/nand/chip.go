@@ -90,6 +90,9 @@ func (c *Chip) Blocks() int64 { return int64(len(c.blocks)) }
 // BlockSize is the data in one eraseblock, in bytes.
 func (c *Chip) BlockSize() int64 { return int64(c.PagesPerBlock) * int64(c.Page) }
 
+// EraseblockSize is BlockSize, for the layers above.
+func (c *Chip) EraseblockSize() (size, first int64) { return c.BlockSize(), 0 }
+
 // Block describes one eraseblock.
 func (c *Chip) Block(n int64) (*Layout, BlockState) { return c.blocks[n].layout, c.blocks[n].state }
 

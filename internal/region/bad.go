@@ -24,3 +24,14 @@ func (s *slice) BadBlocks(span Span) Spans {
 	}
 	return Bad(s.parent, span.Shift(s.start)).Shift(-s.start)
 }
+
+// BadBlocks are those of the pieces. A run has none.
+func (w *Patchwork) BadBlocks(s Span) Spans {
+	var bad []Span
+	for from, part := range w.parts(s) {
+		if from.source >= 0 {
+			bad = append(bad, Bad(w.parent, part.Shift(from.shift())).Shift(-from.shift())...)
+		}
+	}
+	return Merge(bad)
+}

@@ -41,6 +41,9 @@ func ioctl(file *os.File, request uintptr, argument unsafe.Pointer) (uintptr, bo
 	return result, errno == 0
 }
 
+// EraseblockSize is the one that Linux gives.
+func (d *nandDevice) EraseblockSize() (size, first int64) { return d.block, 0 }
+
 func (d *nandDevice) failures() uint32 {
 	var stats unix.MtdEccStats
 	ioctl(d.file, unix.ECCGETSTATS, unsafe.Pointer(&stats))
