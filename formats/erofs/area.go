@@ -15,8 +15,8 @@ const (
 // scattered reads go through a cache.
 type area struct {
 	size int64 // how much of it can be read
-	// fill reads p, with zeros for what it cannot, and returns the harm in the area's offsets.
-	fill func(p []byte, off int64) []harm
+	// fill reads p, with zeros for what it cannot, and returns the flaw in the area's offsets.
+	fill func(p []byte, off int64) []flaw
 	// origin gives the offset in the image of a byte, or nowhere.
 	origin func(off int64) int64
 	pages  [cachedPages]page
@@ -26,12 +26,12 @@ type page struct {
 	sync.Mutex
 	start int64
 	data  []byte
-	harms []harm
+	flaws []flaw
 }
 
-// read fills p, and returns the worst harm to it, or nil.
-func (a *area) read(p []byte, off int64) *harm {
-	var found *harm
+// read fills p, and returns the worst flaw to it, or nil.
+func (a *area) read(p []byte, off int64) *flaw {
+	var found *flaw
 	for len(p) > 0 {
 		start := off &^ (pageSize - 1)
 		pg := &a.pages[start/pageSize%cachedPages]
@@ -40,24 +40,21 @@ func (a *area) read(p []byte, off int64) *harm {
 			if pg.data == nil {
 				pg.data = make([]byte, pageSize)
 			}
-			pg.start, pg.harms = start, a.fill(pg.data, start)
+			pg.start, pg.flaws = start, a.fill(pg.data, start)
 		}
 		n := copy(p, pg.data[off-start:])
-		h := worst(pg.harms, region.SpanOf(off, int64(n)))
+		fl := worst(pg.flaws, region.SpanOf(off, int64(n)))
 		pg.Unlock()
-		found = worse(found, h)
+		found = worse(found, fl)
 		p, off = p[n:], off+int64(n)
 	}
 	return found
 }
 
-// isLost reports whether h, which may be nil, leaves nothing to read.
-func (h *harm) isLost() bool { return h != nil && h.lost }
-
 func (v *Volume) imageArea() *area {
 	return &area{
 		size:   min(v.image.Size(), v.Size()),
-		fill:   func(p []byte, off int64) []harm { return v.readDevice(primary, p, off) },
+		fill:   func(p []byte, off int64) []flaw { return v.readDevice(primary, p, off) },
 		origin: func(off int64) int64 { return off },
 	}
 }
@@ -66,30 +63,30 @@ func (v *Volume) imageArea() *area {
 type hiddenFile struct {
 	name string
 	in   *inode // nil if it is lost, or the image has none
-	loss harm   // why, if so
+	loss flaw   // why, if so
 	area *area
 }
 
-// openHidden opens a hidden file. It is usable, and gives only harm, even if the inode is lost.
+// openHidden opens a hidden file. It is usable, and gives only flaw, even if the inode is lost.
 func (v *Volume) openHidden(name string, nid NID) *hiddenFile {
 	f := &hiddenFile{name: name}
-	switch in, h := v.readInode(nid); {
+	switch in, fl := v.readInode(nid); {
 	case nid == noNID || nid.boxed():
-		f.loss = *damage(InodeLost, nowhere, "the %s is needed, and the image has none", name)
+		f.loss = *damage(inodeLost, nowhere, "the %s is needed, and the image has none", name)
 	case in == nil:
-		f.loss = *h
-		f.loss.why = "the " + name + " is unreadable: " + h.why
+		f.loss = *fl
+		f.loss.why = "the " + name + " is unreadable: " + fl.why
 	default:
 		in.hidden = true
 		f.in = in
 	}
-	f.area = &area{origin: func(int64) int64 { return nowhere }, fill: func(p []byte, off int64) []harm {
+	f.area = &area{origin: func(int64) int64 { return nowhere }, fill: func(p []byte, off int64) []flaw {
 		clear(p)
-		harms, _ := f.read(v, region.SpanOf(off, int64(len(p))), func(at int64, data []byte) error {
+		flaws, _ := f.read(v, region.SpanOf(off, int64(len(p))), func(at int64, data []byte) error {
 			copy(p[at-off:], data)
 			return nil
 		})
-		return harms
+		return flaws
 	}}
 	if f.in != nil {
 		f.area.size = f.in.size
@@ -97,21 +94,21 @@ func (v *Volume) openHidden(name string, nid NID) *hiddenFile {
 	return f
 }
 
-func (f *hiddenFile) read(v *Volume, span region.Span, emit func(int64, []byte) error) ([]harm, error) {
+func (f *hiddenFile) read(v *Volume, span region.Span, emit func(int64, []byte) error) ([]flaw, error) {
 	if f.in == nil {
 		return f.beyond(span), nil
 	}
-	harms, err := v.read(f.in, span, emit)
-	return append(harms, f.beyond(span)...), err
+	flaws, err := v.read(f.in, span, emit)
+	return append(flaws, f.beyond(span)...), err
 }
 
-// beyond gives the harm to the part of span that the file does not have.
-func (f *hiddenFile) beyond(span region.Span) []harm {
+// beyond gives the flaw to the part of span that the file does not have.
+func (f *hiddenFile) beyond(span region.Span) []flaw {
 	if f.in == nil {
-		return []harm{f.loss.over(span)}
+		return []flaw{f.loss.over(span)}
 	}
 	if span.Start = max(span.Start, f.in.size); span.Empty() {
 		return nil
 	}
-	return []harm{damage(OutOfRange, nowhere, "offset %#x lies past the end of the %s", span.Start, f.name).over(span)}
+	return []flaw{damage(outOfRange, nowhere, "offset %#x lies past the end of the %s", span.Start, f.name).over(span)}
 }

@@ -43,8 +43,8 @@ func (v *Volume) cost(e *extent) (input, output int64) {
 	}
 	held := e.physical().Len()
 	if !e.inline {
-		for _, h := range v.absent(e.device, e.physical()) {
-			held -= h.Len()
+		for _, fl := range v.absent(e.device, e.physical()) {
+			held -= fl.Len()
 		}
 	}
 	if e.kind == encoded && held > 0 {

@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"flashck/internal/region"
+	"flashck/internal/round"
 )
 
 // anyNumber lets carve keep however many inodes it finds.
@@ -43,7 +44,7 @@ func (w *walker) claimed() claims {
 	for _, f := range w.inodes {
 		a, at := v.place(f.nid)
 		i, _ := slices.BinarySearch(slots, f.nid)
-		overruns := i+1 < len(slots) && slots[i+1]-f.nid < NID(ceilDiv(f.end-at, slotSize))
+		overruns := i+1 < len(slots) && slots[i+1]-f.nid < NID(round.Units(f.end-at, slotSize))
 		if in := w.inode(f.nid); in != nil && !overruns && !w.damaged[f.nid] {
 			c.add(v, in)
 		} else {
@@ -116,13 +117,13 @@ func (w *walker) candidates(known claims) []*inode {
 // holdsTogether reports whether an inode's record can be followed. Data may be missing, as it is
 // from a short dump, but may not lie outside the image.
 func (v *Volume) holdsTogether(in *inode) bool {
-	if _, h := v.readXattrBody(in); h.isLost() && h.kind == XattrCorrupt || v.oddity(in) != "" {
+	if _, fl := v.readXattrBody(in); fl.isLost() && fl.problem == xattrCorrupt || v.oddity(in) != "" {
 		return false
 	}
 	const sample = 4
 	n := 0
 	for e := range v.allExtents(in) {
-		if e.kind == broken && e.Start == 0 && e.harm.kind != Truncated {
+		if e.kind == broken && e.Start == 0 && e.flaw.problem != truncated {
 			return false
 		}
 		if !v.Inferred && e.inBlocks() && e.device == primary && e.physical().End > v.Size() {

@@ -6,6 +6,7 @@ import (
 
 	"flashck/internal/namespace"
 	"flashck/internal/region"
+	"flashck/internal/round"
 	"flashck/internal/tree"
 )
 
@@ -66,12 +67,12 @@ func (v *Volume) findDirBlocks(a *area, gaps region.Spans) []strayBlock {
 	for _, gap := range gaps {
 		free := gap.Start
 		a.sweep(region.Spans{gap}, min(size, gap.Len()), func(step region.Span, data []byte) {
-			for at := roundUp(step.Start, 4); at < step.End; at += 4 {
+			for at := round.Up(step.Start, 4); at < step.End; at += 4 {
 				block := data[at-step.Start : min(at&^(size-1)+size, gap.End)-step.Start]
 				if at < free || len(block) <= direntSize || block[11] != 0 || block[10] == 0 || direntCount(block) == 0 {
 					continue
 				}
-				if entries, problem := decodeDirBlock(block); problem == "" && ascending(entries) && v.believable(entries) {
+				if entries, why := decodeDirBlock(block); why == "" && ascending(entries) && v.believable(entries) {
 					blocks = append(blocks, strayBlock{a, at, entries, noNID})
 					free = at + int64(nameOffset(block, len(entries)-1))
 				}

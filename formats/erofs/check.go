@@ -2,109 +2,87 @@ package erofs
 
 import (
 	"fmt"
-	"slices"
-
-	"flashck/internal/layer"
 
 	"flashck/internal/display"
+	"flashck/internal/layer"
 )
 
 // With this many clusters or compressed files, nine in ten of which fail, an image is more likely
 // a vendor's variant than damaged.
 const (
-	erofsVariantClusters = 16
-	erofsVariantIndexes  = 4
+	variantClusters = 16
+	variantIndexes  = 4
 )
 
-func (e *filesystem) Check(c *layer.Findings) {
-	checker{c}.erofs(e.Volume)
+// Check reads every inode and all data, and reports each problem once.
+func (fs *filesystem) Check(c *layer.Findings) {
+	v := fs.volume
+	examine := v.audit
+	if c.SkipContent {
+		examine = v.skim
+	}
+	a := examine()
+	for _, g := range a.groups.InOrder(problems) {
+		f := c.ReportGroup(g, fs.message(a, g), v.pathsOf)
+		if g.Offset != nowhere {
+			f.InBlock(g.Offset / v.BlockSize())
+		}
+	}
+	if a.unavailable > 0 && !v.OnlyNeedsCorrection() {
+		c.RefuseRepair("A new image needs the extra devices: name each with --device.")
+	}
+	if !a.complete() {
+		c.RefuseRepair("The content of the files was not checked.")
+	}
+	reportVariant(c, a)
+	v.reportUnverified(c, a)
 	c.CheckFits()
 }
 
-// erofs needs only the volume. It reads every inode and all data, and reports each kind of fault once.
-func (c checker) erofs(v *Volume) {
-	examine := v.Verify
-	if c.SkipContent {
-		examine = v.Skim
-	}
-	audit := examine()
-	for _, fault := range slices.Concat(audit.Faults, audit.Quirks) {
-		c.erofsFault(v, fault)
-	}
-	if audit.Unavailable > 0 && !v.OnlyNeedsCorrection() {
-		c.RefuseRepair("A new image needs the extra devices: name each with --device.")
-	}
-	if !audit.Complete() {
-		c.RefuseRepair("The content of the files was not checked.")
-	}
-	c.erofsVariant(audit)
-	c.erofsUnverified(v, audit)
-}
-
-func (c checker) erofsFault(v *Volume, fault Fault) {
-	f := c.Report(erofsProblems[fault.Kind], "%s", c.erofsMessage(v, fault)).Touching(fault.Paths...)
-	if fault.At >= 0 {
-		f.At(fault.At).InBlock(fault.At / v.BlockSize())
-	}
-	if fault.Inode != nil {
-		f.InInode(uint64(*fault.Inode))
-	}
-	if fault.Loses && fault.Kind == InodeInvalid {
-		f.Graded(layer.DropsData)
-	} else if !fault.Loses && fault.Kind != DigestMismatch {
-		f.Graded(min(f.Grade, layer.Rebuild))
-	}
-	lostNames := fault.Rescued > 0
-	f.Loses = f.Problem.Severity == layer.Error && (f.Loses || fault.Loses || fault.Uncertain || lostNames)
-}
-
-func (c checker) erofsVariant(audit *Audit) {
+func reportVariant(c *layer.Findings, a *audit) {
 	nearlyAll := func(failed, all, least int64) bool { return all >= least && 10*failed >= 9*all }
 	switch {
-	case nearlyAll(audit.BrokenIndexes, audit.Indexes, erofsVariantIndexes):
-		c.Report(erofsVariant, "%s of %s have an index that cannot be followed.",
-			display.Number(audit.BrokenIndexes), display.Count(audit.Indexes, "compressed file"))
-	case nearlyAll(audit.Undecodable, audit.Clusters, erofsVariantClusters):
-		c.Report(erofsVariant, "%s of %s hold data that does not decode.",
-			display.Number(audit.Undecodable), display.Count(audit.Clusters, "compressed cluster"))
+	case nearlyAll(a.brokenIndexes, a.indexes, variantIndexes):
+		c.Report(unknownVariant, "%s of %s have an index that cannot be followed.",
+			display.Number(a.brokenIndexes), display.Count(a.indexes, "compressed file"))
+	case nearlyAll(a.undecodable, a.clusters, variantClusters):
+		c.Report(unknownVariant, "%s of %s hold data that does not decode.",
+			display.Number(a.undecodable), display.Count(a.clusters, "compressed cluster"))
 	}
 }
 
-func (c checker) erofsUnverified(v *Volume, audit *Audit) {
-	if _, missing := v.Devices(); audit.Unavailable > 0 {
-		c.DataNotVerified(audit.Unavailable, "%s of file data lies on %s that --device did not supply.",
-			display.Size(audit.Unavailable), display.Count(missing, "extra device"))
+func (v *Volume) reportUnverified(c *layer.Findings, a *audit) {
+	if _, missing := v.Devices(); a.unavailable > 0 {
+		c.DataNotVerified(a.unavailable, "%s of file data lies on %s that --device did not supply.",
+			display.Size(a.unavailable), display.Count(missing, "extra device"))
 	}
-	if audit.UnconfirmedDevices > 0 {
+	if a.unconfirmedDevices > 0 {
 		c.NotVerified("The sizes in the device table do not identify %s of --device, so the order of the flags was trusted.",
-			display.Count(audit.UnconfirmedDevices, "file"))
+			display.Count(a.unconfirmedDevices, "file"))
 	}
-	if audit.Elsewhere > 0 {
-		c.DataNotVerified(audit.Elsewhere, "%s of file data is not in the image: as in composefs, its files only name their content in an object store.",
-			display.Size(audit.Elsewhere))
+	if a.elsewhere > 0 {
+		c.DataNotVerified(a.elsewhere, "%s of file data is not in the image: as in composefs, its files only name their content in an object store.",
+			display.Size(a.elsewhere))
 	}
-	if bare := audit.Bytes - audit.Digested - audit.Unavailable - audit.Elsewhere; bare > 0 {
+	if bare := a.bytes - a.digested - a.unavailable - a.elsewhere; bare > 0 {
 		c.DataNotVerified(bare, "%s of file data has no checksum to verify, so damage to it may go unseen.", display.Size(bare))
 	}
 }
 
-func (c checker) erofsMessage(v *Volume, fault Fault) string {
-	detail := fault.Detail
-	if fault.Kind == Truncated {
-		detail = fmt.Sprintf("the image has %s of its %s bytes", display.Number(c.Node.Region.Size()), display.Number(v.Size()))
+func (fs *filesystem) message(a *audit, g *layer.Group) string {
+	v, detail := fs.volume, g.Detail
+	if g.Problem == truncated {
+		detail = fmt.Sprintf("the image has %s of its %s bytes", display.Number(fs.size), display.Number(v.Size()))
 	}
 	message := display.Sentence(detail)
-	if v.Inferred && (fault.Kind == SuperblockLost || fault.Kind == BadChecksum) {
+	if v.Inferred && (g.Problem == superblockLost || g.Problem == badChecksum) {
 		message += " The layout was inferred from the inodes."
 	}
-	if fault.BreaksChecksum {
+	if g.Problem == a.breaksChecksum {
 		message += " This also breaks the superblock's checksum, so Linux refuses the image."
 	}
-	if fault.Rescued > 0 {
-		message += fmt.Sprintf(" A search found %s with no name, for lost+found.", display.Count(fault.Rescued, "inode"))
+	if orphans := v.orphansOf(g.Problem); orphans > 0 {
+		message += fmt.Sprintf(" A search found %s with no name, for lost+found.", display.Count(orphans, "inode"))
 	}
 	return message
 }
-
-// checker turns what was read into findings.
-type checker struct{ *layer.Findings }

@@ -48,9 +48,9 @@ type Correction struct {
 // correct looks for one flipped bit, or a damaged magic number, in b, which does not verify.
 func correct(b []byte) *Correction {
 	attempt := func(at int, want ...byte) *Correction {
-		mended := bytes.Clone(b)
-		copy(mended[at:], want)
-		if !verifies(mended) || string(mended[:len(Magic)]) != Magic {
+		changed := bytes.Clone(b)
+		copy(changed[at:], want)
+		if !verifies(changed) || string(changed[:len(Magic)]) != Magic {
 			return nil
 		}
 		return &Correction{SuperblockOffset + int64(at), bytes.Clone(b[at : at+len(want)]), want}

@@ -58,8 +58,8 @@ func unpadded(cluster []byte) []byte {
 }
 
 // decode fills out from the cluster of a rotated or encoded extent. If that fails, it returns the
-// harm to the file: the bytes that decoded first are in doubt, and the rest are lost.
-func (v *Volume) decode(e *extent, out, cluster []byte) []harm {
+// flaw to the file: the bytes that decoded first are in doubt, and the rest are lost.
+func (v *Volume) decode(e *extent, out, cluster []byte) []flaw {
 	if e.kind == rotated {
 		first := min(v.BlockSize()-e.Start%v.BlockSize(), int64(len(cluster)))
 		n := copy(out, cluster[int64(len(cluster))-first:])
@@ -78,22 +78,22 @@ func (v *Volume) decode(e *extent, out, cluster []byte) []harm {
 	if !exact && n == len(out) {
 		return nil
 	}
-	h := harm{kind: ClusterCorrupt, at: nowhere}
+	fl := flaw{problem: clusterCorrupt, at: nowhere}
 	if e.device == primary && !e.inline {
-		h.at = e.at
+		fl.at = e.at
 	}
-	h.why = fmt.Sprintf("the %v cluster for offset %d does not decode to its %d bytes", e.algorithm, e.Start, e.Len())
-	return v.salvageCluster(e, n, h)
+	fl.why = fmt.Sprintf("the %v cluster for offset %d does not decode to its %d bytes", e.algorithm, e.Start, e.Len())
+	return v.salvageCluster(e, n, fl)
 }
 
-// salvageCluster gives the harm to an extent of which only n bytes decoded. Whole blocks are kept,
+// salvageCluster gives the flaw to an extent of which only n bytes decoded. Whole blocks are kept,
 // and at least one is lost, so that a rebuilt index can map both parts.
-func (v *Volume) salvageCluster(e *extent, n int, h harm) []harm {
+func (v *Volume) salvageCluster(e *extent, n int, fl flaw) []flaw {
 	kept := e.Start + max(min(int64(n), e.Len()-v.BlockSize()), 0)&^(v.BlockSize()-1)
-	h.lost = false
-	harms := addHarm(nil, h.over(region.Span{Start: e.Start, End: kept}))
-	h.lost = true
-	return append(harms, h.over(region.Span{Start: kept, End: e.End}))
+	fl.lost = false
+	flaws := addFlaw(nil, fl.over(region.Span{Start: e.Start, End: kept}))
+	fl.lost = true
+	return append(flaws, fl.over(region.Span{Start: kept, End: e.End}))
 }
 
 // clusterKey names a decoded cluster, whichever file refers to it.
@@ -129,7 +129,7 @@ type cachedCluster struct {
 	key   clusterKey
 	once  sync.Once
 	data  []byte
-	harms []harm // from the start of the extent
+	flaws []flaw // from the start of the extent
 }
 
 // get returns the entry for key. The caller fills it through its once.

@@ -19,7 +19,7 @@ type reader struct {
 	in    *inode
 	span  region.Span
 	emit  tree.Emit
-	harms []harm
+	flaws []flaw
 	// once is set for a read that no other will follow, and that gains nothing from the cache.
 	once bool
 
@@ -36,18 +36,18 @@ func (v *Volume) newReader(in *inode, span region.Span, emit tree.Emit) *reader 
 }
 
 // finish passes on the last batch, and gives up the reader.
-func (r *reader) finish(err error) ([]harm, error) {
+func (r *reader) finish(err error) ([]flaw, error) {
 	if err == nil {
 		err = r.flush()
 	}
-	harms := r.harms
+	flaws := r.flaws
 	*r = reader{batch: r.batch, raw: r.raw, out: r.out}
 	readers.Put(r)
-	return harms, err
+	return flaws, err
 }
 
 // read passes the content of span to emit, in order, leaving out holes and what is lost.
-func (v *Volume) read(in *inode, span region.Span, emit tree.Emit) ([]harm, error) {
+func (v *Volume) read(in *inode, span region.Span, emit tree.Emit) ([]flaw, error) {
 	r := v.newReader(in, span, emit)
 	for e := range v.extents(in, span) {
 		if err := r.add(e); err != nil {
@@ -58,20 +58,20 @@ func (v *Volume) read(in *inode, span region.Span, emit tree.Emit) ([]harm, erro
 }
 
 // readInto fills p from off, with zeros for what read leaves out.
-func (v *Volume) readInto(p []byte, in *inode, off int64) []harm {
+func (v *Volume) readInto(p []byte, in *inode, off int64) []flaw {
 	clear(p)
-	harms, _ := v.read(in, region.SpanOf(off, int64(len(p))), func(at int64, data []byte) error {
+	flaws, _ := v.read(in, region.SpanOf(off, int64(len(p))), func(at int64, data []byte) error {
 		copy(p[at-off:], data)
 		return nil
 	})
-	return harms
+	return flaws
 }
 
-func (r *reader) note(h harm) { r.harms = addHarm(r.harms, h.over(h.Intersect(r.span))) }
+func (r *reader) note(fl flaw) { r.flaws = addFlaw(r.flaws, fl.over(fl.Intersect(r.span))) }
 
 func (r *reader) add(e extent) error {
-	if e.harm != nil {
-		r.note(e.harm.over(e.Span))
+	if e.flaw != nil {
+		r.note(e.flaw.over(e.Span))
 	}
 	switch whole := e.Intersect(r.span) == e.Span; {
 	case e.kind == hole || e.kind == broken:
@@ -100,8 +100,8 @@ func (r *reader) addStored(e extent) error {
 			return err
 		}
 	}
-	for _, h := range missing {
-		r.note(h.over(h.Shift(-shift)))
+	for _, fl := range missing {
+		r.note(fl.over(fl.Shift(-shift)))
 	}
 	return nil
 }
@@ -111,11 +111,11 @@ func (r *reader) addFragment(e extent) error {
 		return err
 	}
 	shift, emit := e.at-e.Start, r.emit
-	harms, err := r.v.fragments.read(r.v, e.Intersect(r.span).Shift(shift), func(off int64, data []byte) error {
+	flaws, err := r.v.fragments.read(r.v, e.Intersect(r.span).Shift(shift), func(off int64, data []byte) error {
 		return emit(off-shift, data)
 	})
-	for _, h := range harms {
-		r.note(h.over(h.Shift(-shift)))
+	for _, fl := range flaws {
+		r.note(fl.over(fl.Shift(-shift)))
 	}
 	return err
 }
@@ -127,16 +127,16 @@ func (r *reader) addCached(e extent) error {
 	c := r.v.cache.get(r.v.keyOf(&e))
 	c.once.Do(func() {
 		c.data, r.raw = make([]byte, e.Len()), resize(r.raw, e.length)
-		for _, h := range r.unpack(&e, c.data, r.raw, r.v.readDevice(e.device, r.raw, e.at)) {
-			c.harms = append(c.harms, h.over(h.Shift(-e.Start)))
+		for _, fl := range r.unpack(&e, c.data, r.raw, r.v.readDevice(e.device, r.raw, e.at)) {
+			c.flaws = append(c.flaws, fl.over(fl.Shift(-e.Start)))
 		}
 	})
-	var harms []harm
-	for _, h := range c.harms {
-		harms = append(harms, h.over(h.Shift(e.Start)))
+	var flaws []flaw
+	for _, fl := range c.flaws {
+		flaws = append(flaws, fl.over(fl.Shift(e.Start)))
 	}
 	r.checkPlace(&e)
-	return r.deliver(e.Start, c.data, harms)
+	return r.deliver(e.Start, c.data, flaws)
 }
 
 func (r *reader) enqueue(e extent) error {
@@ -162,11 +162,11 @@ func (r *reader) flush() error {
 	r.batch = batch[:0]
 	first, last := &batch[0], &batch[len(batch)-1]
 	r.raw = resize(r.raw, last.physical().End-first.at)
-	var below, harms []harm
+	var below, flaws []flaw
 	if !first.inline {
 		below = r.v.readDevice(first.device, r.raw, first.at)
-	} else if h := r.in.readRecord(r.raw, first.at); h != nil {
-		below = []harm{h.over(first.physical())}
+	} else if fl := r.in.readRecord(r.raw, first.at); fl != nil {
+		below = []flaw{fl.over(first.physical())}
 	}
 	out := r.raw
 	if len(batch) > 1 || first.kind != stored {
@@ -176,38 +176,38 @@ func (r *reader) flush() error {
 	for i := range batch {
 		e := &batch[i]
 		from := e.physical().Shift(-first.at)
-		harms = append(harms, r.unpack(e, out[e.Start-first.Start:e.End-first.Start], r.raw[from.Start:from.End], below)...)
+		flaws = append(flaws, r.unpack(e, out[e.Start-first.Start:e.End-first.Start], r.raw[from.Start:from.End], below)...)
 		r.checkPlace(e)
 	}
-	return r.deliver(first.Start, out, harms)
+	return r.deliver(first.Start, out, flaws)
 }
 
-// unpack turns an extent's raw bytes into out. below is the harm to the device around them.
-func (r *reader) unpack(e *extent, out, raw []byte, below []harm) (harms []harm) {
+// unpack turns an extent's raw bytes into out. below is the flaw to the device around them.
+func (r *reader) unpack(e *extent, out, raw []byte, below []flaw) (flaws []flaw) {
 	if e.kind == stored {
 		if &out[0] != &raw[0] {
 			copy(out, raw)
 		}
-		for _, h := range below {
-			harms = addHarm(harms, h.over(h.Intersect(e.physical()).Shift(e.Start-e.at)))
+		for _, fl := range below {
+			flaws = addFlaw(flaws, fl.over(fl.Intersect(e.physical()).Shift(e.Start-e.at)))
 		}
-		return harms
+		return flaws
 	}
-	h := worst(below, e.physical())
+	fl := worst(below, e.physical())
 	switch {
-	case h == nil:
+	case fl == nil:
 		return r.v.decode(e, out, raw)
-	case !h.lost:
-		return append(r.v.decode(e, out, raw), h.over(e.Span))
-	case e.kind == encoded && h.Start > e.at:
-		harms = r.v.salvageCluster(e, codecs[e.algorithm].prefix(out, unpadded(raw[:h.Start-e.at])), *h)
-		// A cut harms nothing before it, so what decodes is as good as any other data.
-		if h.kind == Truncated && len(below) == 1 {
-			return harms[len(harms)-1:]
+	case !fl.lost:
+		return append(r.v.decode(e, out, raw), fl.over(e.Span))
+	case e.kind == encoded && fl.Start > e.at:
+		flaws = r.v.salvageCluster(e, codecs[e.algorithm].prefix(out, unpadded(raw[:fl.Start-e.at])), *fl)
+		// A cut flaws nothing before it, so what decodes is as good as any other data.
+		if fl.problem == truncated && len(below) == 1 {
+			return flaws[len(flaws)-1:]
 		}
-		return harms
+		return flaws
 	}
-	return []harm{h.over(e.Span)}
+	return []flaw{fl.over(e.Span)}
 }
 
 // checkPlace doubts file data for where it lies.
@@ -217,13 +217,13 @@ func (r *reader) checkPlace(e *extent) {
 	}
 	if !e.inline && r.v.metadata.Overlaps(e.physical()) {
 		why := fmt.Sprintf("the data for offset %d of inode %v lies on metadata", e.Start, r.in.nid)
-		r.note(harm{e.Span, OverlapsMetadata, false, e.at, why})
+		r.note(flaw{e.Span, overlapsMetadata, false, e.at, why})
 	}
 	if e.kind == encoded {
 		return
 	}
-	if r.v.guessed && (!e.inline || r.in.size > 1<<minBlockBits) {
-		r.note(harm{e.Span, SuperblockLost, false, nowhere, "the block size is a guess"})
+	if r.v.unsureOfBlockSize && (!e.inline || r.in.size > 1<<minBlockBits) {
+		r.note(flaw{e.Span, superblockLost, false, nowhere, "the block size is a guess"})
 	}
 	for _, wipe := range r.v.wipesIn(e.physical()) {
 		if e.kind == stored {
@@ -235,15 +235,15 @@ func (r *reader) checkPlace(e *extent) {
 }
 
 // deliver emits the wanted parts of data that are not lost.
-func (r *reader) deliver(off int64, data []byte, harms []harm) error {
+func (r *reader) deliver(off int64, data []byte, flaws []flaw) error {
 	wanted := region.SpanOf(off, int64(len(data))).Intersect(r.span)
-	if len(harms) == 0 {
+	if len(flaws) == 0 {
 		return r.emit(wanted.Start, data[wanted.Start-off:wanted.End-off])
 	}
 	var lost region.Spans
-	for _, h := range harms {
-		if r.note(h); h.lost {
-			lost = lost.Add(h.Span)
+	for _, fl := range flaws {
+		if r.note(fl); fl.lost {
+			lost = lost.Add(fl.Span)
 		}
 	}
 	for _, part := range lost.Gaps(wanted) {

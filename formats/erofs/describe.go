@@ -4,15 +4,14 @@ import (
 	"fmt"
 	"time"
 
-	"flashck/internal/layer"
-
 	"flashck/internal/display"
+	"flashck/internal/layer"
 	"flashck/internal/region"
 )
 
 // Describe gives what the superblock says.
-func (e *filesystem) Describe() layer.Description {
-	v := e.Volume
+func (fs *filesystem) Describe() layer.Description {
+	v := fs.volume
 	summary := fmt.Sprintf("EROFS, %s in blocks of %s", display.Size(v.Size()), display.Size(v.BlockSize()))
 	facts := []layer.Fact{layer.FactOf("size", layer.Bytes(v.Size())), layer.FactOf("block_size", layer.Bytes(v.BlockSize())), layer.FactOf("layout_inferred", layer.Bool(v.Inferred))}
 	if v.Inferred {
@@ -42,9 +41,9 @@ func (e *filesystem) Describe() layer.Description {
 }
 
 // BlockMap shows metadata, data and damage.
-func (e *filesystem) BlockMap() layer.BlockMap {
-	usage := e.Volume.Usage()
-	return layer.NewBlockMap("block", e.Volume.BlockSize(), e.size).Fill(e.size, func(span region.Span) layer.Cell {
+func (fs *filesystem) BlockMap() layer.BlockMap {
+	usage := fs.volume.Usage()
+	return layer.NewBlockMap("block", fs.volume.BlockSize(), fs.size).Fill(fs.size, func(span region.Span) layer.Cell {
 		cell := layer.Cell{State: layer.CellFree}
 		if usage.Metadata.Overlaps(span) {
 			cell = layer.Cell{State: layer.CellUsed, Owner: "metadata"}

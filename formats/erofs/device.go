@@ -15,7 +15,7 @@ const primary deviceID = 0
 
 type device struct {
 	blocks int64         // zero if unknown
-	doubt  *harm         // set if data may be the wrong file
+	doubt  *flaw         // set if data may be the wrong file
 	mapped region.Span   // where it appears among the image's own addresses, if it does
 	data   region.Region // nil if it was not supplied
 }
@@ -81,52 +81,52 @@ func (v *Volume) locate(id deviceID, at int64) (deviceID, int64) {
 	return primary, at
 }
 
-// absent gives the harm to the parts of span that a device does not hold.
-func (v *Volume) absent(id deviceID, span region.Span) []harm {
+// absent gives the flaw to the parts of span that a device does not hold.
+func (v *Volume) absent(id deviceID, span region.Span) []flaw {
 	from := func(start int64) region.Span { return region.Span{Start: max(start, span.Start), End: span.End} }
-	var harms []harm
+	var flaws []flaw
 	switch {
 	case id == primary:
 		if cut := from(v.image.Size()).Intersect(region.Span{End: v.Size()}); !cut.Empty() {
-			harms = append(harms, harm{cut, Truncated, true, v.image.Size(), "it lies past the end of the dump"})
+			flaws = append(flaws, flaw{cut, truncated, true, v.image.Size(), "it lies past the end of the dump"})
 		}
 		if wild := from(v.Size()); !wild.Empty() {
-			harms = append(harms, damage(OutOfRange, nowhere, "address %#x lies past the image's end at %#x", wild.Start, v.Size()).over(wild))
+			flaws = append(flaws, damage(outOfRange, nowhere, "address %#x lies past the image's end at %#x", wild.Start, v.Size()).over(wild))
 		}
 	case int(id) > len(v.devices):
-		harms = append(harms, damage(OutOfRange, nowhere, "device %d is named, and the image has %d", id, len(v.devices)).over(span))
+		flaws = append(flaws, damage(outOfRange, nowhere, "device %d is named, and the image has %d", id, len(v.devices)).over(span))
 	case v.devices[id-1].data == nil:
-		harms = append(harms, damage(deviceMissing, nowhere, "device %d was not supplied", id).over(span))
+		flaws = append(flaws, damage(deviceMissing, nowhere, "device %d was not supplied", id).over(span))
 	default:
 		size := v.devices[id-1].data.Size()
 		if cut := from(size); !cut.Empty() {
-			harms = append(harms, damage(DeviceShort, nowhere, "device %d ends at %#x, and data reaches %#x", id, size, span.End).over(cut))
+			flaws = append(flaws, damage(deviceShort, nowhere, "device %d ends at %#x, and data reaches %#x", id, size, span.End).over(cut))
 		}
 	}
-	return harms
+	return flaws
 }
 
-// readDevice fills p, with zeros for what is absent, and returns the harm in the device's offsets.
-func (v *Volume) readDevice(id deviceID, p []byte, off int64) []harm {
+// readDevice fills p, with zeros for what is absent, and returns the flaw in the device's offsets.
+func (v *Volume) readDevice(id deviceID, p []byte, off int64) []flaw {
 	held := region.SpanOf(off, int64(len(p)))
-	harms := v.absent(id, held)
-	if len(harms) > 0 {
-		held.End = harms[0].Start
+	flaws := v.absent(id, held)
+	if len(flaws) > 0 {
+		held.End = flaws[0].Start
 		clear(p[held.Len():])
 	}
 	if held.Empty() {
-		return harms
+		return flaws
 	}
 	source := v.image
 	if id != primary {
 		source = v.devices[id-1].data
 		if doubt := v.devices[id-1].doubt; doubt != nil {
-			harms = append(harms, doubt.over(held))
+			flaws = append(flaws, doubt.over(held))
 		}
 	}
 	region.Read(source, p[:held.Len()], off)
 	for _, span := range source.Doubtful(held) {
-		harms = append(harms, harm{span, doubtedBelow, false, nowhere, "it lies in bytes that were not read reliably"})
+		flaws = append(flaws, flaw{span, doubtedBelow, false, nowhere, "it lies in bytes that were not read reliably"})
 	}
-	return harms
+	return flaws
 }

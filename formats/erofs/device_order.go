@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"flashck/internal/region"
+	"flashck/internal/round"
 )
 
 // matchDevices gives each file to the device that has its size, so that their order does not
@@ -26,7 +27,7 @@ func (v *Volume) matchDevices(given []region.Region) {
 		}
 	}
 	var rest []*device
-	var doubt *harm
+	var doubt *flaw
 	for i := range v.devices {
 		d := &v.devices[i]
 		if d.data != nil || len(rest) == len(unmatched) {
@@ -35,8 +36,7 @@ func (v *Volume) matchDevices(given []region.Region) {
 		d.data = unmatched[len(rest)]
 		rest = append(rest, d)
 		if size := v.bytes(d.blocks); doubt == nil && d.data.Size() < size {
-			doubt = damage(DeviceShort, nowhere, "device %d should have %d bytes, and the file that was given for it has %d", i+1, size, d.data.Size())
-			doubt.lost = false
+			doubt = uncertainty(deviceShort, nowhere, "device %d should have %d bytes, and the file that was given for it has %d", i+1, size, d.data.Size())
 		}
 	}
 	for _, d := range rest {
@@ -47,7 +47,7 @@ func (v *Volume) matchDevices(given []region.Region) {
 
 // hasSizeOf allows for a last block that is only partly there, which tools count either way.
 func (v *Volume) hasSizeOf(d *device, file region.Region) bool {
-	return d.blocks > 0 && (file.Size()>>v.blockBits == d.blocks || ceilDiv(file.Size(), v.BlockSize()) == d.blocks)
+	return d.blocks > 0 && (file.Size()>>v.blockBits == d.blocks || round.Units(file.Size(), v.BlockSize()) == d.blocks)
 }
 
 // unconfirmedDevices counts the given files whose size does not show which device they are.

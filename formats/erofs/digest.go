@@ -48,36 +48,35 @@ func parseDigest(value string) []byte {
 }
 
 // readDigested is read for all of a file that has a digest. A mismatch puts all of it in doubt.
-func (v *Volume) readDigested(in *inode, digest []byte, emit tree.Emit) ([]harm, error) {
+func (v *Volume) readDigested(in *inode, digest []byte, emit tree.Emit) ([]flaw, error) {
 	sum, hashed := sha256.New(), int64(0)
-	harms, err := v.read(in, tree.All, func(off int64, data []byte) error {
+	flaws, err := v.read(in, tree.All, func(off int64, data []byte) error {
 		hashZeros(sum, off-hashed)
 		sum.Write(data)
 		hashed = off + int64(len(data))
 		return emit(off, data)
 	})
-	if err != nil || worst(harms, tree.All).isLost() {
-		return harms, err
+	if err != nil || worst(flaws, tree.All).isLost() {
+		return flaws, err
 	}
 	if hashZeros(sum, in.length-hashed); !bytes.Equal(sum.Sum(nil), digest) {
-		h := damage(DigestMismatch, in.origin(), "the content of inode %v does not match its SHA-256 digest", in.nid)
-		h.lost = false
-		return append(harms, h.over(region.Span{End: in.length})), nil
+		fl := uncertainty(digestMismatch, in.origin(), "the content of inode %v does not match its SHA-256 digest", in.nid)
+		return append(flaws, fl.over(region.Span{End: in.length})), nil
 	}
 	// The digest vouches for what only the medium put in doubt.
-	return slices.DeleteFunc(harms, func(h harm) bool { return h.kind == doubtedBelow }), nil
+	return slices.DeleteFunc(flaws, func(fl flaw) bool { return fl.problem == doubtedBelow }), nil
 }
 
 // mismatch tests a digest for those who read only part of a file. It reads all of the file, once.
-func (v *Volume) mismatch(in *inode, digest []byte) *harm {
-	test, _ := v.digests.LoadOrStore(in.nid, sync.OnceValue(func() *harm {
-		harms, _ := v.readDigested(in, digest, discard)
-		if last := len(harms) - 1; last >= 0 && harms[last].kind == DigestMismatch {
-			return &harms[last]
+func (v *Volume) mismatch(in *inode, digest []byte) *flaw {
+	test, _ := v.digests.LoadOrStore(in.nid, sync.OnceValue(func() *flaw {
+		flaws, _ := v.readDigested(in, digest, discard)
+		if last := len(flaws) - 1; last >= 0 && flaws[last].problem == digestMismatch {
+			return &flaws[last]
 		}
 		return nil
 	}))
-	return test.(func() *harm)()
+	return test.(func() *flaw)()
 }
 
 var zeros [64 << 10]byte

@@ -5,6 +5,7 @@ import (
 	"math"
 
 	"flashck/internal/region"
+	"flashck/internal/round"
 )
 
 type extentKind uint8
@@ -28,12 +29,12 @@ type extent struct {
 	device    deviceID
 	at        int64 // in the device, the inode's area or the packed inode
 	length    int64 // of what is kept there, with any padding
-	// harm says why it is broken; on any other kind, why the mapping is in doubt.
-	harm *harm
+	// flaw says why it is broken; on any other kind, why the mapping is in doubt.
+	flaw *flaw
 }
 
-func brokenExtent(start, end int64, h *harm) extent {
-	return extent{Span: region.Span{Start: start, End: end}, kind: broken, harm: h}
+func brokenExtent(start, end int64, fl *flaw) extent {
+	return extent{Span: region.Span{Start: start, End: end}, kind: broken, flaw: fl}
 }
 
 // physical is the bytes that decoding the extent needs.
@@ -105,7 +106,7 @@ func (v *Volume) flatExtents(in *inode, yield func(extent) bool) {
 	split := v.inlineStart(in)
 	blocks := v.blockExtent(region.Span{End: split}, in.data, in.dataHigh, v.has(feature48Bit))
 	if split > 0 && blocks.kind == hole && (in.layout == flatInline || !v.has(feature48Bit)) {
-		blocks = brokenExtent(0, split, damage(OutOfRange, in.origin(), "inode %v has %d bytes in blocks, and no first block", in.nid, split))
+		blocks = brokenExtent(0, split, damage(outOfRange, in.origin(), "inode %v has %d bytes in blocks, and no first block", in.nid, split))
 	}
 	if yield(blocks) && split < in.size {
 		yield(v.inlineExtent(in, extent{Span: region.Span{Start: split, End: in.size}, kind: stored, at: in.tail(), length: in.size - split}))
@@ -115,7 +116,7 @@ func (v *Volume) flatExtents(in *inode, yield func(extent) bool) {
 // inlineExtent marks e as part of the inode's record, where it must keep to one block.
 func (v *Volume) inlineExtent(in *inode, e extent) extent {
 	if e.at%v.BlockSize()+e.length > v.BlockSize() {
-		return brokenExtent(e.Start, e.End, damage(InodeInvalid, in.origin(), "inode %v has %d bytes of inline data that cross a block boundary", in.nid, e.length))
+		return brokenExtent(e.Start, e.End, damage(inodeInvalid, in.origin(), "inode %v has %d bytes of inline data that cross a block boundary", in.nid, e.length))
 	}
 	e.inline = true
 	return e
@@ -128,7 +129,7 @@ func (v *Volume) chunkTable(in *inode) chunkTable {
 	if in.data&chunkIndexes != 0 {
 		entrySize = 8
 	}
-	return chunkTable{roundUp(in.tail(), entrySize), entrySize, v.BlockSize() << (in.data & chunkShiftBits)}
+	return chunkTable{round.Up(in.tail(), entrySize), entrySize, v.BlockSize() << (in.data & chunkShiftBits)}
 }
 
 func (v *Volume) chunkExtents(in *inode, from int64, yield func(extent) bool) {
@@ -136,9 +137,9 @@ func (v *Volume) chunkExtents(in *inode, from int64, yield func(extent) bool) {
 	entry := make([]byte, table.entrySize)
 	for n := from / table.chunkSize; n*table.chunkSize < in.size; n++ {
 		span := region.Span{Start: n * table.chunkSize, End: min((n+1)*table.chunkSize, in.size)}
-		h := in.readRecord(entry, table.start+n*table.entrySize)
-		if h.isLost() {
-			yield(brokenExtent(span.Start, in.size, h))
+		fl := in.readRecord(entry, table.start+n*table.entrySize)
+		if fl.isLost() {
+			yield(brokenExtent(span.Start, in.size, fl))
 			return
 		}
 		var e extent
@@ -148,7 +149,7 @@ func (v *Volume) chunkExtents(in *inode, from int64, yield func(extent) bool) {
 			e = v.blockExtent(span, le.Uint32(entry[4:]), le.Uint16(entry), in.data&chunkWide != 0)
 			e.device = deviceID(le.Uint16(entry[2:]))
 		}
-		if e.harm = h; !yield(e) {
+		if e.flaw = fl; !yield(e) {
 			return
 		}
 	}

@@ -4,7 +4,6 @@ import (
 	"io"
 
 	"flashck/internal/layer"
-
 	"flashck/internal/region"
 	"flashck/internal/tree"
 )
@@ -22,7 +21,7 @@ func Format(devices []region.Region) layer.Format {
 
 // filesystem is the content of a node.
 type filesystem struct {
-	Volume *Volume
+	volume *Volume
 	size   int64 // of its node's region
 }
 
@@ -38,15 +37,15 @@ func nodeOf(v *Volume, r region.Region) *layer.Node {
 func (*filesystem) Format() layer.Name { return "erofs" }
 
 // Tree has only the live view: nothing is ever deleted from an EROFS image.
-func (e *filesystem) Tree(view layer.View) (tree.Tree, error) {
+func (fs *filesystem) Tree(view layer.View) (tree.Tree, error) {
 	if view != layer.Live {
 		return nil, layer.ErrNoView
 	}
-	return e.Volume.Tree()
+	return fs.volume.Tree()
 }
 
 // FilesAt lists the paths whose inode, entries or data lie in spans.
-func (e *filesystem) FilesAt(spans region.Spans) []string { return e.Volume.FilesAt(spans) }
+func (fs *filesystem) FilesAt(spans region.Spans) []string { return fs.volume.FilesAt(spans) }
 
 // Decoded is for layer.Decoded.
-func (e *filesystem) Decoded() *Volume { return e.Volume }
+func (fs *filesystem) Decoded() *Volume { return fs.volume }

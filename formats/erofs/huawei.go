@@ -30,7 +30,7 @@ func huaweiEntry(head entry, flags uint16) entry {
 }
 
 // compareRepeat tests an entry that repeats the head of its cluster.
-func (x *index) compareRepeat(c *cluster, unit int64, e entry) *harm {
+func (x *index) compareRepeat(c *cluster, unit int64, e entry) *flaw {
 	sameStart := e.back == unit-c.unit && e.offset == c.offset
 	sameBlock := e.block == c.block
 	switch {
@@ -47,8 +47,8 @@ func (v *Volume) hasHuaweiIndex(in *inode) bool {
 	if in.layout != fullIndex || in.size <= 1<<huaweiUnitBits {
 		return false
 	}
-	m, h := v.readMapHeader(in)
-	if h != nil || !m.mayBeHuawei() {
+	m, fl := v.readMapHeader(in)
+	if fl != nil || !m.mayBeHuawei() {
 		return false
 	}
 	x := &index{mapHeader: m}
@@ -65,6 +65,6 @@ func (w *walker) checkDotless() {
 		return
 	}
 	for _, in := range w.dotless {
-		w.record(DirEntry, in, `directory %v lacks "." or ".."`, in.nid)
+		w.record(dirEntry, in, `directory %v lacks "." or ".."`, in.nid)
 	}
 }

@@ -82,8 +82,8 @@ func (w *walker) entriesOf(in *inode) (all []dirent) {
 	for off := int64(0); off < in.size && w.budget > size; off += size {
 		block := make([]byte, min(size, in.size-off))
 		w.budget -= int64(len(block))
-		entries, h := w.v.readDirBlock(in, block, off)
-		if all = append(all, entries...); h != nil {
+		entries, fl := w.v.readDirBlock(in, block, off)
+		if all = append(all, entries...); fl != nil {
 			break
 		}
 	}

@@ -1,6 +1,9 @@
 package erofs
 
-import "flashck/internal/region"
+import (
+	"flashck/internal/region"
+	"flashck/internal/round"
+)
 
 // entryType says whether an extent starts in a logical cluster, and how that extent is kept.
 type entryType uint8
@@ -39,14 +42,14 @@ type index struct {
 	// A compact index comes in packs of 2 or 16 entries. This is the last that was read.
 	pack      [16]entry
 	packUnits region.Span
-	packHarm  *harm
+	packFlaw  *flaw
 }
 
 // packOf finds a compact entry: 2-entry packs lead up to a 32-byte boundary, 16-entry packs
 // follow if they are allowed, and 2-entry packs take the rest.
 func (m *mapHeader) packOf(unit int64) (bytes, units region.Span) {
-	leading, dense := (roundUp(m.body, packAlign)-m.body)/4, int64(0)
-	if total := ceilDiv(m.in.size, m.v.BlockSize()); m.has(adviseDense) && total > leading {
+	leading, dense := (round.Up(m.body, packAlign)-m.body)/4, int64(0)
+	if total := round.Units(m.in.size, m.v.BlockSize()); m.has(adviseDense) && total > leading {
 		dense = (total - leading) &^ 15
 	}
 	if unit >= leading && unit < leading+dense {
@@ -69,15 +72,15 @@ func (m *mapHeader) indexEnd() int64 {
 	return last.End
 }
 
-func (x *index) entry(unit int64) (entry, *harm) {
+func (x *index) entry(unit int64) (entry, *flaw) {
 	if x.in.layout == compactIndex {
 		if unit < x.packUnits.Start || unit >= x.packUnits.End {
 			x.loadPack(unit)
 		}
-		return x.pack[unit-x.packUnits.Start], x.packHarm
+		return x.pack[unit-x.packUnits.Start], x.packFlaw
 	}
 	var b [fullEntrySize]byte
-	h := x.in.readRecord(b[:], x.body+fullIndexGap+fullEntrySize*unit)
+	fl := x.in.readRecord(b[:], x.body+fullIndexGap+fullEntrySize*unit)
 	flags := le.Uint16(b[:])
 	e := entry{kind: entryType(flags & 3), partial: flags&partialFlag != 0}
 	if e.kind == nonHead {
@@ -89,7 +92,7 @@ func (x *index) entry(unit int64) (entry, *harm) {
 	if e.kind == headSecond && x.mayBeHuawei() {
 		e = huaweiEntry(e, flags)
 	}
-	return e, h
+	return e, fl
 }
 
 func (e *entry) setDistance(field int64) {
@@ -105,15 +108,15 @@ func (x *index) loadPack(unit int64) {
 	var span region.Span
 	span, x.packUnits = x.packOf(unit)
 	var b [packAlign]byte
-	x.packHarm = x.in.readRecord(b[:span.Len()], span.Start)
+	x.packFlaw = x.in.readRecord(b[:span.Len()], span.Start)
 	count := x.packUnits.Len()
 	width, valueBits := (span.Len()-4)*8/count, max(x.unitBits, 12)
 	switch {
-	case x.packHarm.isLost():
+	case x.packFlaw.isLost():
 	case int64(valueBits)+2 > width:
-		x.packHarm = x.corrupt("has logical clusters of 2^%d bytes, too large for a compact index", x.unitBits)
+		x.packFlaw = x.corrupt("has logical clusters of 2^%d bytes, too large for a compact index", x.unitBits)
 	case x.packUnits.Start > 0 && region.IsZero(b[:]):
-		x.packHarm = x.corrupt("has a blank index at offset %d", x.packUnits.Start<<x.unitBits)
+		x.packFlaw = x.corrupt("has a blank index at offset %d", x.packUnits.Start<<x.unitBits)
 	}
 	block := int64(le.Uint32(b[span.Len()-4:]))
 	if !x.has(adviseBig1) {
@@ -141,8 +144,8 @@ func (x *index) loadPack(unit int64) {
 // rewind finds where to start so that the extent that holds off, and the one before, are whole.
 func (x *index) rewind(off int64) int64 {
 	for unit, heads := off>>x.unitBits, 0; unit > 0; unit-- {
-		e, h := x.entry(unit)
-		if h.isLost() {
+		e, fl := x.entry(unit)
+		if fl.isLost() {
 			break
 		}
 		if e.kind != nonHead && unit<<x.unitBits+e.offset <= off {
@@ -159,23 +162,23 @@ type cluster struct {
 	entry       // its head
 	unit  int64 // of its head
 	reach int64 // the furthest unit that its entries take for the next head
-	harm  *harm
+	flaw  *flaw
 }
 
-func (c *cluster) note(h *harm) { c.harm = worse(c.harm, h) }
+func (c *cluster) note(fl *flaw) { c.flaw = worse(c.flaw, fl) }
 
 func (x *index) extents(from int64, yield func(extent) bool) {
 	first := x.rewind(from)
 	var open cluster
 	start, nextBlock := first<<x.unitBits, int64(-1)
 	for unit := first; unit < x.units(); unit++ {
-		e, h := x.entry(unit)
-		if h.isLost() {
-			yield(brokenExtent(start, x.in.size, h))
+		e, fl := x.entry(unit)
+		if fl.isLost() {
+			yield(brokenExtent(start, x.in.size, fl))
 			return
 		}
 		if unit == 0 && (e.kind == nonHead || e.offset != 0) {
-			open.harm = x.corrupt("has no extent at its start")
+			open.flaw = x.corrupt("has no extent at its start")
 			continue
 		}
 		if e.kind != nonHead && e.offset >= 1<<x.unitBits {
@@ -183,7 +186,7 @@ func (x *index) extents(from int64, yield func(extent) bool) {
 			continue
 		}
 		if e.kind == nonHead {
-			open.note(h)
+			open.note(fl)
 			x.extend(&open, unit, e)
 			continue
 		}
@@ -197,7 +200,7 @@ func (x *index) extents(from int64, yield func(extent) bool) {
 		if unit > first && !yield(x.close(&open, region.Span{Start: start, End: end}, &nextBlock)) {
 			return
 		}
-		open, start = cluster{entry: e, unit: unit, harm: h}, end
+		open, start = cluster{entry: e, unit: unit, flaw: fl}, end
 	}
 	yield(x.close(&open, region.Span{Start: start, End: x.in.size}, &nextBlock))
 }
@@ -208,7 +211,7 @@ func (x *index) extend(c *cluster, unit int64, e entry) {
 	switch {
 	case e.repeats:
 		c.note(x.compareRepeat(c, unit, e))
-	case c.harm != nil && (c.harm.lost || unit > c.unit+1):
+	case c.flaw != nil && (c.flaw.lost || unit > c.unit+1):
 	case e.back > unit-c.unit, e.counted && !x.has(adviseBig1|adviseBig2):
 		c.note(x.doubt("has an index entry at offset %d that does not lead back to its extent", unit<<x.unitBits))
 	case unit == c.unit+1:
@@ -219,10 +222,10 @@ func (x *index) extend(c *cluster, unit int64, e entry) {
 // close makes the extent of a cluster. nextBlock is where the one before it ended, if that is known.
 func (x *index) close(c *cluster, span region.Span, nextBlock *int64) extent {
 	follows := *nextBlock < 0 || *nextBlock == c.block
-	if *nextBlock = -1; c.harm.isLost() {
-		return brokenExtent(span.Start, span.End, c.harm)
+	if *nextBlock = -1; c.flaw.isLost() {
+		return brokenExtent(span.Start, span.End, c.flaw)
 	}
-	e := extent{Span: span, kind: encoded, partial: c.partial, at: x.v.bytes(c.block), length: x.v.BlockSize(), harm: c.harm}
+	e := extent{Span: span, kind: encoded, partial: c.partial, at: x.v.bytes(c.block), length: x.v.BlockSize(), flaw: c.flaw}
 	big := adviseBig2
 	switch c.kind {
 	case headFirst:
@@ -247,8 +250,8 @@ func (x *index) close(c *cluster, span region.Span, nextBlock *int64) extent {
 	}
 	*nextBlock = c.block + e.length>>x.v.blockBits
 	// A compact index lays its clusters back to back, and nothing else vouches for a stored one.
-	if e.kind == stored && x.in.layout == compactIndex && !follows && e.harm == nil {
-		e.harm = x.doubt("has an uncompressed cluster at offset %d that does not follow the one before", span.Start)
+	if e.kind == stored && x.in.layout == compactIndex && !follows && e.flaw == nil {
+		e.flaw = x.doubt("has an uncompressed cluster at offset %d that does not follow the one before", span.Start)
 	}
 	if e.kind == stored && x.has(adviseInterlaced) {
 		e.kind = rotated

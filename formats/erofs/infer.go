@@ -8,6 +8,7 @@ import (
 
 	"flashck/internal/codec"
 	"flashck/internal/region"
+	"flashck/internal/round"
 )
 
 const (
@@ -183,7 +184,7 @@ func (t *trial) score() int {
 			continue
 		}
 		next, _ := slices.BinarySearch(t.inodes, in.nid+1)
-		if slots := NID(ceilDiv(t.recordEnd(in)-in.at, slotSize)); next < len(t.inodes) {
+		if slots := NID(round.Units(t.recordEnd(in)-in.at, slotSize)); next < len(t.inodes) {
 			switch room := t.inodes[next] - in.nid; {
 			case slots == room:
 				score++

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"flashck/internal/region"
+	"flashck/internal/round"
 	"flashck/internal/tree"
 )
 
@@ -34,7 +35,7 @@ func (t *trial) complete(hint *Superblock) *Volume {
 	t.inferXattrBase(hint.xattrBase)
 	t.reopen()
 	t.inferPrefixes(hint)
-	t.Inferred, t.guessed = true, t.narrow
+	t.Inferred, t.unsureOfBlockSize = true, t.narrow
 	return t.Volume
 }
 
@@ -140,7 +141,7 @@ func (t *trial) inferSize(hint *Superblock) {
 			}
 		}
 	}
-	t.Blocks = ceilDiv(present, t.BlockSize())
+	t.Blocks = round.Units(present, t.BlockSize())
 	if hint.Size() >= max(within, t.slots[0]+slotSize) && (hint.Size() <= present || beyond > 0) {
 		t.Blocks = hint.Blocks
 	}
@@ -185,7 +186,7 @@ func (t *trial) sampleXattrs() []xattrBody {
 	}
 	var bodies []xattrBody
 	for _, in := range t.readAll(spread(with)) {
-		if body, h := t.readXattrBody(in); !h.isLost() {
+		if body, fl := t.readXattrBody(in); !fl.isLost() {
 			bodies = append(bodies, body)
 		}
 	}
@@ -206,7 +207,7 @@ func (t *trial) inferXattrBase(hint int64) {
 		bad := 0
 		for _, id := range ids {
 			raw, _, _ := t.readShared(id)
-			if _, problem := t.resolve(raw); (problem != "" || raw.index == 0) && raw.index&^3 != longPrefixFlag {
+			if _, why := t.resolve(raw); (why != "" || raw.index == 0) && raw.index&^3 != longPrefixFlag {
 				if bad++; 2*bad >= len(ids) {
 					return false
 				}
@@ -249,7 +250,7 @@ func (t *trial) inferPrefixes(hint *Superblock) {
 		t.prefixes = readPrefixes(a, at, longPrefixFlag)
 		wrong := 0
 		for _, u := range uses {
-			if x, problem := t.resolve(u.rawXattr); problem != "" || u.filter&x.filterBit() != 0 || !printable(x.rest) {
+			if x, why := t.resolve(u.rawXattr); why != "" || u.filter&x.filterBit() != 0 || !printable(x.rest) {
 				if wrong++; 4*wrong >= len(uses) {
 					return false
 				}

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 
+	"flashck/internal/round"
 	"flashck/internal/tree"
 )
 
@@ -118,32 +119,32 @@ func (s *Superblock) decodeInode(b []byte) inode {
 
 // readInode returns nil and the reason if there is no inode at nid. With an inode, it may also
 // return a doubt.
-func (v *Volume) readInode(nid NID) (*inode, *harm) {
+func (v *Volume) readInode(nid NID) (*inode, *flaw) {
 	if nid.synthetic() {
-		return nil, damage(InodeLost, nowhere, "nid %v lies outside the image", nid)
+		return nil, damage(inodeLost, nowhere, "nid %v lies outside the image", nid)
 	}
 	a, at := v.place(nid)
 	var b [extendedSize]byte
-	h := a.read(b[:slotSize], at)
-	if !h.isLost() && b[0]&formatExtended != 0 {
-		h = a.read(b[:], at)
+	fl := a.read(b[:slotSize], at)
+	if !fl.isLost() && b[0]&formatExtended != 0 {
+		fl = a.read(b[:], at)
 	}
 	switch {
-	case h.isLost() && h.kind == OutOfRange:
-		return nil, damage(InodeLost, nowhere, "nid %v lies outside the image", nid)
-	case h.isLost():
-		return nil, h
+	case fl.isLost() && fl.problem == outOfRange:
+		return nil, damage(inodeLost, nowhere, "nid %v lies outside the image", nid)
+	case fl.isLost():
+		return nil, fl
 	case isBlank(b[:slotSize]):
-		return nil, damage(InodeLost, a.origin(at), "inode %v is blank", nid)
+		return nil, damage(inodeLost, a.origin(at), "inode %v is blank", nid)
 	case !plausibleInode(b[:]):
-		return nil, damage(InodeLost, a.origin(at), "inode %v has the impossible format %#x or mode %#o", nid, le.Uint16(b[:]), le.Uint16(b[4:]))
+		return nil, damage(inodeLost, a.origin(at), "inode %v has the impossible format %#x or mode %#o", nid, le.Uint16(b[:]), le.Uint16(b[4:]))
 	}
 	in := v.decodeInode(b[:])
 	in.nid, in.area, in.at = nid, a, at
 	if in.size < 0 || in.size > maxOffset {
-		return nil, damage(InodeLost, in.origin(), "inode %v has the impossible size %#x", nid, uint64(in.size))
+		return nil, damage(inodeLost, in.origin(), "inode %v has the impossible size %#x", nid, uint64(in.size))
 	}
-	return &in, h
+	return &in, fl
 }
 
 func (v *Volume) place(nid NID) (*area, int64) {
@@ -165,9 +166,9 @@ func (in *inode) compressed() bool { return in.layout == fullIndex || in.layout 
 func (in *inode) tail() int64 { return in.at + in.headerSize + in.xattrSize }
 
 // readRecord reads part of what follows the inode.
-func (in *inode) readRecord(p []byte, off int64) *harm {
+func (in *inode) readRecord(p []byte, off int64) *flaw {
 	if off+int64(len(p)) > in.limit {
-		return damage(InodeInvalid, in.origin(), "inode %v runs into the next one", in.nid)
+		return damage(inodeInvalid, in.origin(), "inode %v runs into the next one", in.nid)
 	}
 	return in.area.read(p, off)
 }
@@ -181,10 +182,10 @@ func (v *Volume) recordEnd(in *inode) int64 {
 		return in.tail() + in.size - v.inlineStart(in)
 	case in.layout == chunked:
 		table := v.chunkTable(in)
-		return table.start + table.entrySize*ceilDiv(in.size, table.chunkSize)
+		return table.start + table.entrySize*round.Units(in.size, table.chunkSize)
 	}
-	header, h := v.readMapHeader(in)
-	if h.isLost() {
+	header, fl := v.readMapHeader(in)
+	if fl.isLost() {
 		return in.tail()
 	}
 	return header.end()

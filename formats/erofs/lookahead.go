@@ -16,7 +16,7 @@ const (
 )
 
 // A lookahead keeps the other cores busy while one walks the directories for a check. It decodes
-// the large files that the walk has met, and remembers the parts that came out with no harm.
+// the large files that the walk has met, and remembers the parts that came out with no flaw.
 type lookahead struct {
 	queue  chan part
 	budget *budget
@@ -78,7 +78,7 @@ func (l *lookahead) decode(v *Volume, p part) {
 		}
 		_ = r.add(e) // only emit can fail
 	}
-	if harms, _ := r.finish(nil); len(harms) == 0 {
+	if flaws, _ := r.finish(nil); len(flaws) == 0 {
 		l.mu.Lock()
 		defer l.mu.Unlock()
 		l.sound[p] = true

@@ -56,7 +56,7 @@ func TestDevicesAreMatchedByTheirSizes(t *testing.T) {
 					got[i] = '?'
 				}
 			}
-			if n := v.Verify().UnconfirmedDevices; string(got) != test.want || n != test.unconfirmed {
+			if n := v.audit().unconfirmedDevices; string(got) != test.want || n != test.unconfirmed {
 				t.Errorf("read %q with %d devices unconfirmed, want %q with %d", got, n, test.want, test.unconfirmed)
 			}
 		})
@@ -116,9 +116,9 @@ func TestSkimCountsAsVerifyDoesAndReadsNoData(t *testing.T) {
 		v := Open(dump, nil)
 		filesOf(t, v)
 		before := dump.BytesRead()
-		got, want := v.Skim(), open(t, image).Verify()
-		counts := func(a *Audit) [5]int64 {
-			return [5]int64{a.Bytes, a.Digested, a.Unavailable, a.Elsewhere, int64(len(a.Quirks))}
+		got, want := v.skim(), open(t, image).audit()
+		counts := func(a *audit) [5]int64 {
+			return [5]int64{a.bytes, a.digested, a.unavailable, a.elsewhere, int64(len(a.groups.InOrder(problems)))}
 		}
 		if counts(got) != counts(want) {
 			t.Errorf("%s: counted %v, want %v", name, counts(got), counts(want))
@@ -135,21 +135,21 @@ func TestANewImageHasNoHolesThatAnOldKernelLacks(t *testing.T) {
 	s.patch = func(image []byte) { copy(image[1024+36:], put(u32(1+size>>12))) }
 	v := open(t, s.image())
 	wantFaults(t, v, Truncated)
-	if added := rebuilt(t, v).FeaturesBeyond(v); added != nil {
+	if added := rebuilt(t, v).featuresBeyond(v); added != nil {
 		t.Errorf("the new image needs %v", added)
 	}
 	// A size that the image never had room for is not written out, so the feature is named.
 	s.patch = nil
 	v = open(t, s.image())
-	if added := rebuilt(t, v).FeaturesBeyond(v); !slices.Equal(added, []string{"chunked_file"}) {
+	if added := rebuilt(t, v).featuresBeyond(v); !slices.Equal(added, []string{"chunked_file"}) {
 		t.Errorf("the new image needs %v, want chunked_file", added)
 	}
 }
 
 func TestANewComposefsImageKeepsItsHeader(t *testing.T) {
 	old := open(t, baseimage.Load(t, "erofs-composefs"))
-	if fresh := rebuilt(t, old); fresh.composefsHeader() == nil || fresh.Verify().Elsewhere != 2<<16 {
-		t.Errorf("the header is %x, and %d bytes lie in the store", fresh.composefsHeader(), fresh.Verify().Elsewhere)
+	if fresh := rebuilt(t, old); fresh.composefsHeader() == nil || fresh.audit().elsewhere != 2<<16 {
+		t.Errorf("the header is %x, and %d bytes lie in the store", fresh.composefsHeader(), fresh.audit().elsewhere)
 	}
 }
 
@@ -161,8 +161,8 @@ func TestIndexesThatFailAlikeAreCounted(t *testing.T) {
 			image[s.inode(f.nid).tail()+mapHeaderSize+fullIndexGap] = byte(nonHead)
 		}
 	}
-	if audit := open(t, image).Verify(); audit.Indexes != 24 || audit.BrokenIndexes != 24 {
-		t.Errorf("%d of %d indexes are broken, want all 24", audit.BrokenIndexes, audit.Indexes)
+	if audit := open(t, image).audit(); audit.indexes != 24 || audit.brokenIndexes != 24 {
+		t.Errorf("%d of %d indexes are broken, want all 24", audit.brokenIndexes, audit.indexes)
 	}
 }
 

@@ -1,6 +1,9 @@
 package erofs
 
-import "flashck/internal/region"
+import (
+	"flashck/internal/region"
+	"flashck/internal/round"
+)
 
 const mapHeaderSize = 8
 
@@ -40,14 +43,14 @@ type mapHeader struct {
 	records      int64 // as declared, for records that hold their own logical offset
 }
 
-func (v *Volume) readMapHeader(in *inode) (*mapHeader, *harm) {
-	at := roundUp(in.tail(), mapHeaderSize)
+func (v *Volume) readMapHeader(in *inode) (*mapHeader, *flaw) {
+	at := round.Up(in.tail(), mapHeaderSize)
 	var b [mapHeaderSize]byte
-	h := in.readRecord(b[:], at)
+	fl := in.readRecord(b[:], at)
 	m := &mapHeader{v: v, in: in, body: at + mapHeaderSize}
 	if word := le.Uint64(b[:]); word&wholeFragment != 0 {
 		m.whole, m.fragmentAt = true, int64(min(word&^wholeFragment, maxOffset))
-		return m, h
+		return m, fl
 	}
 	m.advice, m.unitBits = advice(le.Uint16(b[4:])), v.blockBits+b[7]&0xF
 	m.algorithms = [2]algorithm{algorithm(b[6] & 0xF), algorithm(b[6] >> 4)}
@@ -57,7 +60,7 @@ func (v *Volume) readMapHeader(in *inode) (*mapHeader, *harm) {
 	} else if m.has(adviseInline) {
 		m.inlineLength = int64(le.Uint16(b[2:]))
 	}
-	return m, h
+	return m, fl
 }
 
 func (m *mapHeader) has(a advice) bool { return m.advice&a != 0 }
@@ -65,7 +68,7 @@ func (m *mapHeader) has(a advice) bool { return m.advice&a != 0 }
 func (m *mapHeader) hasRecords() bool { return m.in.layout == fullIndex && m.has(adviseDense) }
 
 // units is the number of logical clusters.
-func (m *mapHeader) units() int64 { return ceilDiv(m.in.size, 1<<m.unitBits) }
+func (m *mapHeader) units() int64 { return round.Units(m.in.size, 1<<m.unitBits) }
 
 // end is where the mapping and its inline data end.
 func (m *mapHeader) end() int64 {
@@ -79,19 +82,19 @@ func (m *mapHeader) end() int64 {
 	return m.indexEnd() + m.inlineLength
 }
 
-func (m *mapHeader) corrupt(format string, args ...any) *harm {
-	return damage(IndexCorrupt, m.in.area.origin(m.body-mapHeaderSize), "inode %v "+format, append([]any{m.in.nid}, args...)...)
+func (m *mapHeader) corrupt(format string, args ...any) *flaw {
+	return damage(indexCorrupt, m.in.area.origin(m.body-mapHeaderSize), "inode %v "+format, append([]any{m.in.nid}, args...)...)
 }
 
 // doubt is corrupt for a mapping that can still be followed.
-func (m *mapHeader) doubt(format string, args ...any) *harm {
-	h := m.corrupt(format, args...)
-	h.lost = false
-	return h
+func (m *mapHeader) doubt(format string, args ...any) *flaw {
+	fl := m.corrupt(format, args...)
+	fl.lost = false
+	return fl
 }
 
 // contradiction gives the reason why Linux would refuse the header of an index, if it has one.
-func (m *mapHeader) contradiction() *harm {
+func (m *mapHeader) contradiction() *flaw {
 	switch {
 	case m.has(adviseBig1|adviseBig2) && !m.v.has(featureBigClusters):
 		return m.doubt("has big clusters, which the superblock does not allow")
@@ -105,40 +108,40 @@ func (m *mapHeader) contradiction() *harm {
 
 // vet breaks an extent that goes beyond the format's limits.
 func (m *mapHeader) vet(e extent) extent {
-	var h *harm
+	var fl *flaw
 	switch {
 	case e.kind == hole || e.kind == broken:
 	case e.kind == fragment:
 		if m.in.nid == m.v.packed {
-			h = m.corrupt("is the packed inode, and has a fragment in itself")
+			fl = m.corrupt("is the packed inode, and has a fragment in itself")
 		}
 	case e.length > maxClusterSize || e.Len() > maxDecodedSize:
-		h = m.corrupt("maps %d bytes at offset %d to %d, beyond the limits of a cluster", e.Len(), e.Start, e.length)
+		fl = m.corrupt("maps %d bytes at offset %d to %d, beyond the limits of a cluster", e.Len(), e.Start, e.length)
 	case e.kind != encoded && e.Len() > e.length:
-		h = m.corrupt("maps %d uncompressed bytes at offset %d to a cluster of %d", e.Len(), e.Start, e.length)
+		fl = m.corrupt("maps %d uncompressed bytes at offset %d to a cluster of %d", e.Len(), e.Start, e.length)
 	case e.kind == encoded && e.algorithm >= algorithmCount:
-		h = m.corrupt("names the unknown algorithm %d", e.algorithm)
+		fl = m.corrupt("names the unknown algorithm %d", e.algorithm)
 	case e.kind == encoded && !m.v.algorithms.has(e.algorithm):
-		e.harm = m.doubt("uses %v, which the superblock does not list", e.algorithm)
+		e.flaw = m.doubt("uses %v, which the superblock does not list", e.algorithm)
 	}
-	if h != nil {
-		return brokenExtent(e.Start, e.End, h)
+	if fl != nil {
+		return brokenExtent(e.Start, e.End, fl)
 	}
 	return e
 }
 
 func (v *Volume) compressedExtents(in *inode, from int64, yield func(extent) bool) {
-	m, h := v.readMapHeader(in)
-	if h.isLost() {
-		yield(brokenExtent(0, in.size, h))
+	m, fl := v.readMapHeader(in)
+	if fl.isLost() {
+		yield(brokenExtent(0, in.size, fl))
 		return
 	}
-	if h == nil && !m.whole && !m.hasRecords() {
-		h = m.contradiction()
+	if fl == nil && !m.whole && !m.hasRecords() {
+		fl = m.contradiction()
 	}
 	vetted := func(e extent) bool {
-		if e.harm == nil {
-			e.harm = h
+		if e.flaw == nil {
+			e.flaw = fl
 		}
 		return yield(m.vet(e))
 	}

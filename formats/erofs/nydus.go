@@ -1,6 +1,9 @@
 package erofs
 
-import "flashck/internal/region"
+import (
+	"flashck/internal/region"
+	"flashck/internal/round"
+)
 
 // A Nydus bootstrap is an image whose file data all lies on extra devices, its blobs. Its superblock
 // counts their blocks, and not its own. A header of its own follows the superblock, and places the
@@ -17,14 +20,14 @@ func (s *Superblock) discountBlobs(r region.Region) {
 	if s.blockBits < minBlockBits || s.blockBits > maxBlockBits {
 		return
 	}
-	present := ceilDiv(r.Size(), s.BlockSize())
+	present := round.Units(r.Size(), s.BlockSize())
 	if s.has(featureNydus) {
 		var table [16]byte
 		region.Read(r, table[:], nydusChunkTableAt)
 		start, length := le.Uint64(table[:]), le.Uint64(table[8:])
 		s.Blocks = present
 		if start < maxOffset && length < maxOffset && int64(start) > s.inodeBase {
-			s.Blocks = roundUp(int64(start+length), max(nydusAlignment, s.BlockSize())) >> s.blockBits
+			s.Blocks = round.Up(int64(start+length), max(nydusAlignment, s.BlockSize())) >> s.blockBits
 		}
 		return
 	}

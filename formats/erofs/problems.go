@@ -3,174 +3,183 @@ package erofs
 import "flashck/internal/layer"
 
 const (
-	erofsRotted   = "The bytes were damaged in storage or in a copy, or the tool that made the image has a bug."
-	erofsNewImage = "A repair writes a new image"
+	damagedOrMisbuilt = "The bytes were damaged in storage or in a copy, or the tool that made the image has a bug."
+	writesNewImage    = "A repair writes a new image"
 )
 
 var problems layer.Problems
 
-var erofsVariant = problems.Define(layer.Problem{
+var unknownVariant = problems.Define(layer.Problem{
 	Code: "erofs.variant.unknown", Severity: layer.Error, Grade: layer.NoFix, Reading: layer.Misread, Loses: true,
 	Meaning: "Nearly all compressed data fails in the same way, which damage seldom does. The image may be sound, and a repair would then spoil its files.",
 	Cause:   "It is a vendor's variant of EROFS that flashck does not know, or the dump has gained or lost bytes near its start. Less often, nearly all of it was overwritten.",
 	Fix:     "Dump the partition again and compare the two. If they agree, read the image with the vendor's tools or on the device.",
 })
 
-var erofsProblems = map[FaultKind]*layer.Problem{
-	UnknownFeature: problems.Define(layer.Problem{
+// A check reports these in this order, from causes to consequences.
+var (
+	unknownFeature = problems.Define(layer.Problem{
 		Code: "erofs.feature.unknown", Severity: layer.Error, Grade: layer.NoFix, Loses: true,
 		Meaning: "The image needs a feature that flashck does not know, so nothing in it was read.",
 		Cause:   "It was made by a newer mkfs.erofs, or by a vendor's fork.",
 		Fix:     "Use a newer flashck, or the tools that made the image.",
-	}),
-	FlippedBit: problems.Define(layer.Problem{
+	})
+	flippedBit = problems.Define(layer.Problem{
 		Code: "erofs.superblock.bitflip", Severity: layer.Error, Grade: layer.Lossless,
 		Meaning: "One bit under the superblock's checksum is wrong, or only the magic number is. Linux refuses the image.",
 		Cause:   "A cell of the medium has decayed, or a copy was faulty.",
 		Fix:     "The checksum shows the original bytes, and a repair writes them back in place.",
-	}),
-	BadChecksum: problems.Define(layer.Problem{
+	})
+	badChecksum = problems.Define(layer.Problem{
 		Code: "erofs.superblock.checksum", Severity: layer.Error, Grade: layer.Rebuild,
 		Meaning: "The superblock's block fails its checksum, so Linux refuses the image. The inodes in that block are uncertain.",
 		Cause:   "More than one bit of the block has changed, or it was edited and the checksum was not renewed.",
-		Fix:     erofsNewImage + ", with a superblock that agrees with the inodes.",
-	}),
-	SuperblockLost: problems.Define(layer.Problem{
+		Fix:     writesNewImage + ", with a superblock that agrees with the inodes.",
+	})
+	superblockLost = problems.Define(layer.Problem{
 		Code: "erofs.superblock.lost", Severity: layer.Error, Grade: layer.Rebuild,
 		Meaning: "The superblock is missing or unusable, and there is no second copy. If it is gone, so are the UUID, the label and the time of files that have none of their own.",
 		Cause:   "The start of the image was overwritten or erased.",
-		Fix:     erofsNewImage + ", with the layout that the inodes and directories show.",
-	}),
-	Truncated: problems.Define(layer.Problem{
+		Fix:     writesNewImage + ", with the layout that the inodes and directories show.",
+	})
+	truncated = problems.Define(layer.Problem{
 		Code: "erofs.image.truncated", Severity: layer.Error, Grade: layer.DropsData, Reading: layer.CutShort,
 		Meaning: "The image is shorter than its superblock says. The data and inodes past its end are gone.",
 		Cause:   "A download or a dump stopped early, or the image is larger than its partition.",
-		Fix:     "Get the rest if you can. " + erofsNewImage + ", without the lost files and with zeros for lost data.",
-	}),
-	BlockCount: problems.Define(layer.Problem{
-		Code: "erofs.superblock.blocks", Severity: layer.Error, Grade: layer.Rebuild,
-		Meaning: "The superblock counts more blocks than there are, but no file needs them. Linux reads every file, and reports a wrong size.",
-		Cause:   "The count, which has no checksum in this image, was damaged, or unused blocks were cut from the end.",
-		Fix:     erofsNewImage + ", with the true count.",
-	}),
-	Shifted: problems.Define(layer.Problem{
-		Code: "erofs.image.shifted", Severity: layer.Error, Grade: layer.NoFix, Reading: layer.Misread, Loses: true,
-		Meaning: "The later part of the image is there, but not at its addresses. Its files lose their names, or get the bytes of others.",
-		Cause:   "The reader left out bad blocks, or a transfer dropped or repeated bytes.",
-		Fix:     "Dump the partition again, with bad blocks kept or padded, and compare its size with the partition's.",
-	}),
-	LooseLinks: problems.Define(layer.Problem{
-		Code: "erofs.inode.links-loose", Severity: layer.Note, Grade: layer.NoFix,
-		Meaning: "A file counts more links than it has names, or a directory miscounts its subdirectories. Linux only shows the number.",
-		Cause:   "go-erofs copies the count from its source, and `mkfs.erofs --incremental` keeps it when it deletes a name.",
-		Fix:     "None is needed.",
-	}),
-	HuaweiIndex: problems.Define(layer.Problem{
-		Code: "erofs.variant.huawei", Severity: layer.Note, Grade: layer.NoFix,
-		Meaning: "The image is in Huawei's early variant of EROFS, which standard Linux does not read. flashck reads it by a description of that variant.",
-		Cause:   "Huawei's own tool made it.",
-		Fix:     "None is needed.",
-	}),
-	DeviceShort: problems.Define(layer.Problem{
+		Fix:     "Get the rest if you can. " + writesNewImage + ", without the lost files and with zeros for lost data.",
+	})
+	deviceShort = problems.Define(layer.Problem{
 		Code: "erofs.device.short", Severity: layer.Error, Grade: layer.DropsData,
 		Meaning: "A file that was given as an extra device is shorter than the image says. Data past its end is lost, and the rest may come from the wrong file.",
 		Cause:   "The device's file is truncated, or the --device flags name the wrong files.",
-		Fix:     "Check the --device flags. " + erofsNewImage + ", with zeros for the lost data.",
-	}),
-	InodeLost: problems.Define(layer.Problem{
+		Fix:     "Check the --device flags. " + writesNewImage + ", with zeros for the lost data.",
+	})
+	inodeLost = problems.Define(layer.Problem{
 		Code: "erofs.inode.lost", Severity: layer.Error, Grade: layer.DropsData,
 		Meaning: "A name leads to no usable inode. A file is then gone; a directory loses its owner, mode and xattrs.",
-		Cause:   erofsRotted,
-		Fix:     erofsNewImage + " without the file. A directory is made again, with the entries that a search finds.",
-	}),
-	InodeInvalid: problems.Define(layer.Problem{
+		Cause:   damagedOrMisbuilt,
+		Fix:     writesNewImage + " without the file. A directory is made again, with the entries that a search finds.",
+	})
+	inodeInvalid = problems.Define(layer.Problem{
 		Code: "erofs.inode.invalid", Severity: layer.Error, Grade: layer.Rebuild,
 		Meaning: "An inode has a field that cannot be right, such as a size that runs into the next inode. Linux refuses or misreads the file.",
-		Cause:   erofsRotted,
-		Fix:     erofsNewImage + ", with as much of the file as the inode leads to.",
-	}),
-	DirCorrupt: problems.Define(layer.Problem{
+		Cause:   damagedOrMisbuilt,
+		Fix:     writesNewImage + ", with as much of the file as the inode leads to.",
+	})
+	dirCorrupt = problems.Define(layer.Problem{
 		Code: "erofs.dir.corrupt", Severity: layer.Error, Grade: layer.Rebuild,
 		Meaning: "A directory block cannot be parsed, so Linux cannot list the directory. Its files keep their data, but may have lost their names.",
-		Cause:   erofsRotted,
-		Fix:     erofsNewImage + ", with the entries that are whole. Files that have no name go in lost+found.",
-	}),
-	DirOrder: problems.Define(layer.Problem{
+		Cause:   damagedOrMisbuilt,
+		Fix:     writesNewImage + ", with the entries that are whole. Files that have no name go in lost+found.",
+	})
+	dirOrder = problems.Define(layer.Problem{
 		Code: "erofs.dir.order", Severity: layer.Error, Grade: layer.Rebuild,
 		Meaning: "A directory's names are not sorted. Linux finds names by binary search, so it lists some that it cannot open.",
 		Cause:   "A name was damaged or edited, or the tool that made the image sorts by something other than unsigned bytes.",
-		Fix:     erofsNewImage + ", with the names sorted.",
-	}),
-	DirEntry: problems.Define(layer.Problem{
+		Fix:     writesNewImage + ", with the names sorted.",
+	})
+	dirEntry = problems.Define(layer.Problem{
 		Code: "erofs.dir.entry", Severity: layer.Error, Grade: layer.Rebuild,
 		Meaning: `A directory lists a name twice, gives a file the wrong type, or has a missing or wrong "." or "..".`,
-		Cause:   erofsRotted,
-		Fix:     erofsNewImage + ", with entries that agree with the inodes. Of two files with one name, the second goes in lost+found.",
-	}),
-	DirLoop: problems.Define(layer.Problem{
+		Cause:   damagedOrMisbuilt,
+		Fix:     writesNewImage + ", with entries that agree with the inodes. Of two files with one name, the second goes in lost+found.",
+	})
+	dirLoop = problems.Define(layer.Problem{
 		Code: "erofs.dir.loop", Severity: layer.Error, Grade: layer.Rebuild,
 		Meaning: "A directory has a second name, which may make it its own ancestor. Linux refuses the path, and other tools may never finish.",
-		Cause:   erofsRotted,
-		Fix:     erofsNewImage + ` with only the name that the directory's ".." confirms.`,
-	}),
-	Unreachable: problems.Define(layer.Problem{
+		Cause:   damagedOrMisbuilt,
+		Fix:     writesNewImage + ` with only the name that the directory's ".." confirms.`,
+	})
+	unreachable = problems.Define(layer.Problem{
 		Code: "erofs.inode.unreachable", Severity: layer.Error, Grade: layer.Rebuild,
 		Meaning: "The image holds a file that the superblock counts, and that no directory names.",
 		Cause:   "A directory entry, or a directory's size, was damaged.",
-		Fix:     erofsNewImage + ", with the file in lost+found.",
-	}),
-	LinkCount: problems.Define(layer.Problem{
+		Fix:     writesNewImage + ", with the file in lost+found.",
+	})
+	linkCount = problems.Define(layer.Problem{
 		Code: "erofs.inode.links", Severity: layer.Error, Grade: layer.Rebuild,
 		Meaning: "An inode has more names than its link count says. One of them may lead to the wrong file.",
-		Cause:   erofsRotted,
-		Fix:     erofsNewImage + ", with the true count.",
-	}),
-	XattrCorrupt: problems.Define(layer.Problem{
+		Cause:   damagedOrMisbuilt,
+		Fix:     writesNewImage + ", with the true count.",
+	})
+	xattrCorrupt = problems.Define(layer.Problem{
 		Code: "erofs.xattr.corrupt", Severity: layer.Error, Grade: layer.DropsData,
 		Meaning: "An extended attribute cannot be read. It may be an ACL, an SELinux label or a capability.",
-		Cause:   erofsRotted,
-		Fix:     erofsNewImage + ", with the xattrs that can be read.",
-	}),
-	XattrFilter: problems.Define(layer.Problem{
+		Cause:   damagedOrMisbuilt,
+		Fix:     writesNewImage + ", with the xattrs that can be read.",
+	})
+	xattrFilter = problems.Define(layer.Problem{
 		Code: "erofs.xattr.filter", Severity: layer.Error, Grade: layer.Rebuild,
 		Meaning: "An inode's name filter says that an xattr is absent, so Linux lists it but does not give its value.",
 		Cause:   "The filter or the xattr's name was damaged or edited.",
-		Fix:     erofsNewImage + ", with a filter that agrees with the names.",
-	}),
-	IndexCorrupt: problems.Define(layer.Problem{
+		Fix:     writesNewImage + ", with a filter that agrees with the names.",
+	})
+	indexCorrupt = problems.Define(layer.Problem{
 		Code: "erofs.index.corrupt", Severity: layer.Error, Grade: layer.DropsData,
 		Meaning: "The index of a compressed file contradicts itself or the superblock. Linux fails to read, or misreads, that part of the file.",
-		Cause:   erofsRotted,
-		Fix:     erofsNewImage + ", with zeros for the parts that cannot be mapped.",
-	}),
-	OutOfRange: problems.Define(layer.Problem{
+		Cause:   damagedOrMisbuilt,
+		Fix:     writesNewImage + ", with zeros for the parts that cannot be mapped.",
+	})
+	outOfRange = problems.Define(layer.Problem{
 		Code: "erofs.extent.range", Severity: layer.Error, Grade: layer.DropsData,
 		Meaning: "A file points at data outside the image, or past the end of the packed inode.",
-		Cause:   erofsRotted,
-		Fix:     erofsNewImage + ", with zeros for that data.",
-	}),
-	OverlapsMetadata: problems.Define(layer.Problem{
+		Cause:   damagedOrMisbuilt,
+		Fix:     writesNewImage + ", with zeros for that data.",
+	})
+	overlapsMetadata = problems.Define(layer.Problem{
 		Code: "erofs.extent.overlap", Severity: layer.Error, Grade: layer.Rebuild,
 		Meaning: "A file's data lies where inodes, directories or the superblock do. Linux gives those bytes as the file's content.",
-		Cause:   erofsRotted,
-		Fix:     erofsNewImage + " in which the file has a copy of those bytes. They are unlikely to be right: replace the file.",
-	}),
-	ClusterCorrupt: problems.Define(layer.Problem{
+		Cause:   damagedOrMisbuilt,
+		Fix:     writesNewImage + " in which the file has a copy of those bytes. They are unlikely to be right: replace the file.",
+	})
+	clusterCorrupt = problems.Define(layer.Problem{
 		Code: "erofs.cluster.corrupt", Severity: layer.Error, Grade: layer.DropsData,
 		Meaning: "A compressed cluster does not decode to its exact length. What decodes before the fault is uncertain, and the rest is lost.",
-		Cause:   erofsRotted,
-		Fix:     erofsNewImage + ", with zeros for what is lost.",
-	}),
-	TooMuchData: problems.Define(layer.Problem{
+		Cause:   damagedOrMisbuilt,
+		Fix:     writesNewImage + ", with zeros for what is lost.",
+	})
+	digestMismatch = problems.Define(layer.Problem{
+		Code: "erofs.digest.mismatch", Severity: layer.Error, Grade: layer.DropsData,
+		Meaning: "A file's content does not match the SHA-256 digest that the image holds for it.",
+		Cause:   "The data or the digest was damaged or edited.",
+		Fix:     writesNewImage + ", with the content as it was found and no digest. Replace the file.",
+	})
+	tooMuchData = problems.Define(layer.Problem{
 		Code: "erofs.limit.exceeded", Severity: layer.Error, Grade: layer.NoFix, Loses: true,
 		Meaning: "The files ask for thousands of times more data than the image holds, so the check gave up on their content.",
 		Cause:   "The image was made to exhaust its readers.",
 		Fix:     "Extract only the files that you need.",
-	}),
-	DigestMismatch: problems.Define(layer.Problem{
-		Code: "erofs.digest.mismatch", Severity: layer.Error, Grade: layer.DropsData,
-		Meaning: "A file's content does not match the SHA-256 digest that the image holds for it.",
-		Cause:   "The data or the digest was damaged or edited.",
-		Fix:     erofsNewImage + ", with the content as it was found and no digest. Replace the file.",
-	}),
-}
+	})
+	blockCount = problems.Define(layer.Problem{
+		Code: "erofs.superblock.blocks", Severity: layer.Error, Grade: layer.Rebuild,
+		Meaning: "The superblock counts more blocks than there are, but no file needs them. Linux reads every file, and reports a wrong size.",
+		Cause:   "The count, which has no checksum in this image, was damaged, or unused blocks were cut from the end.",
+		Fix:     writesNewImage + ", with the true count.",
+	})
+	shifted = problems.Define(layer.Problem{
+		Code: "erofs.image.shifted", Severity: layer.Error, Grade: layer.NoFix, Reading: layer.Misread, Loses: true,
+		Meaning: "The later part of the image is there, but not at its addresses. Its files lose their names, or get the bytes of others.",
+		Cause:   "The reader left out bad blocks, or a transfer dropped or repeated bytes.",
+		Fix:     "Dump the partition again, with bad blocks kept or padded, and compare its size with the partition's.",
+	})
+	looseLinks = problems.Define(layer.Problem{
+		Code: "erofs.inode.links-loose", Severity: layer.Note, Grade: layer.NoFix,
+		Meaning: "A file counts more links than it has names, or a directory miscounts its subdirectories. Linux only shows the number.",
+		Cause:   "go-erofs copies the count from its source, and `mkfs.erofs --incremental` keeps it when it deletes a name.",
+		Fix:     "None is needed.",
+	})
+	huaweiIndex = problems.Define(layer.Problem{
+		Code: "erofs.variant.huawei", Severity: layer.Note, Grade: layer.NoFix,
+		Meaning: "The image is in Huawei's early variant of EROFS, which standard Linux does not read. flashck reads it by a description of that variant.",
+		Cause:   "Huawei's own tool made it.",
+		Fix:     "None is needed.",
+	})
+)
+
+// These make a flaw in a file, but are no problem of the image, and so are never reported.
+var (
+	deviceMissing = new(layer.Problem)
+	doubtedBelow  = new(layer.Problem) // by a layer under the image
+)
+
+func isOfImage(p *layer.Problem) bool { return p != deviceMissing && p != doubtedBelow }

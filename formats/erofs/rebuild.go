@@ -8,6 +8,7 @@ import (
 	"math"
 	"slices"
 
+	"flashck/internal/round"
 	"flashck/internal/tree"
 )
 
@@ -19,7 +20,7 @@ import (
 // holds more than one file's mapping.
 type builder struct {
 	*survey
-	harms map[NID][]harm
+	flaws map[NID][]flaw
 	out   io.WriterAt
 	super Superblock
 	head  []byte // a copy of what the checksum may cover
@@ -52,14 +53,14 @@ func (v *Volume) Rebuild(out io.WriterAt) error {
 	if _, err := v.Tree(); err != nil {
 		return err
 	}
-	if !v.Verify().Complete() {
+	if !v.audit().complete() {
 		return errors.New("the content of the image was not checked")
 	}
-	if v.Verify().Unavailable > 0 {
+	if v.audit().unavailable > 0 {
 		return errNeedsDevices
 	}
 	b := &builder{
-		survey: v.survey(), harms: v.Verify().harms, out: out, head: make([]byte, headSize),
+		survey: v.survey(), flaws: v.audit().flaws, out: out, head: make([]byte, headSize),
 		nids: map[tree.ID]NID{}, sharing: map[rawXattr]uint32{}, copies: map[clusterKey]uint32{},
 		room: make([][]int64, v.BlockSize()/slotSize),
 		super: Superblock{
@@ -91,8 +92,8 @@ func (v *Volume) Rebuild(out io.WriterAt) error {
 	return b.finish()
 }
 
-// FeaturesBeyond names the incompatible features that v has, and that old is not known to have.
-func (v *Volume) FeaturesBeyond(old *Volume) []string {
+// featuresBeyond names the incompatible features that v has, and that old is not known to have.
+func (v *Volume) featuresBeyond(old *Volume) []string {
 	added := v.features >> 32 << 32
 	if !old.Inferred {
 		added &^= old.features
@@ -144,14 +145,14 @@ func (b *builder) source(id tree.ID) *inode {
 		packed.mode, packed.links, packed.nanos = tree.Regular|0o644, 1, 0
 		return &packed
 	}
-	return b.healed(id)
+	return b.reconciled(id)
 }
 
 // xattrsOf gives the entries to write, and their name filter. A digest goes if it no longer holds.
 func (b *builder) xattrsOf(in *inode) (entries []rawXattr, filter uint32) {
 	filter = math.MaxUint32
 	digestName, hasDigests := b.v.digestName()
-	stale := slices.ContainsFunc(b.harms[in.nid], func(h harm) bool { return h.lost || h.kind == DigestMismatch })
+	stale := slices.ContainsFunc(b.flaws[in.nid], func(fl flaw) bool { return fl.lost || fl.problem == digestMismatch })
 	for _, x := range b.v.readXattrs(in).list {
 		raw := rawXattr{uint8(x.space), x.rest, x.value}
 		if hasDigests && x.xattrName == digestName {
@@ -238,7 +239,7 @@ func (b *builder) placeRecords() {
 
 // place finds room for a record: the tightest fit within one block, or else new blocks.
 func (b *builder) place(length int64) (at int64) {
-	slots, free := ceilDiv(length, slotSize), int64(0)
+	slots, free := round.Units(length, slotSize), int64(0)
 	for free = slots; free < int64(len(b.room)) && len(b.room[free]) == 0; {
 		free++
 	}
@@ -246,7 +247,7 @@ func (b *builder) place(length int64) (at int64) {
 		last := len(b.room[free]) - 1
 		at, b.room[free] = b.room[free][last], b.room[free][:last]
 	} else {
-		at, free = b.records, roundUp(length, b.v.BlockSize())/slotSize
+		at, free = b.records, round.Up(length, b.v.BlockSize())/slotSize
 		b.records += free * slotSize
 	}
 	if left := free - slots; left > 0 {
@@ -284,7 +285,7 @@ func (b *builder) pad(n int64) {
 	}
 }
 
-func (b *builder) endBlock() { b.pad(roundUp(b.dataEnd, b.v.BlockSize()) - b.dataEnd) }
+func (b *builder) endBlock() { b.pad(round.Up(b.dataEnd, b.v.BlockSize()) - b.dataEnd) }
 
 func (b *builder) writeBlocks(p []byte) uint32 {
 	first := b.nextBlock()

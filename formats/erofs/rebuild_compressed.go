@@ -5,6 +5,7 @@ import (
 
 	"flashck/internal/codec"
 	"flashck/internal/region"
+	"flashck/internal/round"
 )
 
 // zerosPerByte is a little under what one byte of LZ4 can stand for, so a run of this many blocks fits in one.
@@ -40,14 +41,14 @@ func (b *builder) planCompressed(in *inode, prefix int64) (body, bool) {
 		}
 		m.add(e, lost.Within(e.Span))
 	}
-	padding := roundUp(prefix, mapHeaderSize) - prefix
+	padding := round.Up(prefix, mapHeaderSize) - prefix
 	if first := m.pieces[0]; first.kind == fragment {
 		header := le.AppendUint64(make([]byte, padding), wholeFragment|uint64(first.at))
 		return body{fullIndex, in.size, int64(len(header)), func() (uint32, []byte, error) { return 0, header, nil }}, true
 	}
-	length := padding + mapHeaderSize + fullIndexGap + fullEntrySize*ceilDiv(in.size, b.v.BlockSize())
+	length := padding + mapHeaderSize + fullIndexGap + fullEntrySize*round.Units(in.size, b.v.BlockSize())
 	m.planTail(prefix + length)
-	if !m.settle() {
+	if !m.chooseHeader() {
 		return body{}, false
 	}
 	return body{fullIndex, in.size, length + int64(len(m.inline)), func() (uint32, []byte, error) {
@@ -65,16 +66,16 @@ func (m *mapping) add(e extent, lost region.Spans) {
 	case e.kind == hole || lost.Len() == e.Len():
 		m.addZeros(e.Span)
 	case len(lost) > 0:
-		kept := e.Start + roundUp(lost[0].Start-e.Start, size)
+		kept := e.Start + round.Up(lost[0].Start-e.Start, size)
 		if len(lost) > 1 || lost[0].End != e.End || e.End-kept < size {
 			kept = e.End
 		}
 		m.addStored(e, region.Span{Start: e.Start, End: kept})
 		m.addZeros(region.Span{Start: kept, End: e.End})
-	case e.kind != encoded || e.Len() <= size && !e.inline || !e.partial && !e.inline && roundUp(e.length, size) > e.Len():
+	case e.kind != encoded || e.Len() <= size && !e.inline || !e.partial && !e.inline && round.Up(e.length, size) > e.Len():
 		m.addStored(e, e.Span)
 	default:
-		m.pieces = append(m.pieces, piece{e, ceilDiv(e.length, size), !e.inline})
+		m.pieces = append(m.pieces, piece{e, round.Units(e.length, size), !e.inline})
 	}
 }
 
@@ -124,9 +125,9 @@ func (m *mapping) planTail(prefix int64) {
 	}
 }
 
-// settle chooses the header's algorithms and flags, and reports whether an index can map the
+// chooseHeader chooses the header's algorithms and flags, and reports whether an index can map the
 // pieces: each logical cluster has one entry, and a block count needs one to itself.
-func (m *mapping) settle() bool {
+func (m *mapping) chooseHeader() bool {
 	bits, previous := m.v.blockBits, int64(-1)
 	for _, p := range m.pieces {
 		unit := p.Start >> bits
@@ -204,7 +205,7 @@ func (m *mapping) write() (blocks uint32, index []byte, err error) {
 		blocks += uint32(p.blocks)
 		index = m.appendEntries(index, p, block)
 	}
-	if size := m.v.BlockSize(); int64(len(index)) < fullEntrySize*ceilDiv(m.in.size, size) {
+	if size := m.v.BlockSize(); int64(len(index)) < fullEntrySize*round.Units(m.in.size, size) {
 		index = appendHead(index, uint16(headPlain), m.in.size%size, 0) // marks the end of the file
 	}
 	return blocks, index, nil

@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"flashck/internal/region"
+	"flashck/internal/round"
 	"flashck/internal/tree"
 )
 
@@ -49,7 +50,7 @@ func (b *builder) lossesFitOldImage() bool {
 	if room/maxShortfall > b.v.image.Size() {
 		room = maxShortfall * b.v.image.Size()
 	}
-	for nid := range b.harms {
+	for nid := range b.flaws {
 		if in := b.inode(nid); in != nil && !in.compressed() {
 			room -= b.lost(in).Len()
 		}
@@ -62,9 +63,9 @@ func (b *builder) lossesFitOldImage() bool {
 
 func (b *builder) lost(in *inode) region.Spans {
 	var lost []region.Span
-	for _, h := range b.harms[in.nid] {
-		if h.lost {
-			lost = append(lost, h.Span)
+	for _, fl := range b.flaws[in.nid] {
+		if fl.lost {
+			lost = append(lost, fl.Span)
 		}
 	}
 	return region.Merge(lost)
@@ -138,7 +139,7 @@ func (b *builder) planDir(id tree.ID, prefix int64) body {
 		for at := int64(0); at < int64(len(p)); at += b.v.BlockSize() {
 			block := slices.Clone(blocks[(off+at)>>b.v.blockBits])
 			for i, d := range block {
-				block[i].nid, block[i].kind = b.nids[tree.ID(d.nid)], direntKind(b.healed(tree.ID(d.nid)).mode)
+				block[i].nid, block[i].kind = b.nids[tree.ID(d.nid)], direntKind(b.reconciled(tree.ID(d.nid)).mode)
 			}
 			copy(p[at:], encodeDirBlock(block))
 		}
@@ -151,7 +152,7 @@ func (b *builder) planChunks(in *inode, held region.Spans) body {
 	if in.layout == chunked {
 		shift = in.data & chunkShiftBits
 	}
-	count := func() int64 { return ceilDiv(in.length, b.v.BlockSize()<<shift) }
+	count := func() int64 { return round.Units(in.length, b.v.BlockSize()<<shift) }
 	for shift < chunkShiftBits && (count() > maxChunks && in.layout != chunked || count() > 1 && len(held) == 0) {
 		shift++
 	}

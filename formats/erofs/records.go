@@ -1,6 +1,9 @@
 package erofs
 
-import "flashck/internal/region"
+import (
+	"flashck/internal/region"
+	"flashck/internal/round"
+)
 
 // The first field of an extent record.
 const (
@@ -23,7 +26,7 @@ type record struct {
 
 func (m *mapHeader) recordTable() recordTable {
 	size := int64(4) << (m.advice >> 1 & 3)
-	t := recordTable{m, roundUp(m.body, size), size, m.records}
+	t := recordTable{m, round.Up(m.body, size), size, m.records}
 	if size < 16 {
 		t.count = m.units()
 	}
@@ -34,17 +37,17 @@ func (m *mapHeader) recordTable() recordTable {
 }
 
 // read gives a record. The one past the last starts at the end of the file.
-func (t recordTable) read(n int64) (record, *harm) {
+func (t recordTable) read(n int64) (record, *flaw) {
 	if n >= t.count {
 		return record{logical: t.in.size}, nil
 	}
 	var b [32]byte
-	h := t.in.readRecord(b[:t.size], t.start+n*t.size)
+	fl := t.in.readRecord(b[:t.size], t.start+n*t.size)
 	r := record{le.Uint32(b[:]), int64(min(le.Uint64(b[4:]), maxOffset)), int64(min(le.Uint64(b[12:]), maxOffset))}
 	if t.size < 16 {
 		r.logical = n << t.unitBits
 	}
-	return r, h
+	return r, fl
 }
 
 // seek finds a record that starts at or before off, as late as it can tell without reading all.
@@ -55,7 +58,7 @@ func (t recordTable) seek(off int64) int64 {
 	low, high := int64(0), t.count
 	for high-low > 1 {
 		middle := low + (high-low)/2
-		if r, h := t.read(middle); !h.isLost() && r.logical <= off {
+		if r, fl := t.read(middle); !fl.isLost() && r.logical <= off {
 			low = middle
 		} else {
 			high = middle
@@ -67,38 +70,38 @@ func (t recordTable) seek(off int64) int64 {
 func (m *mapHeader) recordExtents(from int64, yield func(extent) bool) {
 	t := m.recordTable()
 	n := t.seek(from)
-	r, h := t.read(n)
-	if t.size == 4 && !h.isLost() {
+	r, fl := t.read(n)
+	if t.size == 4 && !fl.isLost() {
 		var b [8]byte
 		if first := m.in.readRecord(b[:], t.start-8); first != nil {
-			h = first
+			fl = first
 		}
 		r.physical = int64(min(le.Uint64(b[:]), maxOffset))
 	}
-	if !h.isLost() && n == 0 && r.logical != 0 {
-		h = m.corrupt("has no extent at its start")
+	if !fl.isLost() && n == 0 && r.logical != 0 {
+		fl = m.corrupt("has no extent at its start")
 	}
-	if h.isLost() {
-		yield(brokenExtent(0, m.in.size, h))
+	if fl.isLost() {
+		yield(brokenExtent(0, m.in.size, fl))
 		return
 	}
 	for ; n < t.count; n++ {
-		next, nextHarm := t.read(n + 1)
-		if !nextHarm.isLost() && (next.logical <= r.logical || next.logical > m.in.size) {
-			nextHarm = m.corrupt("has an extent at offset %d after one at %d", next.logical, r.logical)
+		next, nextFlaw := t.read(n + 1)
+		if !nextFlaw.isLost() && (next.logical <= r.logical || next.logical > m.in.size) {
+			nextFlaw = m.corrupt("has an extent at offset %d after one at %d", next.logical, r.logical)
 		}
-		if nextHarm.isLost() {
-			yield(brokenExtent(r.logical, m.in.size, nextHarm))
+		if nextFlaw.isLost() {
+			yield(brokenExtent(r.logical, m.in.size, nextFlaw))
 			return
 		}
 		e := t.extent(r, next.logical, n == t.count-1)
-		if e.harm = h; !yield(e) {
+		if e.flaw = fl; !yield(e) {
 			return
 		}
 		if t.size == 4 {
 			next.physical = r.physical + e.length
 		}
-		r, h = next, nextHarm
+		r, fl = next, nextFlaw
 	}
 }
 

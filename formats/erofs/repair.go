@@ -2,58 +2,56 @@ package erofs
 
 import (
 	"fmt"
-	"slices"
-
-	"flashck/internal/layer"
 
 	"flashck/internal/container"
 	"flashck/internal/display"
+	"flashck/internal/layer"
 	"flashck/internal/region"
 )
 
 // Repair corrects a flipped bit where it lies. Anything else needs a new image, as EROFS has no
 // free space to write in.
-func (e *filesystem) Repair(n *layer.Node) layer.Repair {
-	v := e.Volume
-	if len(v.Verify().Faults) == 0 || !v.Verify().Complete() {
+func (fs *filesystem) Repair(n *layer.Node) layer.Repair {
+	v := fs.volume
+	if v.audit().errorCount() == 0 || !v.audit().complete() {
 		return layer.Repair{}
 	}
 	if v.OnlyNeedsCorrection() {
 		return layer.Repair{Edit: func() error { return region.Write(n.Region, v.Correction.New, v.Correction.At) }}
 	}
 	form := "a new EROFS image of what survives"
-	place, _ := erofsPlace(n)
+	place, _ := placeOf(n)
 	if place != "" {
 		form += " in " + place
 	}
 	return layer.Repair{
 		Rebuild: v.Rebuild,
 		Describe: func(image region.Region) []string {
-			return append(erofsFit(n, v, image.Size()), erofsNeeds(v, image)...)
+			return append(fitRemarks(n, v, image.Size()), kernelRemarks(v, image)...)
 		},
 		Why:     "EROFS has no room to mend this in place",
 		Form:    form,
-		Remarks: func() []string { return erofsRemarks(v) },
+		Remarks: func() []string { return rebuildRemarks(v) },
 	}
 }
 
-func erofsRemarks(v *Volume) []string {
+func rebuildRemarks(v *Volume) []string {
 	remarks := []string{"A signature or verity tree over the old EROFS image does not hold for the new one."}
 	if used, _ := v.Devices(); used > 0 {
 		remarks = append(remarks, "The new EROFS image holds the data of its extra devices, and needs none.")
 	}
-	if slices.Contains(v.Features(), "48bit") || slices.Contains(v.Features(), "metabox") {
+	if !v.Inferred && v.has(feature48Bit|featureMetabox) {
 		remarks = append(remarks, "The new EROFS image uses neither the 48-bit layout nor a metabox, and may be larger.")
 	}
-	if slices.ContainsFunc(v.Verify().Quirks, func(q Fault) bool { return q.Kind == HuaweiIndex }) {
+	if v.audit().groups.Of(huaweiIndex) != nil {
 		remarks = append(remarks, "The new EROFS image has the standard index in place of Huawei's. Standard Linux reads it; whether Huawei's kernel does is not known.")
 	}
 	return remarks
 }
 
-// erofsPlace names the partition or volume that holds n, and gives the room from the start of n
+// placeOf names the partition or volume that holds n, and gives the room from the start of n
 // to its end. The name is empty if there is none.
-func erofsPlace(n *layer.Node) (name string, room int64) {
+func placeOf(n *layer.Node) (name string, room int64) {
 	for outer := n.Parent; outer != nil && outer.Detached == nil; outer = outer.Parent {
 		switch content := outer.Content.(type) {
 		case *container.Partition:
@@ -73,10 +71,10 @@ func erofsPlace(n *layer.Node) (name string, room int64) {
 	return "", 0
 }
 
-// erofsFit says where a new image of this size belongs, and whether there is room for it.
-func erofsFit(n *layer.Node, old *Volume, size int64) []string {
+// fitRemarks says where a new image of this size belongs, and whether there is room for it.
+func fitRemarks(n *layer.Node, old *Volume, size int64) []string {
 	var remarks []string
-	place, room := erofsPlace(n)
+	place, room := placeOf(n)
 	if start, known := n.Region.Origin(0); place != "" {
 		remarks = append(remarks, fmt.Sprintf("The output replaces only %s, and not the whole dump.", place))
 	} else if known && start > 0 {
@@ -84,7 +82,7 @@ func erofsFit(n *layer.Node, old *Volume, size int64) []string {
 	}
 	var fit string
 	oldSize := old.Size()
-	if slices.ContainsFunc(old.Verify().Faults, func(f Fault) bool { return f.Kind == BlockCount }) {
+	if old.audit().groups.Of(blockCount) != nil {
 		oldSize = n.Region.Size()
 	}
 	switch {
@@ -100,13 +98,13 @@ func erofsFit(n *layer.Node, old *Volume, size int64) []string {
 	return append(remarks, fmt.Sprintf("The new EROFS image takes %s bytes, %s.", display.Number(size), fit))
 }
 
-// erofsNeeds warns of the features that a kernel must have for the new image, and may lack.
-func erofsNeeds(old *Volume, image region.Region) []string {
+// kernelRemarks warns of the features that a kernel must have for the new image, and may lack.
+func kernelRemarks(old *Volume, image region.Region) []string {
 	fresh := Open(image, nil)
 	if fresh == nil {
 		return nil // the check of the result refuses it
 	}
-	added := fresh.FeaturesBeyond(old)
+	added := fresh.featuresBeyond(old)
 	if len(added) == 0 {
 		return nil
 	}

@@ -29,8 +29,8 @@ const (
 )
 
 // findShift tests whether the landmarks that are not in their place all lie one distance away. It
-// returns the harm to the part of the image that may have moved, or nil.
-func (w *walker) findShift() *harm {
+// returns the flaw to the part of the image that may have moved, or nil.
+func (w *walker) findShift() *flaw {
 	var found, lost []landmark
 	if w.v.image.Size() < w.v.Size() {
 		found, lost = w.fileEnds()
@@ -57,7 +57,7 @@ func (w *walker) findShift() *harm {
 			change = fmt.Sprintf("has %d bytes too many", -missing)
 		}
 		why := fmt.Sprintf("the dump %s somewhere before %#x: %d inodes or ends of files lie that far from their addresses", change, witnesses[0].at, len(witnesses))
-		return &harm{Span: moved, kind: Shifted, at: moved.Start, why: why}
+		return &flaw{Span: moved, problem: shifted, at: moved.Start, why: why}
 	}
 	return nil
 }
@@ -155,8 +155,8 @@ func (w *walker) noteDot(dir, self NID) {
 }
 
 // withShift adds the moved part of an image to its wipes, as neither holds what its addresses say.
-func withShift(wipes []harm, moved harm) []harm {
-	wipes = slices.DeleteFunc(wipes, func(h harm) bool { return h.Start >= moved.Start })
+func withShift(wipes []flaw, moved flaw) []flaw {
+	wipes = slices.DeleteFunc(wipes, func(fl flaw) bool { return fl.Start >= moved.Start })
 	if last := len(wipes) - 1; last >= 0 {
 		wipes[last].End = min(wipes[last].End, moved.Start)
 	}

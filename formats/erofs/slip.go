@@ -17,10 +17,10 @@ func (v *Volume) Slip() (at, by int64) {
 		return 0, 0
 	}
 	distances := slices.Concat(v.slipsBySize(), v.slipsByInodes())
-	if len(distances) == 0 || len(v.Verify().damaged) == 0 {
+	if len(distances) == 0 || len(v.audit().damaged) == 0 {
 		return 0, 0
 	}
-	at = max(v.Verify().damaged[0].Start, SuperblockOffset+superblockSize)
+	at = max(v.audit().damaged[0].Start, SuperblockOffset+superblockSize)
 	for i, by := range distances {
 		if slices.Index(distances, by) != i {
 			continue
@@ -42,7 +42,7 @@ func (v *Volume) movedBack(at, by int64) region.Region {
 
 func (v *Volume) isFarSounderThan(other *Volume) bool {
 	const aroundSlip, clearly = 4, 3
-	places, placesBefore := len(v.Verify().damaged), len(other.Verify().damaged)
+	places, placesBefore := len(v.audit().damaged), len(other.audit().damaged)
 	gained := v.soundFiles() - other.soundFiles()
 	if gained < 0 || places > max(aroundSlip, placesBefore/4) {
 		return false
@@ -52,7 +52,7 @@ func (v *Volume) isFarSounderThan(other *Volume) bool {
 
 func (v *Volume) soundFiles() int {
 	s := v.survey()
-	return len(s.inodes) - len(s.names.Orphans) - len(v.Verify().harms)
+	return len(s.inodes) - len(s.names.Orphans) - len(v.audit().flaws)
 }
 
 // slipsBySize gives the distances that would explain an odd length of the dump.
@@ -74,9 +74,9 @@ func (v *Volume) slipsBySize() []int64 {
 func (v *Volume) slipsByInodes() []int64 {
 	const least, most, tries = 4, 64, 2
 	var lost []int64
-	for _, i := range v.survey().incidents {
-		if i.kind == InodeLost && i.at >= 0 && len(lost) < most {
-			lost = append(lost, i.at)
+	for _, f := range v.survey().faults {
+		if f.Problem == inodeLost && f.Offset >= 0 && len(lost) < most {
+			lost = append(lost, f.Offset)
 		}
 	}
 	if len(lost) < least {

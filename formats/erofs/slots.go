@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"flashck/internal/region"
+	"flashck/internal/round"
 	"flashck/internal/tree"
 )
 
@@ -62,7 +63,7 @@ func (v *Volume) searchable(a *area, claimed region.Spans) region.Spans {
 func (v *Volume) findSlots(a *area, spans region.Spans) []int64 {
 	var slots, inner []int64
 	a.sweep(spans, extendedSize+slotSize, func(step region.Span, data []byte) {
-		for i := int(roundUp(step.Start, slotSize) - step.Start); i < int(step.Len()); i += slotSize {
+		for i := int(round.Up(step.Start, slotSize) - step.Start); i < int(step.Len()); i += slotSize {
 			b := data[i : i+extendedSize]
 			if at := step.Start + int64(i); plausibleInode(b) && tidyInode(b) {
 				slots = append(slots, at)

@@ -219,7 +219,3 @@ func (s *Superblock) nonsense() string {
 	}
 	return ""
 }
-
-func roundUp(n, unit int64) int64 { return ceilDiv(n, unit) * unit }
-
-func ceilDiv(n, unit int64) int64 { return (n + unit - 1) / unit }

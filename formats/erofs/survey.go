@@ -2,10 +2,10 @@ package erofs
 
 import (
 	"cmp"
-	"fmt"
 	"maps"
 	"slices"
 
+	"flashck/internal/layer"
 	"flashck/internal/namespace"
 	"flashck/internal/region"
 	"flashck/internal/tree"
@@ -13,21 +13,22 @@ import (
 
 // A survey is every inode that survives and the tree that they make. It reads no file data.
 type survey struct {
-	v         *Volume
-	names     *namespace.Tree
-	inodes    []footprint  // by nid
-	made      map[NID]bool // directories that have no inode
-	doubts    map[NID]string
-	incidents []incident
-	quirks    []incident
-	// collateral lists the inodes that a kind of fault puts in doubt, though it lies in others.
-	collateral map[FaultKind][]tree.ID
+	v      *Volume
+	names  *namespace.Tree
+	inodes []footprint  // by nid
+	made   map[NID]bool // directories that have no inode
+	doubts map[NID]string
+	faults []layer.Fault
+	notes  []layer.Fault
+	// alsoTouched lists the inodes that a problem puts in doubt, though it lies in others.
+	alsoTouched map[*layer.Problem][]layer.Subject
 	// elsewhere says where the content is, for each file that has it outside the image and its devices.
 	elsewhere map[NID]string
 	huawei    bool
-	// These override the fields of those names in the inodes that overreach.
+	// These override the fields of those names in inodes that claim more than they can have.
 	limits, sizes, lengths map[NID]int64
-	orphanCause            FaultKind
+	orphanCause            *layer.Problem
+	lostAndFound           NID // the directory that is made for orphans, if the image has none
 	// convincing is set once an entry has led to an inode of its type.
 	convincing bool
 }
@@ -47,15 +48,24 @@ func (s *survey) search(nid NID) (int, bool) {
 
 // doubt keeps the first reason to distrust an inode.
 func (s *survey) doubt(nid NID, why string) {
-	if s.doubts[nid] == "" {
+	if _, doubted := s.doubts[nid]; !doubted {
 		s.doubts[nid] = why
 	}
 }
 
 // doubtFor doubts an inode, and lists it among the files of a fault that lies in another.
-func (s *survey) doubtFor(cause FaultKind, nid NID, why string) {
+func (s *survey) doubtFor(cause *layer.Problem, nid NID, why string) {
 	s.doubt(nid, why)
-	s.collateral[cause] = append(s.collateral[cause], tree.ID(nid))
+	s.touch(cause, nid)
+}
+
+func (s *survey) touch(cause *layer.Problem, nid NID) {
+	s.alsoTouched[cause] = append(s.alsoTouched[cause], layer.Subject{ID: tree.ID(nid)})
+}
+
+func (s *survey) isElsewhere(nid NID) bool {
+	_, elsewhere := s.elsewhere[nid]
+	return elsewhere
 }
 
 // inode reads an inode again. It is nil for a directory that has none, or if the medium has failed since.
@@ -70,7 +80,7 @@ func (s *survey) inode(nid NID) *inode {
 	if limit, cut := s.limits[nid]; cut {
 		in.limit = limit
 	}
-	if size, mended := s.sizes[nid]; mended {
+	if size, changed := s.sizes[nid]; changed {
 		in.size, in.length = size, size
 	}
 	if length, cut := s.lengths[nid]; cut {
@@ -84,10 +94,10 @@ func (v *Volume) takeSurvey() *survey {
 	var metadata region.Spans
 	w.ahead = v.ahead.Load()
 	w.ahead.during(v, func() { metadata = w.walk() })
-	v.metadata, v.wiped = metadata, v.findWipes(slices.Concat(v.incidents, w.incidents))
+	v.metadata, v.wiped = metadata, v.findWipes(slices.Concat(v.faults, w.faults))
 	if w.moved != nil {
 		v.wiped = withShift(v.wiped, *w.moved)
-		w.incidents = append(w.incidents, w.moved.incident(noNID))
+		w.faults = append(w.faults, w.moved.fault(noNID))
 	}
 	w.doubtWipedRecords()
 	return w.survey
@@ -97,7 +107,7 @@ func (v *Volume) takeSurvey() *survey {
 func (w *walker) walk() region.Spans {
 	v := w.v
 	w.walkRoot()
-	if w.cut || w.miscounted() {
+	if w.cutBy != nil || w.miscounted() {
 		w.carve(anyNumber)
 	} else if missing := v.Inodes - uint64(len(w.inodes)+len(v.hiddenFiles())); missing > 0 && missing < v.Inodes {
 		w.carve(missing)
@@ -162,24 +172,29 @@ func (w *walker) resolve() {
 		}
 	}
 	if w.timeless {
-		w.doubtFor(SuperblockLost, root, "superblock lost: the times of files that have none of their own are unknown")
+		w.doubtFor(superblockLost, root, "superblock lost: the times of files that have none of their own are unknown")
 	}
-	if w.orphanCause = w.cause; !w.cut {
-		w.orphanCause = Unreachable
+	w.adoptOrphans()
+}
+
+// adoptOrphans needs the tree. It puts the inodes that have no name in lost+found, and yields the problem to blame.
+func (w *walker) adoptOrphans() {
+	w.orphanCause = cmp.Or(w.cutBy, unreachable)
+	if w.cutBy == nil {
 		for _, id := range w.names.Orphans {
-			w.incidents = append(w.incidents, incident{kind: Unreachable, at: nowhere, nid: NID(id), why: fmt.Sprintf("no directory names inode %v", NID(id))})
+			w.faults = append(w.faults, newFault(unreachable, nowhere, NID(id), "no directory names inode %v", NID(id)))
 		}
 	}
 	w.doubtOrphansOfUpdate()
 	for nid := range w.made {
-		w.collateral[w.orphanCause] = append(w.collateral[w.orphanCause], tree.ID(nid))
+		w.touch(w.orphanCause, nid)
 	}
-	home := w.freshNID()
-	w.made[home] = true
-	w.names.Adopt(tree.ID(home), func(id tree.ID) string { return fmt.Sprintf("#%d", uint64(NID(id)&^inMetabox)) })
+	w.lostAndFound = w.freshNID()
+	w.made[w.lostAndFound] = true
+	w.names.Adopt(tree.ID(w.lostAndFound), func(id tree.ID) string { return namespace.LostName(NID(id) &^ inMetabox) })
 }
 
-// dropFalseParents settles a directory that has several names in favour of the one that its ".." confirms.
+// dropFalseParents keeps, of the several names of a directory, the one that its ".." confirms.
 func (w *walker) dropFalseParents() {
 	confirmed := map[tree.ID]bool{}
 	isTrue := func(l namespace.Link) bool {
@@ -201,14 +216,14 @@ func (w *walker) dropFalseParents() {
 }
 
 func (w *walker) dropLink(l namespace.Link, verdict namespace.Verdict) {
-	i := incident{kind: DirLoop, at: nowhere, nid: NID(l.Parent), name: l.Name, loses: true,
-		why: fmt.Sprintf("entry %q is a second name for directory %v", l.Name, NID(l.Child))}
+	dir := NID(l.Parent)
+	loss := damage(dirLoop, nowhere, "entry %q is a second name for directory %v", l.Name, NID(l.Child))
 	if verdict == namespace.Duplicate {
-		i.kind, i.why = DirEntry, fmt.Sprintf("directory %v lists %q twice", i.nid, l.Name)
-		w.doubtFor(DirEntry, NID(l.Child), "its name is listed twice")
+		loss = damage(dirEntry, nowhere, "directory %v lists %q twice", dir, l.Name)
+		w.doubtFor(dirEntry, NID(l.Child), "its name is listed twice")
 	}
-	w.recordLoss(i)
-	w.doubtFor(i.kind, i.nid, "entry dropped: "+i.why)
+	w.recordLoss(loss.entryFault(dir, l.Name))
+	w.doubtFor(loss.problem, dir, "entry dropped: "+loss.why)
 }
 
 func (w *walker) checkCounts(f footprint) {
@@ -217,11 +232,12 @@ func (w *walker) checkCounts(f footprint) {
 	claimed, hasParent := w.parents[nid]
 	if parent := NID(w.names.Parent(id)); hasParent && claimed != parent && !parent.synthetic() {
 		if in := w.inode(nid); in != nil {
-			w.record(DirEntry, in, `".." in directory %v names inode %v, and its parent is %v`, nid, claimed, parent)
+			w.record(dirEntry, in, `".." in directory %v names inode %v, and its parent is %v`, nid, claimed, parent)
 		}
 	}
-	// A count of 1 says that a directory's subdirectories are not counted. Names that another fault took are no news.
-	if actual == f.links || f.isDir && f.links == 1 || w.cut && actual < f.links {
+	uncounted := f.isDir && f.links == 1 // says that its subdirectories are not counted
+	lostToOtherFault := w.cutBy != nil && actual < f.links
+	if actual == f.links || uncounted || lostToOtherFault {
 		return
 	}
 	in := w.inode(nid)
@@ -230,11 +246,10 @@ func (w *walker) checkCounts(f footprint) {
 	}
 	// Some tools copy the count from their source. Only a name too many can lead to the wrong file.
 	if f.links > actual || f.isDir && f.links > 0 {
-		why := fmt.Sprintf("inode %v has a link count of %d, and the image holds %d", nid, f.links, actual)
-		w.quirks = append(w.quirks, incident{kind: LooseLinks, at: in.origin(), nid: nid, why: why})
+		w.notes = append(w.notes, newFault(looseLinks, in.origin(), nid, "inode %v has a link count of %d, and the image holds %d", nid, f.links, actual))
 		return
 	}
-	w.record(LinkCount, in, "inode %v has a link count of %d, and should have %d", nid, f.links, actual)
+	w.record(linkCount, in, "inode %v has a link count of %d, and should have %d", nid, f.links, actual)
 	if !f.isDir && actual > max(f.links, 1) {
 		w.doubt(nid, "it has more names than links: one of them may belong to another file")
 	}

@@ -1,6 +1,7 @@
 package erofs
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -13,7 +14,7 @@ import (
 // Tree gives the files that survive. It fails only for an image with an unknown feature.
 func (v *Volume) Tree() (tree.Tree, error) {
 	if unknown := v.unreadable(); unknown != nil {
-		return nil, fmt.Errorf("%s, which this version cannot read", unknown.why)
+		return nil, fmt.Errorf("%s, which this version cannot read", unknown.Detail)
 	}
 	return v.survey(), nil
 }
@@ -22,16 +23,16 @@ func (s *survey) Root() tree.ID { return s.names.Root }
 
 func (s *survey) ReadDir(id tree.ID) []tree.Entry { return s.names.ReadDir(id) }
 
-// healed gives an inode as a repair would leave it, whether or not it survives.
-func (s *survey) healed(id tree.ID) *inode {
+// reconciled gives an inode as a repair would leave it, whether or not it survives.
+func (s *survey) reconciled(id tree.ID) *inode {
 	nid := NID(id)
 	in := s.inode(nid)
 	if in == nil {
 		in = &inode{nid: nid, area: s.v.main, mode: tree.Directory | 0o755, seconds: s.v.epoch + int64(s.v.buildAge)}
-		if !s.made[nid] && len(s.names.ReadDir(id)) == 0 {
+		if nid == s.lostAndFound {
+			in.mode = tree.Directory | 0o700
+		} else if !s.made[nid] && len(s.names.ReadDir(id)) == 0 {
 			in.mode = tree.Regular | 0o600
-		} else if s.doubts[nid] == "" {
-			in.mode = tree.Directory | 0o700 // lost+found
 		}
 	}
 	in.links, in.nanos = s.names.Links(id), in.nanos%1e9
@@ -39,15 +40,15 @@ func (s *survey) healed(id tree.ID) *inode {
 }
 
 func (s *survey) Stat(id tree.ID) tree.Inode {
-	in := s.healed(id)
+	in := s.reconciled(id)
 	when := time.Unix(in.seconds, int64(in.nanos))
 	stat := tree.Inode{
 		Mode: in.mode, UID: in.uid, GID: in.gid, Links: in.links, Size: in.length,
 		Atime: when, Mtime: when, Ctime: when, Doubt: s.doubts[in.nid],
 	}
-	doubt := func(what string, h *harm) {
-		if h != nil && h.kind != XattrFilter && stat.Doubt == "" {
-			stat.Doubt = what + h.why
+	doubt := func(what string, fl *flaw) {
+		if fl != nil && fl.problem != xattrFilter {
+			stat.Doubt = cmp.Or(stat.Doubt, what+fl.why)
 		}
 	}
 	switch in.mode.Type() {
@@ -56,18 +57,16 @@ func (s *survey) Stat(id tree.ID) tree.Inode {
 	case tree.CharDevice, tree.BlockDevice:
 		stat.Device = tree.DecodeDevice(in.data)
 	case tree.Symlink:
-		var h *harm
-		stat.Target, h = s.v.readTarget(in)
-		doubt("target uncertain: ", h)
+		var fl *flaw
+		stat.Target, fl = s.v.readTarget(in)
+		doubt("target uncertain: ", fl)
 	}
 	if in.headerSize == 0 && !s.made[in.nid] {
 		stat.Doubt = "inode lost: it could be read only once"
 	}
-	if stat.Doubt == "" {
-		stat.Doubt = s.elsewhere[in.nid]
-	}
+	stat.Doubt = cmp.Or(stat.Doubt, s.elsewhere[in.nid])
 	xattrs := s.v.readXattrs(in)
-	doubt("xattrs lost or uncertain: ", xattrs.harm)
+	doubt("xattrs lost or uncertain: ", xattrs.flaw)
 	for _, x := range xattrs.list {
 		if x.space != hiddenSpace {
 			stat.Xattrs = append(stat.Xattrs, tree.Xattr{Name: x.String(), Value: []byte(x.value)})
@@ -78,23 +77,23 @@ func (s *survey) Stat(id tree.ID) tree.Inode {
 }
 
 func (s *survey) ReadFile(id tree.ID, span region.Span, emit tree.Emit) ([]tree.Flaw, error) {
-	in := s.healed(id)
+	in := s.reconciled(id)
 	if in.mode.Type() != tree.Regular {
 		return nil, nil
 	}
-	if s.elsewhere[in.nid] != "" {
+	if s.isElsewhere(in.nid) {
 		return tree.AddFlaw(nil, span.Intersect(region.Span{End: in.length}), tree.Lost), nil
 	}
 	digest := s.v.digestOf(in)
 	if digest != nil && span.Start <= 0 && span.End >= in.length {
-		harms, err := s.v.readDigested(in, digest, emit)
-		return flawsOf(harms), err
+		flaws, err := s.v.readDigested(in, digest, emit)
+		return treeFlaws(flaws), err
 	}
-	harms, err := s.v.read(in, span, emit)
+	flaws, err := s.v.read(in, span, emit)
 	if digest != nil && err == nil {
-		if h := s.v.mismatch(in, digest); h != nil {
-			harms = append(harms, h.over(h.Intersect(span)))
+		if fl := s.v.mismatch(in, digest); fl != nil {
+			flaws = append(flaws, fl.over(fl.Intersect(span)))
 		}
 	}
-	return flawsOf(harms), err
+	return treeFlaws(flaws), err
 }

@@ -50,7 +50,7 @@ func (v *Volume) Usage() Usage {
 	if v.unreadable() != nil {
 		return Usage{}
 	}
-	s, audit, data := v.survey(), v.Verify(), claims{}
+	s, a, data := v.survey(), v.audit(), claims{}
 	for _, f := range v.hiddenFiles() {
 		data.addData(v, f.in)
 	}
@@ -59,5 +59,5 @@ func (v *Volume) Usage() Usage {
 			data.addData(v, in)
 		}
 	}
-	return Usage{v.metadata, data.of(v.main), audit.damaged}
+	return Usage{v.metadata, data.of(v.main), a.damaged}
 }

@@ -2,13 +2,14 @@ package erofs
 
 import (
 	"cmp"
-	"fmt"
 	"iter"
 	"slices"
 	"sync"
 
+	"flashck/internal/layer"
 	"flashck/internal/parallel"
 	"flashck/internal/region"
+	"flashck/internal/round"
 	"flashck/internal/tree"
 )
 
@@ -22,46 +23,13 @@ const (
 // maxSoundClusters bounds the memory that the check spends on knowing a shared cluster again.
 const maxSoundClusters = 200_000
 
-// Audit is the outcome of reading all of an image.
-type Audit struct {
-	Faults []Fault
-	// Quirks are habits of the tool that made the image, which cost nothing.
-	Quirks []Fault
-	// Bytes is the size of all regular files. Digested of them have a digest, and
-	// Unavailable lie on devices that were not supplied.
-	Bytes, Digested, Unavailable int64
-	// Clusters counts the compressed clusters that were tried, and Undecodable those that failed
-	// although they are not blank.
-	Clusters, Undecodable int64
-	// Indexes counts the compressed files, and BrokenIndexes those that their index does not map in full.
-	Indexes, BrokenIndexes int64
-	// Elsewhere is how many of the Bytes lie in a store that the image only names, as in composefs.
-	Elsewhere int64
-	// UnconfirmedDevices counts the given devices that are known only by their order.
-	UnconfirmedDevices int
-
-	harms   map[NID][]harm
-	damaged region.Spans // the first byte of each place where damage shows
-}
-
-// Verify reads every inode, xattr and byte of data, on all cores. It does so only once.
-func (v *Volume) Verify() *Audit { return v.audit() }
-
-// Complete reports whether the audit knows what is lost of every file, as a new image needs.
-func (a *Audit) Complete() bool { return a.harms != nil }
-
-// OnlyNeedsCorrection reports whether the image's one fault is that which Correction mends.
-func (v *Volume) OnlyNeedsCorrection() bool {
-	return v.Correction != nil && len(v.Verify().Faults) == 1
-}
-
 // part is the extents of a file that start in a span.
 type part struct {
 	nid  NID
 	span region.Span
 }
 
-func partStep(size int64) int64 { return max(partSize, ceilDiv(size, maxFileParts)) }
+func partStep(size int64) int64 { return max(partSize, round.Units(size, maxFileParts)) }
 
 func partsOf(nid NID, size, step int64) iter.Seq[part] {
 	return func(yield func(part) bool) {
@@ -79,22 +47,25 @@ type verifier struct {
 	ahead     *lookahead
 	budget    *budget
 	mu        sync.Mutex
-	audit     Audit
-	found     []incident
+	audit     *audit
+	found     []layer.Fault
 	fragments map[NID]extent
 	// sound holds the clusters that have decoded, where files may share them.
 	sound map[clusterKey]bool
 }
 
-func (v *Volume) verify() *Audit {
+// verify reads every inode, xattr and byte of data, on all cores.
+func (v *Volume) verify() *audit {
 	if unknown := v.unreadable(); unknown != nil {
-		return &Audit{Faults: []Fault{{Kind: UnknownFeature, Detail: unknown.why, At: unknown.at}}}
+		a := &audit{faults: []layer.Fault{*unknown}}
+		a.groups.Add(*unknown)
+		return a
 	}
 	ahead := &lookahead{queue: make(chan part, lookaheadQueue), budget: v.newBudget(), sound: map[part]bool{}}
 	v.ahead.Store(ahead)
 	c := &verifier{survey: v.survey(), ahead: ahead, budget: v.newBudget(), fragments: map[NID]extent{}, sound: map[clusterKey]bool{}}
 	c.audit = c.newAudit()
-	c.audit.harms = map[NID][]harm{}
+	c.audit.flaws = map[NID][]flaw{}
 	runs := c.runs()
 	// A worker takes a run of parts, as neighbours share pages of metadata.
 	parallel.Each(len(runs), func(i int) {
@@ -103,49 +74,55 @@ func (v *Volume) verify() *Audit {
 		}
 	})
 	if c.budget.exhausted() {
-		why := "the files ask for far more data than an image of this size can hold, so their content was not checked"
-		return &Audit{Faults: c.summarise(slices.Concat(v.incidents, c.incidents, []incident{{kind: TooMuchData, at: nowhere, nid: noNID, why: why}}))}
+		gaveUp := newFault(tooMuchData, nowhere, noNID, "the files ask for far more data than an image of this size can hold, so their content was not checked")
+		a := &audit{faults: slices.Concat(v.faults, c.faults, []layer.Fault{gaveUp})}
+		c.group(a)
+		return a
 	}
-	for _, harms := range c.audit.harms {
-		slices.SortStableFunc(harms, func(a, b harm) int { return cmp.Compare(a.Start, b.Start) })
+	for _, flaws := range c.audit.flaws {
+		slices.SortStableFunc(flaws, func(a, b flaw) int { return cmp.Compare(a.Start, b.Start) })
 	}
 	c.blameFragments()
-	for nid, harms := range c.audit.harms {
-		if slices.ContainsFunc(harms, func(h harm) bool { return h.kind == IndexCorrupt && h.lost }) {
-			c.audit.BrokenIndexes++
+	c.recordFlaws()
+	faults := slices.Concat(v.faults, c.faults, c.found)
+	v.blameBlockCount(faults)
+	var places []region.Span
+	for _, f := range faults {
+		if f.Offset != nowhere {
+			places = append(places, region.SpanOf(f.Offset, 1))
 		}
-		for i, h := range harms {
-			if h.kind == deviceMissing {
-				c.audit.Unavailable += h.Len()
-			} else if i == 0 || h.kind != harms[i-1].kind || h.lost != harms[i-1].lost {
-				found := h.incident(nid)
-				found.inContent = true
-				c.found = append(c.found, found)
+	}
+	c.audit.faults, c.audit.damaged = append(faults, c.audit.faults...), region.Merge(places)
+	c.group(c.audit)
+	return c.audit
+}
+
+// recordFlaws needs the flaws of each file in order, and yields a fault for each run of like ones.
+func (c *verifier) recordFlaws() {
+	for nid, flaws := range c.audit.flaws {
+		if slices.ContainsFunc(flaws, func(fl flaw) bool { return fl.problem == indexCorrupt && fl.lost }) {
+			c.audit.brokenIndexes++
+		}
+		for i, fl := range flaws {
+			if fl.problem == deviceMissing {
+				c.audit.unavailable += fl.Len()
+			} else if i == 0 || !fl.isLike(&flaws[i-1]) {
+				c.found = append(c.found, fl.fault(nid))
 			}
 		}
 	}
-	incidents := slices.Concat(v.incidents, c.incidents, c.found)
-	v.blameBlockCount(incidents)
-	var places []region.Span
-	for _, i := range incidents {
-		if i.at != nowhere {
-			places = append(places, region.SpanOf(i.at, 1))
-		}
-	}
-	c.audit.Faults, c.audit.damaged = c.summarise(incidents), region.Merge(places)
-	return &c.audit
 }
 
 // blameBlockCount takes back the claim that the dump is cut short, if it rests on a count that no
 // checksum covers, and nothing lies in the blocks that are said to be missing.
-func (v *Volume) blameBlockCount(incidents []incident) {
-	claim := slices.IndexFunc(incidents, func(i incident) bool { return i.kind == Truncated && i.why == "" })
-	confirmed := slices.ContainsFunc(incidents, func(i incident) bool { return i.kind == Truncated && i.why != "" })
-	if claim < 0 || confirmed || v.vouched || v.Size()-v.image.Size() < v.BlockSize() {
+func (v *Volume) blameBlockCount(faults []layer.Fault) {
+	claim := slices.IndexFunc(faults, func(f layer.Fault) bool { return f.Problem == truncated && nidOf(f) == noNID })
+	cutsFile := slices.ContainsFunc(faults, func(f layer.Fault) bool { return f.Problem == truncated && nidOf(f) != noNID })
+	if claim < 0 || cutsFile || v.vouched || v.Size()-v.image.Size() < v.BlockSize() {
 		return
 	}
-	why := fmt.Sprintf("the superblock counts %d blocks, and all of the files lie in the %d that are there", v.Blocks, ceilDiv(v.image.Size(), v.BlockSize()))
-	incidents[claim] = incident{kind: BlockCount, at: SuperblockOffset, nid: noNID, why: why}
+	faults[claim] = newFault(blockCount, SuperblockOffset, noNID, "the superblock counts %d blocks, and all of the files lie in the %d that are there",
+		v.Blocks, round.Units(v.image.Size(), v.BlockSize()))
 }
 
 // runs groups the parts of all files, in order, into about equal shares of work.
@@ -180,39 +157,35 @@ func (c *verifier) verifyPart(p part) {
 	if in == nil || c.budget.exhausted() {
 		return
 	}
-	var found []incident
-	var tally Audit
-	var harms []harm
-	if h := c.v.readXattrs(in).harm; h != nil && p.span.Start == 0 {
-		found = append(found, h.incident(in.nid))
+	var found []layer.Fault
+	var counts tally
+	var flaws []flaw
+	if fl := c.v.readXattrs(in).flaw; fl != nil && p.span.Start == 0 {
+		found = append(found, fl.fault(in.nid))
 	}
 	if in.mode.Type() == tree.Regular && p.span.Start == 0 && in.nid != c.v.packed && in.nid != c.v.box {
-		tally.Bytes = in.length
+		counts.bytes = in.length
 	}
 	if in.compressed() && in.size > 0 && p.span.Start == 0 {
-		tally.Indexes = 1
+		counts.indexes = 1
 	}
-	if digest := c.v.digestOf(in); digest != nil && c.elsewhere[in.nid] == "" {
+	if digest := c.v.digestOf(in); digest != nil && !c.isElsewhere(in.nid) {
 		if !c.affordsAll(in) {
 			return
 		}
-		harms, _ = c.v.readDigested(in, digest, discard)
-		if !slices.ContainsFunc(harms, func(h harm) bool { return h.kind == deviceMissing }) {
-			tally.Digested = in.length
+		flaws, _ = c.v.readDigested(in, digest, discard)
+		if !slices.ContainsFunc(flaws, func(fl flaw) bool { return fl.problem == deviceMissing }) {
+			counts.digested = in.length
 		}
 	} else if !in.mode.IsDir() {
-		harms = c.readPart(in, p.span, &tally)
+		flaws = c.readPart(in, p.span, &counts)
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.found = append(c.found, found...)
-	c.audit.Bytes += tally.Bytes
-	c.audit.Digested += tally.Digested
-	c.audit.Indexes += tally.Indexes
-	c.audit.Clusters += tally.Clusters
-	c.audit.Undecodable += tally.Undecodable
-	if len(harms) > 0 {
-		c.audit.harms[in.nid] = append(c.audit.harms[in.nid], harms...)
+	c.audit.add(counts)
+	if len(flaws) > 0 {
+		c.audit.flaws[in.nid] = append(c.audit.flaws[in.nid], flaws...)
 	}
 }
 
@@ -234,7 +207,7 @@ func discard(int64, []byte) error { return nil }
 
 // readPart decodes the extents that start in span. It leaves fragments to the packed inode's own
 // turn, so that a cluster is decoded once however many files lie in it.
-func (c *verifier) readPart(in *inode, span region.Span, tally *Audit) []harm {
+func (c *verifier) readPart(in *inode, span region.Span, counts *tally) []flaw {
 	r := c.v.newReader(in, tree.All, discard)
 	r.once = true
 	mayShare := in.layout == fullIndex && c.v.has(featureFragments)
@@ -252,12 +225,12 @@ func (c *verifier) readPart(in *inode, span region.Span, tally *Audit) []harm {
 			e.kind = hole
 		case !e.inBlocks():
 		// Some tools map every run of zeros to one chunk or cluster.
-		case c.v.keyOf(&e) == previous && r.flush() == nil && len(r.harms) == 0, e.kind == encoded && mayShare && c.knownSound(&e):
+		case c.v.keyOf(&e) == previous && r.flush() == nil && len(r.flaws) == 0, e.kind == encoded && mayShare && c.knownSound(&e):
 			r.checkPlace(&e)
 			e.kind = hole
 		default:
 			if previous = c.v.keyOf(&e); e.kind == encoded {
-				if tally.Clusters++; mayShare && len(clusters) < maxSoundClusters {
+				if counts.clusters++; mayShare && len(clusters) < maxSoundClusters {
 					clusters = append(clusters, previous)
 				}
 			}
@@ -272,13 +245,13 @@ func (c *verifier) readPart(in *inode, span region.Span, tally *Audit) []harm {
 		}
 		_ = r.add(e) // only emit can fail
 	}
-	harms, _ := r.finish(nil)
-	for _, h := range harms {
-		if h.kind == ClusterCorrupt && h.lost {
-			tally.Undecodable += c.countGarbled(in, h.Span)
+	flaws, _ := r.finish(nil)
+	for _, fl := range flaws {
+		if fl.problem == clusterCorrupt && fl.lost {
+			counts.undecodable += c.countGarbled(in, fl.Span)
 		}
 	}
-	if len(harms) == 0 && len(clusters) > 0 {
+	if len(flaws) == 0 && len(clusters) > 0 {
 		c.mu.Lock()
 		defer c.mu.Unlock()
 		if len(c.sound)+len(clusters) > maxSoundClusters {
@@ -288,7 +261,7 @@ func (c *verifier) readPart(in *inode, span region.Span, tally *Audit) []harm {
 			c.sound[key] = true
 		}
 	}
-	return harms
+	return flaws
 }
 
 func (c *verifier) knownSound(e *extent) bool {
@@ -310,16 +283,16 @@ func (c *verifier) countGarbled(in *inode, span region.Span) (n int64) {
 	return n
 }
 
-// blameFragments gives each file its share of the harm to the packed inode.
+// blameFragments gives each file its share of the flaw to the packed inode.
 func (c *verifier) blameFragments() {
-	packed := c.audit.harms[c.v.packed]
+	packed := c.audit.flaws[c.v.packed]
 	for nid, e := range c.fragments {
 		shift := e.at - e.Start
 		span := e.Shift(shift)
-		for _, harms := range [][]harm{packed, c.v.fragments.beyond(span)} {
-			for _, h := range harms {
-				if part := h.Intersect(span); !part.Empty() {
-					c.audit.harms[nid] = append(c.audit.harms[nid], h.over(part.Shift(-shift)))
+		for _, flaws := range [][]flaw{packed, c.v.fragments.beyond(span)} {
+			for _, fl := range flaws {
+				if part := fl.Intersect(span); !part.Empty() {
+					c.audit.flaws[nid] = append(c.audit.flaws[nid], fl.over(part.Shift(-shift)))
 				}
 			}
 		}

@@ -5,6 +5,7 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"flashck/internal/layer"
 	"flashck/internal/region"
 )
 
@@ -30,18 +31,19 @@ type Volume struct {
 	configs            [algorithmCount][]byte
 	cache              clusterCache
 
-	incidents []incident  // found while opening
-	suspect   region.Span // covered by a checksum that fails
-	vouched   bool        // the checksum holds
-	guessed   bool        // the inodes fit another block size nearly as well
+	faults            []layer.Fault // found while opening
+	suspect           region.Span   // covered by a checksum that fails
+	vouched           bool          // the checksum holds
+	unsureOfBlockSize bool          // the inodes fit another block size nearly as well
 	// metadata is where no file data may lie. It and wiped are empty until the survey is done.
-	metadata region.Spans
-	wiped    []harm
-	survey   func() *survey
-	audit    func() *Audit
+	metadata      region.Spans
+	wiped         []flaw
+	survey        func() *survey
+	audit         func() *audit
+	releasedAudit func() *Audit
 	// ahead is set once a check has begun.
 	ahead atomic.Pointer[lookahead]
-	// digests holds a func() *harm for each file that was read in parts, and has a digest.
+	// digests holds a func() *flaw for each file that was read in parts, and has a digest.
 	digests sync.Map
 }
 
@@ -57,6 +59,7 @@ func newVolume(image region.Region, s Superblock, devices []region.Region) *Volu
 	}
 	v.prefixes = readPrefixes(v.prefixArea(), s.prefixTable, s.prefixCount)
 	v.survey, v.audit = sync.OnceValue(v.takeSurvey), sync.OnceValue(v.verify)
+	v.releasedAudit = sync.OnceValue(v.deriveAudit)
 	return v
 }
 
@@ -89,7 +92,7 @@ func Open(r region.Region, devices []region.Region) *Volume {
 	failed := !sound && s.has(featureChecksum) && checksummed(s.blockBits).End <= r.Size()
 	switch unknown := s.unknownFeature(); {
 	case unknown != "" && (sound || v.hasRoot() && s.features>>48 == 0):
-		v.report(UnknownFeature, "the image uses %s", unknown)
+		v.report(unknownFeature, "the image uses %s", unknown)
 		return v
 	case unknown != "":
 		return nil
@@ -97,13 +100,14 @@ func Open(r region.Region, devices []region.Region) *Volume {
 		return v.withFailedChecksum(devices)
 	case !sound && !v.hasRoot():
 		if better := infer(r, &s, devices); better != nil && !better.agreesWith(&s) {
-			better.report(SuperblockLost, "the superblock does not lead to the root directory")
+			better.report(superblockLost, "the superblock does not lead to the root directory")
 			return better
 		}
 	}
-	if v.Correction = correction; correction != nil {
-		v.incidents = append(v.incidents, incident{kind: FlippedBit, at: correction.At, nid: noNID,
-			why: fmt.Sprintf("byte %d reads %x, and the checksum shows that it was %x", correction.At, correction.Old, correction.New)})
+	v.Correction = correction
+	if correction != nil {
+		v.faults = append(v.faults, newFault(flippedBit, correction.At, noNID,
+			"byte %d reads %x, and the checksum shows that it was %x", correction.At, correction.Old, correction.New))
 	}
 	v.followRootCopy()
 	v.checkTables()
@@ -123,7 +127,7 @@ func (v *Volume) withFailedChecksum(devices []region.Region) *Volume {
 		v = better
 	}
 	v.suspect = checksummed(v.blockBits)
-	v.report(BadChecksum, "bytes %d to %d fail the superblock's checksum, and no single bit explains it", v.suspect.Start, v.suspect.End-1)
+	v.report(badChecksum, "bytes %d to %d fail the superblock's checksum, and no single bit explains it", v.suspect.Start, v.suspect.End-1)
 	return v
 }
 
@@ -149,12 +153,12 @@ func Salvage(r region.Region, devices []region.Region) *Volume {
 	if v == nil || !v.survey().convincing {
 		return nil
 	}
-	v.report(SuperblockLost, "the superblock %s", why)
+	v.report(superblockLost, "the superblock %s", why)
 	return v
 }
 
-func (v *Volume) report(kind FaultKind, format string, args ...any) {
-	v.incidents = append(v.incidents, incident{kind: kind, at: SuperblockOffset, nid: noNID, why: fmt.Sprintf(format, args...)})
+func (v *Volume) report(p *layer.Problem, format string, args ...any) {
+	v.faults = append(v.faults, newFault(p, SuperblockOffset, noNID, format, args...))
 }
 
 func (v *Volume) hasRoot() bool {
@@ -178,9 +182,9 @@ func (v *Volume) Algorithms() []string {
 }
 
 // unreadable names the unknown feature that forbids reading the image, if it has one.
-func (v *Volume) unreadable() *incident {
-	if len(v.incidents) > 0 && v.incidents[0].kind == UnknownFeature {
-		return &v.incidents[0]
+func (v *Volume) unreadable() *layer.Fault {
+	if len(v.faults) > 0 && v.faults[0].Problem == unknownFeature {
+		return &v.faults[0]
 	}
 	return nil
 }
@@ -188,27 +192,27 @@ func (v *Volume) unreadable() *incident {
 // checkTables tests what Linux reads with the superblock, and must have to mount the image.
 func (v *Volume) checkTables() {
 	if v.image.Size() < v.Size() {
-		v.incidents = append(v.incidents, incident{kind: Truncated, at: v.image.Size(), nid: noNID})
+		v.faults = append(v.faults, newFault(truncated, v.image.Size(), noNID, "the image has %d of its %d bytes", v.image.Size(), v.Size()))
 	}
 	at := SuperblockOffset + v.length
 	for a := range algorithmCount {
 		if !v.has(featureBigClusters) || !v.algorithms.has(a) {
 			continue
 		}
-		switch config, h := readSized(v.main, &at); {
-		case h.isLost() && h.kind == Truncated:
+		switch config, fl := readSized(v.main, &at); {
+		case fl.isLost() && fl.problem == truncated:
 		case v.validConfig(a, config):
 			v.configs[a] = config
 		default:
-			v.report(SuperblockLost, "the superblock's configuration of %v is invalid", a)
+			v.report(superblockLost, "the superblock's configuration of %v is invalid", a)
 		}
 	}
 	if len(v.prefixes) < v.prefixCount && v.prefixArea().size > v.prefixTable {
-		v.report(XattrCorrupt, "long xattr prefix %d of %d is invalid", len(v.prefixes)+1, v.prefixCount)
+		v.report(xattrCorrupt, "long xattr prefix %d of %d is invalid", len(v.prefixes)+1, v.prefixCount)
 	}
 	for nid, f := range map[NID]*hiddenFile{v.packed: v.fragments, v.box: v.metabox} {
 		if nid != noNID && f.in == nil {
-			v.incidents = append(v.incidents, f.loss.incident(nid))
+			v.faults = append(v.faults, f.loss.fault(nid))
 		}
 	}
 }

@@ -2,8 +2,10 @@ package erofs
 
 import (
 	"bytes"
+	"cmp"
 	"fmt"
 
+	"flashck/internal/layer"
 	"flashck/internal/namespace"
 	"flashck/internal/region"
 	"flashck/internal/tree"
@@ -32,7 +34,7 @@ type sighting struct {
 type walker struct {
 	*survey
 	seen    map[NID]sighting
-	lost    map[NID]*harm
+	lost    map[NID]*flaw
 	parents map[NID]NID  // what each directory's ".." says
 	damaged map[NID]bool // directories that may have had more entries
 	// superseded holds the inodes that an update of the image has replaced or deleted.
@@ -49,13 +51,12 @@ type walker struct {
 	lostEntries []landmark
 	anchors     []NID
 	displaced   map[int64]int
-	moved       *harm
+	moved       *flaw
 
 	shared map[uint32]bool
 	tables []region.Span // directory blocks and shared xattrs
-	// cause is the first fault that may have cut inodes off; cut says that there is one.
-	cause FaultKind
-	cut   bool
+	// cutBy is the first problem that may have cut inodes off, or nil.
+	cutBy *layer.Problem
 	// timeless is set once an inode has needed the time that a lost superblock held.
 	timeless bool
 }
@@ -65,38 +66,37 @@ func (v *Volume) newWalker(expected int) *walker {
 	return &walker{
 		survey: &survey{
 			v: v, inodes: make([]footprint, 0, expected), made: map[NID]bool{}, doubts: map[NID]string{},
-			collateral: map[FaultKind][]tree.ID{}, elsewhere: map[NID]string{},
+			alsoTouched: map[*layer.Problem][]layer.Subject{}, elsewhere: map[NID]string{},
 			limits: map[NID]int64{}, sizes: map[NID]int64{}, lengths: map[NID]int64{},
 		},
 		nodes: make([]namespace.Node, 0, expected), links: make([]namespace.Link, 0, expected),
-		seen: make(map[NID]sighting, expected), lost: map[NID]*harm{}, parents: map[NID]NID{}, damaged: map[NID]bool{}, shared: map[uint32]bool{},
+		seen: make(map[NID]sighting, expected), lost: map[NID]*flaw{}, parents: map[NID]NID{}, damaged: map[NID]bool{}, shared: map[uint32]bool{},
 		budget: dirBytesBase + dirBytesPerByte*v.main.size, next: firstSynthetic, superseded: map[NID]*inode{}, displaced: map[int64]int{},
 	}
 }
 
-func (w *walker) record(kind FaultKind, in *inode, format string, args ...any) {
-	w.incidents = append(w.incidents, incident{kind: kind, at: in.origin(), nid: in.nid, why: fmt.Sprintf(format, args...)})
+func (w *walker) record(p *layer.Problem, in *inode, format string, args ...any) {
+	w.faults = append(w.faults, newFault(p, in.origin(), in.nid, format, args...))
 }
 
-// recordLoss records an incident that may have left inodes with no name.
-func (w *walker) recordLoss(i incident) {
-	if w.incidents = append(w.incidents, i); !w.cut {
-		w.cause, w.cut = i.kind, true
-	}
+// recordLoss records a fault that may have left inodes with no name.
+func (w *walker) recordLoss(f layer.Fault) {
+	w.faults = append(w.faults, f)
+	w.cutBy = cmp.Or(w.cutBy, f.Problem)
 }
 
 // walkRoot reads all that the root leads to.
 func (w *walker) walkRoot() {
 	root := w.v.root
 	if root == noNID {
-		w.cause, w.cut = SuperblockLost, true
+		w.cutBy = superblockLost
 		return
 	}
-	if in, h := w.v.readInode(root); in == nil {
-		w.recordLoss(incident{kind: h.kind, at: h.at, nid: root, loses: true, why: h.why})
+	if in, fl := w.v.readInode(root); in == nil {
+		w.recordLoss(fl.fault(root))
 		w.makeDir(root)
 	} else if !in.mode.IsDir() {
-		w.recordLoss(damage(InodeLost, in.origin(), "inode %v, the root, is a %s", root, in.mode.TypeName()).incident(root))
+		w.recordLoss(damage(inodeLost, in.origin(), "inode %v, the root, is a %s", root, in.mode.TypeName()).fault(root))
 		w.makeDir(root)
 	} else {
 		w.visit(root)
@@ -124,21 +124,21 @@ func (w *walker) visit(nid NID) sighting {
 	if s, known := w.seen[nid]; known || w.lost[nid] != nil {
 		return s
 	}
-	in, h := w.v.readInode(nid)
+	in, fl := w.v.readInode(nid)
 	if in != nil && in.mode.Type() == tree.Symlink {
 		if _, unusable := w.v.readTarget(in); unusable.isLost() {
-			in, h = nil, unusable
+			in, fl = nil, unusable
 		}
 	}
 	if in == nil {
-		w.lost[nid] = h
+		w.lost[nid] = fl
 		return sighting{}
 	}
-	if h != nil {
-		w.doubt(nid, "inode uncertain: "+h.why)
+	if fl != nil {
+		w.doubt(nid, "inode uncertain: "+fl.why)
 	}
 	if odd := w.v.oddity(in); odd != "" {
-		w.record(InodeInvalid, in, "inode %v %s", nid, odd)
+		w.record(inodeInvalid, in, "inode %v %s", nid, odd)
 		w.doubt(nid, "inode damaged: it "+odd)
 	}
 	w.timeless = w.timeless || w.v.Inferred && in.headerSize == slotSize && in.seconds == 0
@@ -162,20 +162,20 @@ func (w *walker) noteMaker(in *inode) {
 	}
 	if !w.huawei && w.v.hasHuaweiIndex(in) {
 		w.huawei = true
-		w.quirks = append(w.quirks, incident{kind: HuaweiIndex, at: nowhere, nid: noNID, why: "the compressed files have the index of Huawei's early EROFS"})
+		w.notes = append(w.notes, newFault(huaweiIndex, nowhere, noNID, "the compressed files have the index of Huawei's early EROFS"))
 	}
 }
 
-func (v *Volume) readTarget(in *inode) (string, *harm) {
+func (v *Volume) readTarget(in *inode) (string, *flaw) {
 	if in.size == 0 || in.size > maxTargetLength {
-		return "", damage(InodeLost, in.origin(), "inode %v is a symlink of %d bytes", in.nid, in.size)
+		return "", damage(inodeLost, in.origin(), "inode %v is a symlink of %d bytes", in.nid, in.size)
 	}
 	target := make([]byte, in.size)
-	h := worst(v.readInto(target, in, 0), tree.All)
-	if !h.isLost() && bytes.IndexByte(target, 0) >= 0 {
-		h = damage(InodeLost, in.origin(), "inode %v is a symlink whose target holds a NUL", in.nid)
+	fl := worst(v.readInto(target, in, 0), tree.All)
+	if !fl.isLost() && bytes.IndexByte(target, 0) >= 0 {
+		fl = damage(inodeLost, in.origin(), "inode %v is a symlink whose target holds a NUL", in.nid)
 	}
-	return string(target), h
+	return string(target), fl
 }
 
 func (w *walker) noteSharedXattrs(in *inode) {
@@ -186,7 +186,7 @@ func (w *walker) noteSharedXattrs(in *inode) {
 		}
 		w.shared[id] = true
 		raw, span, _ := w.v.readShared(id)
-		if _, problem := w.v.resolve(raw); problem == "" {
+		if _, why := w.v.resolve(raw); why == "" {
 			w.tables = append(w.tables, span)
 		}
 	}
@@ -217,15 +217,15 @@ func (w *walker) readDir(in *inode) {
 		}
 		block = block[:min(size, in.size-off)]
 		if w.budget -= int64(len(block)); w.budget < 0 {
-			w.damageDir(in.nid, damage(DirCorrupt, in.origin(), "directory %v lies past the limit on the size of all directories", in.nid))
+			w.damageDir(in.nid, damage(dirCorrupt, in.origin(), "directory %v lies past the limit on the size of all directories", in.nid))
 			return
 		}
-		entries, h := w.v.readDirBlock(in, block, off)
-		if bad++; !h.isLost() {
+		entries, fl := w.v.readDirBlock(in, block, off)
+		if bad++; !fl.isLost() {
 			bad = 0
 		}
-		if h != nil {
-			w.damageDir(in.nid, h)
+		if fl != nil {
+			w.damageDir(in.nid, fl)
 		}
 		for _, d := range entries {
 			w.follow(&dir, d)
@@ -237,7 +237,7 @@ func (w *walker) readDir(in *inode) {
 	if _, hasParent := w.parents[in.nid]; !hasParent && !dir.hasDot {
 		w.dotless = append(w.dotless, in)
 	} else if !hasParent || !dir.hasDot && !in.omits {
-		w.record(DirEntry, in, `directory %v lacks "." or ".."`, in.nid)
+		w.record(dirEntry, in, `directory %v lacks "." or ".."`, in.nid)
 	}
 	for e := range w.v.allExtents(in) {
 		if e.inBlocks() && e.device == primary {
@@ -247,19 +247,19 @@ func (w *walker) readDir(in *inode) {
 }
 
 // readDirBlock gives the entries that can be read from the block at off, which fills buffer.
-func (v *Volume) readDirBlock(in *inode, buffer []byte, off int64) ([]dirent, *harm) {
-	h := worst(v.readInto(buffer, in, off), tree.All)
-	entries, problem := decodeDirBlock(buffer)
-	if problem != "" || h.isLost() {
+func (v *Volume) readDirBlock(in *inode, buffer []byte, off int64) ([]dirent, *flaw) {
+	fl := worst(v.readInto(buffer, in, off), tree.All)
+	entries, why := decodeDirBlock(buffer)
+	if why != "" || fl.isLost() {
 		entries = v.salvageDirBlock(buffer)
 	}
 	if self, found := find(entries, "."); found && self.nid != in.nid && v.leadsToItsType(self) {
-		entries, problem = nil, fmt.Sprintf("belongs to directory %v", self.nid)
+		entries, why = nil, fmt.Sprintf("belongs to directory %v", self.nid)
 	}
-	if problem != "" && !h.isLost() {
-		h = damage(DirCorrupt, v.originOf(in, off), "block %d of directory %v %s", off>>v.blockBits, in.nid, problem)
+	if why != "" && !fl.isLost() {
+		fl = damage(dirCorrupt, v.originOf(in, off), "block %d of directory %v %s", off>>v.blockBits, in.nid, why)
 	}
-	return entries, h
+	return entries, fl
 }
 
 // originOf finds a byte of a file in the image, or else its inode.
@@ -283,28 +283,28 @@ func find(entries []dirent, name string) (dirent, bool) {
 	return dirent{}, false
 }
 
-func (w *walker) damageDir(nid NID, h *harm) {
-	if !h.lost {
-		w.incidents = append(w.incidents, h.incident(nid))
-		w.doubt(nid, "names uncertain: "+h.why)
+func (w *walker) damageDir(nid NID, fl *flaw) {
+	if !fl.lost {
+		w.faults = append(w.faults, fl.fault(nid))
+		w.doubt(nid, "names uncertain: "+fl.why)
 	} else if !w.damaged[nid] {
 		w.damaged[nid] = true
-		w.recordLoss(h.incident(nid))
-		w.doubt(nid, "entries may be missing: "+h.why)
+		w.recordLoss(fl.fault(nid))
+		w.doubt(nid, "entries may be missing: "+fl.why)
 	}
 }
 
 // follow checks an entry against its directory, and links it.
 func (w *walker) follow(dir *listing, d dirent) {
 	if d.name < dir.previous && !w.damaged[dir.nid] {
-		w.record(DirOrder, dir.inode, "directory %v lists %q before %q", dir.nid, dir.previous, d.name)
+		w.record(dirOrder, dir.inode, "directory %v lists %q before %q", dir.nid, dir.previous, d.name)
 		w.doubt(dir.nid, "names out of order: one may be damaged")
 	}
 	switch dir.previous = d.name; d.name {
 	case ".":
 		w.noteDot(dir.nid, d.nid)
 		if dir.hasDot = true; d.nid != dir.nid {
-			w.record(DirEntry, dir.inode, `"." in directory %v names inode %v`, dir.nid, d.nid)
+			w.record(dirEntry, dir.inode, `"." in directory %v names inode %v`, dir.nid, d.nid)
 		}
 	case "..":
 		w.parents[dir.nid] = d.nid
@@ -321,24 +321,23 @@ func (w *walker) link(dir NID, d dirent) {
 		s = w.visit(d.nid)
 	}
 	if s.kind == 0 {
-		loss := w.lost[d.nid].incident(dir)
-		loss.name = d.name
-		w.recordLoss(loss)
+		loss := w.lost[d.nid]
+		w.recordLoss(loss.entryFault(dir, d.name))
 		if d.nid < firstSynthetic {
 			_, at := w.v.place(d.nid)
 			w.lostEntries = append(w.lostEntries, landmark{at, d.kind})
 		}
 		if !d.isDir() || d.nid.synthetic() {
-			w.doubtFor(loss.kind, dir, fmt.Sprintf("entries lost, such as %q: %s", d.name, loss.why))
+			w.doubtFor(loss.problem, dir, fmt.Sprintf("entries lost, such as %q: %s", d.name, loss.why))
 			return
 		}
 		w.makeDir(d.nid)
 		s = w.seen[d.nid]
 	}
 	if d.kind != 0 && d.kind != s.kind {
-		w.incidents = append(w.incidents, incident{kind: DirEntry, at: nowhere, nid: dir, name: d.name,
-			why: fmt.Sprintf("entry %q has type %d, and its inode %v is a %s", d.name, d.kind, d.nid, direntTypes[s.kind].TypeName())})
-		w.doubtFor(DirEntry, d.nid, "its directory entry gives another type")
+		mismatch := uncertainty(dirEntry, nowhere, "entry %q has type %d, and its inode %v is a %s", d.name, d.kind, d.nid, direntTypes[s.kind].TypeName())
+		w.faults = append(w.faults, mismatch.entryFault(dir, d.name))
+		w.doubtFor(dirEntry, d.nid, "its directory entry gives another type")
 	}
 	w.convincing = w.convincing || d.kind == s.kind && !w.made[d.nid]
 	s.named++

@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"flashck/internal/region"
+	"flashck/internal/round"
 )
 
 const (
@@ -58,7 +59,7 @@ type rawXattr struct {
 }
 
 func xattrLength(b []byte) int64 {
-	return roundUp(xattrEntrySize+int64(b[0])+int64(le.Uint16(b[2:])), xattrEntrySize)
+	return round.Up(xattrEntrySize+int64(b[0])+int64(le.Uint16(b[2:])), xattrEntrySize)
 }
 
 // decodeXattr reads an entry that b holds in full.
@@ -126,26 +127,26 @@ type xattrBody struct {
 	padded bool // it has entries of zeros, which Linux skips
 }
 
-// readXattrBody returns as much as it can read, with the harm that stopped it or puts it in doubt.
-func (v *Volume) readXattrBody(in *inode) (xattrBody, *harm) {
+// readXattrBody returns as much as it can read, with the flaw that stopped it or puts it in doubt.
+func (v *Volume) readXattrBody(in *inode) (xattrBody, *flaw) {
 	if in.xattrSize == 0 {
 		return xattrBody{}, nil
 	}
 	b := make([]byte, in.xattrSize)
-	h := in.readRecord(b, in.at+in.headerSize)
-	if h.isLost() {
-		return xattrBody{}, h
+	fl := in.readRecord(b, in.at+in.headerSize)
+	if fl.isLost() {
+		return xattrBody{}, fl
 	}
 	body, count := xattrBody{filter: le.Uint32(b)}, int(b[4])
 	if b = b[xattrHeaderSize:]; len(b) == 0 || 4*count > len(b) {
-		return body, damage(XattrCorrupt, in.origin(), "inode %v has %d shared xattrs in %d bytes", in.nid, count, len(b))
+		return body, damage(xattrCorrupt, in.origin(), "inode %v has %d shared xattrs in %d bytes", in.nid, count, len(b))
 	}
 	for range count {
 		body.shared, b = append(body.shared, le.Uint32(b)), b[4:]
 	}
 	for ; len(b) > 0; b = b[xattrLength(b):] {
 		if xattrLength(b) > int64(len(b)) {
-			return body, damage(XattrCorrupt, in.origin(), "inode %v has an xattr of %d bytes where %d are left", in.nid, xattrLength(b), len(b))
+			return body, damage(xattrCorrupt, in.origin(), "inode %v has an xattr of %d bytes where %d are left", in.nid, xattrLength(b), len(b))
 		}
 		if entry := decodeXattr(b); entry == (rawXattr{}) {
 			body.padded = true
@@ -153,11 +154,11 @@ func (v *Volume) readXattrBody(in *inode) (xattrBody, *harm) {
 			body.inline = append(body.inline, entry)
 		}
 	}
-	return body, h
+	return body, fl
 }
 
 // readShared reads a shared xattr, and gives the bytes that it takes in the image, if any.
-func (v *Volume) readShared(id uint32) (rawXattr, region.Span, *harm) {
+func (v *Volume) readShared(id uint32) (rawXattr, region.Span, *flaw) {
 	a, at := v.main, v.xattrBase+4*int64(id)
 	if v.has(featureBoxedXattrs) && v.has(featureMetabox) {
 		a = v.metabox.area
@@ -165,41 +166,41 @@ func (v *Volume) readShared(id uint32) (rawXattr, region.Span, *harm) {
 	var header [xattrEntrySize]byte
 	a.read(header[:], at)
 	b := make([]byte, xattrLength(header[:]))
-	h := a.read(b, at)
-	if h.isLost() {
-		if h.kind == OutOfRange {
-			h = damage(XattrCorrupt, nowhere, "shared xattr %d lies outside the image", id)
+	fl := a.read(b, at)
+	if fl.isLost() {
+		if fl.problem == outOfRange {
+			fl = damage(xattrCorrupt, nowhere, "shared xattr %d lies outside the image", id)
 		}
-		return rawXattr{}, region.Span{}, h
+		return rawXattr{}, region.Span{}, fl
 	}
 	if a != v.main {
-		return decodeXattr(b), region.Span{}, h
+		return decodeXattr(b), region.Span{}, fl
 	}
-	return decodeXattr(b), region.SpanOf(at, int64(len(b))), h
+	return decodeXattr(b), region.SpanOf(at, int64(len(b))), fl
 }
 
 // xattrSet is all the xattrs of an inode that can be read.
 type xattrSet struct {
 	list []xattr
-	harm *harm
+	flaw *flaw
 }
 
 func (v *Volume) readXattrs(in *inode) xattrSet {
-	body, h := v.readXattrBody(in)
-	set := xattrSet{harm: h}
+	body, fl := v.readXattrBody(in)
+	set := xattrSet{flaw: fl}
 	if in.xattrSize == 0 {
 		return set
 	}
 	filtered := v.has(featureXattrFilter) && v.filterVersion == 0
 	seen := map[xattrName]bool{}
 	add := func(raw rawXattr) {
-		x, problem := v.resolve(raw)
-		if problem != "" {
-			set.harm = worse(set.harm, damage(XattrCorrupt, in.origin(), "inode %v has %s", in.nid, problem))
+		x, why := v.resolve(raw)
+		if why != "" {
+			set.flaw = worse(set.flaw, damage(xattrCorrupt, in.origin(), "inode %v has %s", in.nid, why))
 			return
 		}
 		if filtered && x.space != hiddenSpace && body.filter&x.filterBit() != 0 {
-			set.harm = worse(set.harm, &harm{kind: XattrFilter, at: in.origin(), why: fmt.Sprintf("the name filter of inode %v hides %q", in.nid, x.String())})
+			set.flaw = worse(set.flaw, &flaw{problem: xattrFilter, at: in.origin(), why: fmt.Sprintf("the name filter of inode %v hides %q", in.nid, x.String())})
 		}
 		if !seen[x.xattrName] { // Linux finds the first
 			seen[x.xattrName], set.list = true, append(set.list, x)
@@ -209,13 +210,13 @@ func (v *Volume) readXattrs(in *inode) xattrSet {
 		add(raw)
 	}
 	for _, id := range body.shared {
-		raw, _, h := v.readShared(id)
-		if set.harm = worse(set.harm, h); !h.isLost() {
+		raw, _, fl := v.readShared(id)
+		if set.flaw = worse(set.flaw, fl); !fl.isLost() {
 			add(raw)
 		}
 	}
 	if body.padded && v.paddingHidesLoss(in, body, set.list) {
-		set.harm = worse(set.harm, damage(XattrCorrupt, in.origin(), "inode %v has zeros in the place of an xattr", in.nid))
+		set.flaw = worse(set.flaw, damage(xattrCorrupt, in.origin(), "inode %v has zeros in the place of an xattr", in.nid))
 	}
 	return set
 }
@@ -236,22 +237,22 @@ func (v *Volume) paddingHidesLoss(in *inode, body xattrBody, list []xattr) bool 
 }
 
 // readSized reads one of a row of items that each start with their length, and moves at past it.
-func readSized(a *area, at *int64) ([]byte, *harm) {
+func readSized(a *area, at *int64) ([]byte, *flaw) {
 	var length [2]byte
-	*at = roundUp(*at, 4)
+	*at = round.Up(*at, 4)
 	a.read(length[:], *at)
 	b := make([]byte, 2+int(le.Uint16(length[:])))
-	h := a.read(b, *at)
+	fl := a.read(b, *at)
 	*at += int64(len(b))
-	return b[2:], h
+	return b[2:], fl
 }
 
 // readPrefixes reads as many long prefixes as are sound.
 func readPrefixes(a *area, at int64, count int) []xattrName {
 	var prefixes []xattrName
 	for range count {
-		b, h := readSized(a, &at)
-		if h.isLost() || len(b) == 0 || len(b) > 1+maxNameLength || int(b[0]) >= len(spaceNames) || bytes.IndexByte(b[1:], 0) >= 0 {
+		b, fl := readSized(a, &at)
+		if fl.isLost() || len(b) == 0 || len(b) > 1+maxNameLength || int(b[0]) >= len(spaceNames) || bytes.IndexByte(b[1:], 0) >= 0 {
 			break
 		}
 		prefixes = append(prefixes, xattrName{xattrSpace(b[0]), string(b[1:])})

@@ -5,6 +5,7 @@ import (
 	"math/bits"
 
 	"flashck/internal/region"
+	"flashck/internal/round"
 	"flashck/internal/tree"
 )
 
@@ -31,7 +32,7 @@ func (w *walker) checkRecords() region.Spans {
 			}
 		}
 		if f.size > v.Size() {
-			w.mendSize(f, min(limit, max(a.size, v.Size())))
+			w.inferSize(f, min(limit, max(a.size, v.Size())))
 		}
 		record := region.Span{Start: at, End: f.end}
 		if f.end > limit {
@@ -45,12 +46,12 @@ func (w *walker) checkRecords() region.Spans {
 			continue
 		}
 		if !record.Intersect(v.suspect).Empty() {
-			w.doubtFor(BadChecksum, f.nid, "inode uncertain: it lies under a checksum that fails")
+			w.doubtFor(badChecksum, f.nid, "inode uncertain: it lies under a checksum that fails")
 		}
 		if w.damaged[f.nid] || record.End > v.Size() {
 			record.End = at + slotSize
 		}
-		if last := &spans[len(spans)-1]; roundUp(last.End, slotSize) == at {
+		if last := &spans[len(spans)-1]; round.Up(last.End, slotSize) == at {
 			last.End = record.End
 		} else {
 			spans = append(spans, record)
@@ -62,13 +63,13 @@ func (w *walker) checkRecords() region.Spans {
 func (w *walker) cutRecord(nid NID, limit int64) {
 	if in := w.inode(nid); in != nil {
 		w.limits[nid] = limit
-		w.record(InodeInvalid, in, "inode %v runs into the next one", nid)
+		w.record(inodeInvalid, in, "inode %v runs into the next one", nid)
 		w.doubt(nid, "inode damaged: it runs into the next one, so its size may be wrong")
 	}
 }
 
-// mendSize clears the top bit of a size that the file cannot map, if it maps the rest with no fault.
-func (w *walker) mendSize(f *footprint, limit int64) {
+// inferSize clears the top bit of a size that the file cannot map, if it maps the rest with no fault.
+func (w *walker) inferSize(f *footprint, limit int64) {
 	in := w.inode(f.nid)
 	if in == nil || in.mode.Type() != tree.Regular || bits.OnesCount64(uint64(in.size)) == 1 {
 		return
@@ -81,7 +82,7 @@ func (w *walker) mendSize(f *footprint, limit int64) {
 	if in.length = in.size; in.size > f.size/minSizeLeap || !w.v.mapsSoundly(in) {
 		return
 	}
-	w.record(InodeInvalid, in, "inode %v has a size of %d bytes, and maps %d, which differs by one bit", f.nid, f.size, in.size)
+	w.record(inodeInvalid, in, "inode %v has a size of %d bytes, and maps %d, which differs by one bit", f.nid, f.size, in.size)
 	w.doubts[f.nid] = fmt.Sprintf("inode damaged: its size of %d bytes is impossible, and was inferred", f.size)
 	w.sizes[f.nid], f.size, f.end = in.size, in.size, w.v.recordEnd(in)
 }
@@ -89,7 +90,7 @@ func (w *walker) mendSize(f *footprint, limit int64) {
 // mapsSoundly reports whether nothing is wrong with a file's mapping, short of a cut dump.
 func (v *Volume) mapsSoundly(in *inode) bool {
 	for e := range v.allExtents(in) {
-		if e.harm != nil && e.harm.kind < deviceMissing && e.harm.kind != Truncated ||
+		if e.flaw != nil && isOfImage(e.flaw.problem) && e.flaw.problem != truncated ||
 			e.inBlocks() && e.device == primary && e.physical().End > v.Size() ||
 			e.kind == fragment && v.fragments.in != nil && e.at+e.Len() > v.fragments.in.size {
 			return false
@@ -106,13 +107,13 @@ func (w *walker) cutLength(nid NID) {
 	}
 	mapped := int64(0)
 	for e := range w.v.allExtents(in) {
-		var missing []harm
+		var missing []flaw
 		if e.kind == fragment {
 			missing = w.v.fragments.beyond(region.SpanOf(e.at, e.Len()))
 		} else if e.kind == stored && !e.inline {
 			missing = w.v.absent(e.device, e.physical())
 		}
-		if n := len(missing); n > 0 && missing[n-1].kind == OutOfRange {
+		if n := len(missing); n > 0 && missing[n-1].problem == outOfRange {
 			mapped = max(mapped, e.End-missing[n-1].Len())
 			break
 		} else if e.kind != broken {
@@ -121,7 +122,7 @@ func (w *walker) cutLength(nid NID) {
 	}
 	if in.size-mapped > max(maxLostTail, w.v.Size()) {
 		w.lengths[nid] = mapped
-		w.incidents = append(w.incidents, damage(InodeInvalid, in.origin(), "inode %v has a size of %d bytes, and maps %d", nid, in.size, mapped).incident(nid))
+		w.faults = append(w.faults, damage(inodeInvalid, in.origin(), "inode %v has a size of %d bytes, and maps %d", nid, in.size, mapped).fault(nid))
 		w.doubts[nid] = fmt.Sprintf("inode damaged: its size of %d bytes is impossible", in.size)
 	}
 }

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"sort"
 
+	"flashck/internal/layer"
 	"flashck/internal/region"
 )
 
@@ -14,9 +15,9 @@ import (
 // doubtNeighboursOfLost doubts each record that ends where garbage has replaced an inode, unless
 // its padding shows that the garbage began later.
 func (w *walker) doubtNeighboursOfLost() {
-	for nid, h := range w.lost {
+	for nid, fl := range w.lost {
 		i, _ := w.search(nid)
-		if h.kind != InodeLost || nid.synthetic() || i == 0 || w.inodes[i-1].nid.boxed() != nid.boxed() {
+		if fl.problem != inodeLost || nid.synthetic() || i == 0 || w.inodes[i-1].nid.boxed() != nid.boxed() {
 			continue
 		}
 		before := w.inodes[i-1]
@@ -25,7 +26,7 @@ func (w *walker) doubtNeighboursOfLost() {
 			b := make([]byte, padding+slotSize)
 			a.read(b, before.end)
 			if !isBlank(b[padding:]) && (padding == 0 || !region.IsZero(b[:padding])) {
-				w.doubtFor(InodeLost, before.nid, "uncertain: its record adjoins an inode that was destroyed")
+				w.doubtFor(inodeLost, before.nid, "uncertain: its record adjoins an inode that was destroyed")
 			}
 		}
 	}
@@ -38,7 +39,7 @@ func (w *walker) doubtWipedRecords() {
 		if wipes := w.v.wipesIn(region.Span{Start: at, End: f.end}); a == w.v.main && len(wipes) > 0 {
 			// An extended inode ends in reserved zeros, and inline data is judged when it is read.
 			if in := w.inode(f.nid); in != nil && in.size > 0 && in.layout != flatInline && f.end > at+in.headerSize {
-				w.doubtFor(wipes[0].kind, f.nid, "inode uncertain: its record ends in bytes that may have been wiped or moved")
+				w.doubtFor(wipes[0].problem, f.nid, "inode uncertain: its record ends in bytes that may have been wiped or moved")
 			}
 		}
 	}
@@ -47,18 +48,19 @@ func (w *walker) doubtWipedRecords() {
 func isBlank(b []byte) bool { return region.IsZero(b) || region.IsErased(b) }
 
 // findWipes gives, in order, the runs of zeros or erased bytes in which a structure was lost.
-func (v *Volume) findWipes(incidents []incident) []harm {
-	slices.SortStableFunc(incidents, func(a, b incident) int { return cmp.Compare(a.at, b.at) })
-	var wipes []harm
+func (v *Volume) findWipes(faults []layer.Fault) []flaw {
+	slices.SortStableFunc(faults, func(a, b layer.Fault) int { return cmp.Compare(a.Offset, b.Offset) })
+	var wipes []flaw
 	var start [direntSize]byte
 	done := int64(0)
-	for _, i := range incidents {
-		if i.at < done || i.kind != SuperblockLost && i.kind != InodeLost && i.kind != DirCorrupt {
+	for _, f := range faults {
+		destroysStructure := f.Problem == superblockLost || f.Problem == inodeLost || f.Problem == dirCorrupt
+		if f.Offset < done || !destroysStructure {
 			continue
 		}
-		if v.main.read(start[:], i.at) == nil && isBlank(start[:]) {
-			run := region.Span{Start: v.runEnd(i.at, start[0], -1) + 1, End: v.runEnd(i.at, start[0], 1)}
-			wipes, done = append(wipes, harm{run, i.kind, false, i.at, "it lies in bytes that were wiped"}), run.End
+		if v.main.read(start[:], f.Offset) == nil && isBlank(start[:]) {
+			run := region.Span{Start: v.runEnd(f.Offset, start[0], -1) + 1, End: v.runEnd(f.Offset, start[0], 1)}
+			wipes, done = append(wipes, flaw{run, f.Problem, false, f.Offset, "it lies in bytes that were wiped"}), run.End
 		}
 	}
 	return wipes
@@ -80,7 +82,7 @@ func (v *Volume) runEnd(at int64, fill byte, step int64) int64 {
 }
 
 // wipesIn gives the wipes that touch span.
-func (v *Volume) wipesIn(span region.Span) []harm {
+func (v *Volume) wipesIn(span region.Span) []flaw {
 	wipes := v.wiped[sort.Search(len(v.wiped), func(i int) bool { return v.wiped[i].End > span.Start }):]
 	return wipes[:sort.Search(len(wipes), func(i int) bool { return wipes[i].Start >= span.End })]
 }
