@@ -15,7 +15,7 @@ const (
 // scattered reads go through a cache.
 type area struct {
 	size int64 // how much of it can be read
-	// fill reads p, with zeros for what it cannot, and returns the flaw in the area's offsets.
+	// fill reads p, with zeros for what it cannot, and returns the flaws in the area's offsets.
 	fill func(p []byte, off int64) []flaw
 	// origin gives the offset in the image of a byte, or nowhere.
 	origin func(off int64) int64
@@ -29,7 +29,7 @@ type page struct {
 	flaws []flaw
 }
 
-// read fills p, and returns the worst flaw to it, or nil.
+// read fills p, and returns the worst flaw in it, or nil.
 func (a *area) read(p []byte, off int64) *flaw {
 	var found *flaw
 	for len(p) > 0 {
@@ -67,7 +67,7 @@ type hiddenFile struct {
 	area *area
 }
 
-// openHidden opens a hidden file. It is usable, and gives only flaw, even if the inode is lost.
+// openHidden opens a hidden file. It is usable, and gives only flaws, even if the inode is lost.
 func (v *Volume) openHidden(name string, nid NID) *hiddenFile {
 	f := &hiddenFile{name: name}
 	switch in, fl := v.readInode(nid); {
@@ -102,12 +102,13 @@ func (f *hiddenFile) read(v *Volume, span region.Span, emit func(int64, []byte) 
 	return append(flaws, f.beyond(span)...), err
 }
 
-// beyond gives the flaw to the part of span that the file does not have.
+// beyond gives the flaw of the part of span that the file does not have.
 func (f *hiddenFile) beyond(span region.Span) []flaw {
 	if f.in == nil {
 		return []flaw{f.loss.over(span)}
 	}
-	if span.Start = max(span.Start, f.in.size); span.Empty() {
+	span.Start = max(span.Start, f.in.size)
+	if span.Empty() {
 		return nil
 	}
 	return []flaw{damage(outOfRange, nowhere, "offset %#x lies past the end of the %s", span.Start, f.name).over(span)}

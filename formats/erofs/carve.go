@@ -21,7 +21,7 @@ func (c claims) add(v *Volume, in *inode) {
 
 func (c claims) addData(v *Volume, in *inode) {
 	for e := range v.allExtents(in) {
-		if e.inBlocks() && e.device == primary && e.physical().End <= v.Size() {
+		if e.inImageBlocks() && e.physical().End <= v.Size() {
 			c[v.main] = append(c[v.main], e.physical())
 		}
 	}
@@ -60,9 +60,9 @@ func (w *walker) claimed() claims {
 	return c
 }
 
-// carve searches the bytes that nothing claims for inodes and directory blocks. If the only sign
-// of a loss is the superblock's count, exactly the wanted number of inodes must turn up: some tools
-// count loosely. The count of an image that was updated in place shows nothing.
+// carve needs the walk from the root. It searches the bytes that nothing claims, and yields more
+// inodes and links. If the only sign of a loss is the superblock's count, exactly the wanted number of
+// inodes must turn up: some tools count loosely. The count of an image that was updated in place shows nothing.
 func (w *walker) carve(wanted uint64) {
 	known := w.claimed()
 	found := w.dropOddSerials(w.dropSuperseded(w.candidates(known)))
@@ -126,10 +126,11 @@ func (v *Volume) holdsTogether(in *inode) bool {
 		if e.kind == broken && e.Start == 0 && e.flaw.problem != truncated {
 			return false
 		}
-		if !v.Inferred && e.inBlocks() && e.device == primary && e.physical().End > v.Size() {
+		if !v.Inferred && e.inImageBlocks() && e.physical().End > v.Size() {
 			return false
 		}
-		if n++; n == sample {
+		n++
+		if n == sample {
 			break
 		}
 	}

@@ -69,7 +69,7 @@ func (v *Volume) findDirBlocks(a *area, gaps region.Spans) []strayBlock {
 		a.sweep(region.Spans{gap}, min(size, gap.Len()), func(step region.Span, data []byte) {
 			for at := round.Up(step.Start, 4); at < step.End; at += 4 {
 				block := data[at-step.Start : min(at&^(size-1)+size, gap.End)-step.Start]
-				if at < free || len(block) <= direntSize || block[11] != 0 || block[10] == 0 || direntCount(block) == 0 {
+				if at < free || !startsWithTypedEntry(block) {
 					continue
 				}
 				if entries, why := decodeDirBlock(block); why == "" && ascending(entries) && v.believable(entries) {
@@ -80,6 +80,11 @@ func (v *Volume) findDirBlocks(a *area, gaps region.Spans) []strayBlock {
 		})
 	}
 	return blocks
+}
+
+// startsWithTypedEntry is the quick test of a directory block.
+func startsWithTypedEntry(block []byte) bool {
+	return len(block) > direntSize && block[direntReserved] == 0 && block[direntFileType] != 0 && direntCount(block) != 0
 }
 
 func ascending(entries []dirent) bool {

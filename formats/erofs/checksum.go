@@ -8,12 +8,6 @@ import (
 	"flashck/internal/region"
 )
 
-const (
-	checksumAt  = 4 // in the superblock, as are the next two
-	compatAt    = 8
-	blockBitsAt = 12
-)
-
 var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 
 // checksummed is the part of an image that the superblock's checksum covers.
@@ -27,16 +21,18 @@ func checksummed(blockBits uint8) region.Span {
 
 // checksum sums covered, which starts with the superblock, taking the stored sum as zero.
 func checksum(covered []byte) uint32 {
-	sum := crc32.Update(0, castagnoli, covered[:checksumAt])
+	sum := crc32.Update(0, castagnoli, covered[:sbChecksum])
 	sum = crc32.Update(sum, castagnoli, make([]byte, 4))
-	return ^crc32.Update(sum, castagnoli, covered[checksumAt+4:])
+	return ^crc32.Update(sum, castagnoli, covered[sbChecksum+4:])
 }
 
 // verifies reports whether b, the superblock and all that may follow it, has a checksum that holds.
 func verifies(b []byte) bool {
-	bits := b[blockBitsAt]
-	return bits >= minBlockBits && bits <= maxBlockBits && features(b[compatAt])&featureChecksum != 0 &&
-		checksum(b[:checksummed(bits).Len()]) == le.Uint32(b[checksumAt:])
+	bits := b[sbBlkszbits]
+	if !validBlockBits(bits) || features(b[sbFeatureCompat])&featureChecksum == 0 {
+		return false
+	}
+	return checksum(b[:checksummed(bits).Len()]) == le.Uint32(b[sbChecksum:])
 }
 
 // Correction is a change that makes the superblock's checksum hold, and so gives the original bytes.
@@ -59,25 +55,25 @@ func correct(b []byte) *Correction {
 		return attempt(0, []byte(Magic)...)
 	}
 	// The flipped bit may be the one that announces the checksum, or one that sets its reach.
-	if features(b[compatAt])&featureChecksum == 0 {
-		return attempt(compatAt, b[compatAt]|byte(featureChecksum))
+	if features(b[sbFeatureCompat])&featureChecksum == 0 {
+		return attempt(sbFeatureCompat, b[sbFeatureCompat]|byte(featureChecksum))
 	}
-	bits := b[blockBitsAt]
+	bits := b[sbBlkszbits]
 	for mask := byte(1); mask != 0; mask <<= 1 {
-		if c := attempt(blockBitsAt, bits^mask); c != nil {
+		if c := attempt(sbBlkszbits, bits^mask); c != nil {
 			return c
 		}
 	}
-	if bits < minBlockBits || bits > maxBlockBits {
+	if !validBlockBits(bits) {
 		return nil
 	}
 	covered := b[:checksummed(bits).Len()]
 	computed := checksum(covered)
-	switch flip, found := bitflip.Castagnoli.Locate(len(covered), computed, le.Uint32(b[checksumAt:])); {
+	switch flip, found := bitflip.Castagnoli.Locate(len(covered), computed, le.Uint32(b[sbChecksum:])); {
 	case !found:
 		return nil
 	case flip.InChecksum:
-		return attempt(checksumAt, le.AppendUint32(nil, computed)...)
+		return attempt(sbChecksum, le.AppendUint32(nil, computed)...)
 	default:
 		return attempt(flip.Byte, b[flip.Byte]^flip.Mask)
 	}
@@ -85,10 +81,10 @@ func correct(b []byte) *Correction {
 
 // Checksummed is the number of bytes of b, which starts with a superblock, that pass its checksum.
 func Checksummed(b []byte) int {
-	if len(b) <= blockBitsAt || b[blockBitsAt] > maxBlockBits {
+	if len(b) <= sbBlkszbits || b[sbBlkszbits] > maxBlockBits {
 		return 0
 	}
-	if length := int(checksummed(b[blockBitsAt]).Len()); length <= len(b) && verifies(b) {
+	if length := int(checksummed(b[sbBlkszbits]).Len()); length <= len(b) && verifies(b) {
 		return length
 	}
 	return 0

@@ -58,7 +58,7 @@ func unpadded(cluster []byte) []byte {
 }
 
 // decode fills out from the cluster of a rotated or encoded extent. If that fails, it returns the
-// flaw to the file: the bytes that decoded first are in doubt, and the rest are lost.
+// flaws of the file: the bytes that decoded first are in doubt, and the rest are lost.
 func (v *Volume) decode(e *extent, out, cluster []byte) []flaw {
 	if e.kind == rotated {
 		first := min(v.BlockSize()-e.Start%v.BlockSize(), int64(len(cluster)))
@@ -86,7 +86,7 @@ func (v *Volume) decode(e *extent, out, cluster []byte) []flaw {
 	return v.salvageCluster(e, n, fl)
 }
 
-// salvageCluster gives the flaw to an extent of which only n bytes decoded. Whole blocks are kept,
+// salvageCluster gives the flaws of an extent of which only n bytes decoded. Whole blocks are kept,
 // and at least one is lost, so that a rebuilt index can map both parts.
 func (v *Volume) salvageCluster(e *extent, n int, fl flaw) []flaw {
 	kept := e.Start + max(min(int64(n), e.Len()-v.BlockSize()), 0)&^(v.BlockSize()-1)
@@ -144,7 +144,8 @@ func (c *clusterCache) get(key clusterKey) *cachedCluster {
 		c.entries = map[clusterKey]*list.Element{}
 	}
 	cost := func(key clusterKey) int64 { return max(key.decoded, pageSize) }
-	for c.bytes += cost(key); c.bytes > cacheBudget; {
+	c.bytes += cost(key)
+	for c.bytes > cacheBudget {
 		old := c.order.Remove(c.order.Back()).(*cachedCluster)
 		delete(c.entries, old.key)
 		c.bytes -= cost(old.key)

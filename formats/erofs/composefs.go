@@ -44,7 +44,8 @@ func (v *Volume) contentElsewhere(in *inode) string {
 // composefsHeader is nil for any other image.
 func (v *Volume) composefsHeader() []byte {
 	header := make([]byte, composefsHeaderSize)
-	if region.Read(v.image, header, 0); string(header[:len(composefsMagic)]) != composefsMagic {
+	region.Read(v.image, header, 0)
+	if string(header[:len(composefsMagic)]) != composefsMagic {
 		return nil
 	}
 	return header

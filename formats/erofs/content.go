@@ -80,10 +80,16 @@ func (r *reader) add(e extent) error {
 		return r.addFragment(e)
 	case e.kind == stored && !e.inline && (!whole || e.Len() > batchSize):
 		return r.addStored(e)
-	case e.kind == encoded && !e.inline && !r.once && (!whole || e.partial || r.in.hidden):
+	case e.kind == encoded && !e.inline && r.mayReadAgain(&e):
 		return r.addCached(e)
 	}
 	return r.enqueue(e)
+}
+
+// mayReadAgain reports whether other reads are likely to want the cluster of e.
+func (r *reader) mayReadAgain(e *extent) bool {
+	whole := e.Intersect(r.span) == e.Span
+	return !r.once && (!whole || e.partial || r.in.hidden)
 }
 
 // addStored reads only the wanted part of a stored extent, a batch at a time.
@@ -142,8 +148,8 @@ func (r *reader) addCached(e extent) error {
 func (r *reader) enqueue(e extent) error {
 	if n := len(r.batch); n > 0 {
 		first, last := &r.batch[0], &r.batch[n-1]
-		if e.inline || e.device != last.device || e.at != last.at+last.length || e.Start != last.End ||
-			e.End-first.Start > batchSize || e.at-first.at > batchSize {
+		full := e.End-first.Start > batchSize || e.at-first.at > batchSize
+		if full || !e.continues(last) {
 			if err := r.flush(); err != nil {
 				return err
 			}
@@ -182,7 +188,7 @@ func (r *reader) flush() error {
 	return r.deliver(first.Start, out, flaws)
 }
 
-// unpack turns an extent's raw bytes into out. below is the flaw to the device around them.
+// unpack turns an extent's raw bytes into out. below is the flaws of the device around them.
 func (r *reader) unpack(e *extent, out, raw []byte, below []flaw) (flaws []flaw) {
 	if e.kind == stored {
 		if &out[0] != &raw[0] {
@@ -201,7 +207,7 @@ func (r *reader) unpack(e *extent, out, raw []byte, below []flaw) (flaws []flaw)
 		return append(r.v.decode(e, out, raw), fl.over(e.Span))
 	case e.kind == encoded && fl.Start > e.at:
 		flaws = r.v.salvageCluster(e, codecs[e.algorithm].prefix(out, unpadded(raw[:fl.Start-e.at])), *fl)
-		// A cut flaws nothing before it, so what decodes is as good as any other data.
+		// A cut spoils nothing before it, so what decodes is as good as any other data.
 		if fl.problem == truncated && len(below) == 1 {
 			return flaws[len(flaws)-1:]
 		}
@@ -242,7 +248,8 @@ func (r *reader) deliver(off int64, data []byte, flaws []flaw) error {
 	}
 	var lost region.Spans
 	for _, fl := range flaws {
-		if r.note(fl); fl.lost {
+		r.note(fl)
+		if fl.lost {
 			lost = lost.Add(fl.Span)
 		}
 	}

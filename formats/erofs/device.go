@@ -28,9 +28,9 @@ func (s *Superblock) readDeviceTable(r region.Region) []device {
 	for i := range devices {
 		var slot [deviceSlotSize]byte
 		region.Read(r, slot[:], s.deviceTable+int64(i)*deviceSlotSize)
-		blocks, start := int64(le.Uint32(slot[64:])), int64(le.Uint32(slot[68:]))
+		blocks, start := int64(le.Uint32(slot[slotBlocks:])), int64(le.Uint32(slot[slotMappedBlkaddr:]))
 		if s.has(feature48Bit) {
-			blocks, start = blocks|int64(le.Uint16(slot[72:]))<<32, start|int64(le.Uint16(slot[74:]))<<32
+			blocks, start = blocks|int64(le.Uint16(slot[slotBlocksHi:]))<<32, start|int64(le.Uint16(slot[slotUniaddrHi:]))<<32
 		}
 		devices[i].blocks = blocks
 		if start != 0 {
@@ -70,7 +70,8 @@ func (v *Volume) Devices() (used, missing int) {
 
 // locate turns an address, as an inode gives it, into a device and an offset in that device.
 func (v *Volume) locate(id deviceID, at int64) (deviceID, int64) {
-	if id &= 1<<bits.Len(uint(len(v.devices))) - 1; id != primary || !v.mapsDevices {
+	id &= 1<<bits.Len(uint(len(v.devices))) - 1
+	if id != primary || !v.mapsDevices {
 		return id, at
 	}
 	for i, d := range v.devices {
@@ -81,7 +82,7 @@ func (v *Volume) locate(id deviceID, at int64) (deviceID, int64) {
 	return primary, at
 }
 
-// absent gives the flaw to the parts of span that a device does not hold.
+// absent gives the flaws of the parts of span that a device does not hold.
 func (v *Volume) absent(id deviceID, span region.Span) []flaw {
 	from := func(start int64) region.Span { return region.Span{Start: max(start, span.Start), End: span.End} }
 	var flaws []flaw
@@ -106,7 +107,7 @@ func (v *Volume) absent(id deviceID, span region.Span) []flaw {
 	return flaws
 }
 
-// readDevice fills p, with zeros for what is absent, and returns the flaw in the device's offsets.
+// readDevice fills p, with zeros for what is absent, and returns the flaws in the device's offsets.
 func (v *Volume) readDevice(id deviceID, p []byte, off int64) []flaw {
 	held := region.SpanOf(off, int64(len(p)))
 	flaws := v.absent(id, held)

@@ -60,7 +60,8 @@ func (v *Volume) unconfirmedDevices() (n int) {
 		withSize[d.blocks]++
 	}
 	for _, d := range v.devices {
-		if v.givenDevices && d.data != nil && d.doubt == nil && (!v.hasSizeOf(&d, d.data) || withSize[d.blocks] > 1) {
+		trusted := v.givenDevices && d.data != nil && d.doubt == nil
+		if trusted && (!v.hasSizeOf(&d, d.data) || withSize[d.blocks] > 1) {
 			n++
 		}
 	}

@@ -59,7 +59,8 @@ func (v *Volume) readDigested(in *inode, digest []byte, emit tree.Emit) ([]flaw,
 	if err != nil || worst(flaws, tree.All).isLost() {
 		return flaws, err
 	}
-	if hashZeros(sum, in.length-hashed); !bytes.Equal(sum.Sum(nil), digest) {
+	hashZeros(sum, in.length-hashed)
+	if !bytes.Equal(sum.Sum(nil), digest) {
 		fl := uncertainty(digestMismatch, in.origin(), "the content of inode %v does not match its SHA-256 digest", in.nid)
 		return append(flaws, fl.over(region.Span{End: in.length})), nil
 	}

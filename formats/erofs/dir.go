@@ -27,7 +27,7 @@ func (d dirent) isDots() bool { return d.name == "." || d.name == ".." }
 
 func (d dirent) isDir() bool { return d.kind == direntKind(tree.Directory) }
 
-func nameOffset(block []byte, i int) int { return int(le.Uint16(block[i*direntSize+8:])) }
+func nameOffset(block []byte, i int) int { return int(le.Uint16(block[i*direntSize+direntNameoff:])) }
 
 // direntCount is zero if the block does not start as one should.
 func direntCount(block []byte) int {
@@ -54,7 +54,7 @@ func direntAt(block []byte, i int, last bool) (dirent, bool) {
 	if end <= start || end > len(block) || end-start > maxNameLength || bytes.ContainsAny(block[start:end], "/\x00") {
 		return dirent{}, false
 	}
-	return dirent{NID(le.Uint64(block[i*direntSize:])), string(block[start:end]), block[i*direntSize+10]}, true
+	return dirent{NID(le.Uint64(block[i*direntSize+direntNid:])), string(block[start:end]), block[i*direntSize+direntFileType]}, true
 }
 
 // decodeDirBlock gives every entry of a block, or says what is wrong with it.
@@ -80,7 +80,7 @@ func (v *Volume) salvageDirBlock(block []byte) []dirent {
 	var entries []dirent
 	count := direntCount(block)
 	typed := func(i int) bool {
-		kind := int(le.Uint16(block[i*direntSize+10:]))
+		kind := int(le.Uint16(block[i*direntSize+direntFileType:]))
 		return kind > 0 && kind < len(direntTypes)
 	}
 	for i := 0; (i+1)*direntSize < len(block); i++ {
@@ -120,9 +120,9 @@ func splitDir(entries []dirent, blockSize int64) (blocks [][]dirent, size int64)
 func encodeDirBlock(entries []dirent) []byte {
 	block := make([]byte, direntSize*len(entries))
 	for i, d := range entries {
-		le.PutUint64(block[i*direntSize:], uint64(d.nid))
-		le.PutUint16(block[i*direntSize+8:], uint16(len(block)))
-		block[i*direntSize+10] = d.kind
+		le.PutUint64(block[i*direntSize+direntNid:], uint64(d.nid))
+		le.PutUint16(block[i*direntSize+direntNameoff:], uint16(len(block)))
+		block[i*direntSize+direntFileType] = d.kind
 		block = append(block, d.name...)
 	}
 	return block

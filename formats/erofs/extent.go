@@ -50,6 +50,14 @@ func (e *extent) inBlocks() bool {
 	return !e.inline && (e.kind == stored || e.kind == rotated || e.kind == encoded)
 }
 
+// inImageBlocks reports whether those blocks are the image's own.
+func (e *extent) inImageBlocks() bool { return e.inBlocks() && e.device == primary }
+
+// continues reports whether e lies right behind last, both in the file and on the device.
+func (e *extent) continues(last *extent) bool {
+	return !e.inline && e.device == last.device && e.at == last.at+last.length && e.Start == last.End
+}
+
 // extents yields, in order and with no gap, the whole extents of a file that touch span.
 func (v *Volume) extents(in *inode, span region.Span) iter.Seq[extent] {
 	span = span.Intersect(region.Span{End: in.length})
@@ -146,10 +154,11 @@ func (v *Volume) chunkExtents(in *inode, from int64, yield func(extent) bool) {
 		if table.entrySize == 4 {
 			e = v.blockExtent(span, le.Uint32(entry), 0, false)
 		} else {
-			e = v.blockExtent(span, le.Uint32(entry[4:]), le.Uint16(entry), in.data&chunkWide != 0)
-			e.device = deviceID(le.Uint16(entry[2:]))
+			e = v.blockExtent(span, le.Uint32(entry[chunkBlkaddr:]), le.Uint16(entry[chunkStartblkHi:]), in.data&chunkWide != 0)
+			e.device = deviceID(le.Uint16(entry[chunkDeviceID:]))
 		}
-		if e.flaw = fl; !yield(e) {
+		e.flaw = fl
+		if !yield(e) {
 			return
 		}
 	}

@@ -45,7 +45,11 @@ func (w *walker) supersededDirs(found []*inode) []*inode {
 		}
 	}
 	parent, hasParent := w.parents[w.v.root]
-	if confirmed := hasParent && parent == w.v.root || !hasParent && len(children[w.v.root]) > 0; !confirmed {
+	confirmed := parent == w.v.root
+	if !hasParent {
+		confirmed = len(children[w.v.root]) > 0
+	}
+	if !confirmed {
 		return nil // the other root may be the true one
 	}
 	for i := 0; i < len(dirs); i++ {
@@ -83,7 +87,8 @@ func (w *walker) entriesOf(in *inode) (all []dirent) {
 		block := make([]byte, min(size, in.size-off))
 		w.budget -= int64(len(block))
 		entries, fl := w.v.readDirBlock(in, block, off)
-		if all = append(all, entries...); fl != nil {
+		all = append(all, entries...)
+		if fl != nil {
 			break
 		}
 	}

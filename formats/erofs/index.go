@@ -81,13 +81,13 @@ func (x *index) entry(unit int64) (entry, *flaw) {
 	}
 	var b [fullEntrySize]byte
 	fl := x.in.readRecord(b[:], x.body+fullIndexGap+fullEntrySize*unit)
-	flags := le.Uint16(b[:])
+	flags := le.Uint16(b[diAdvise:])
 	e := entry{kind: entryType(flags & 3), partial: flags&partialFlag != 0}
 	if e.kind == nonHead {
-		e.setDistance(int64(le.Uint16(b[4:])))
-		e.ahead = int64(le.Uint16(b[6:]))
+		e.setDistance(int64(le.Uint16(b[diDelta0:])))
+		e.ahead = int64(le.Uint16(b[diDelta1:]))
 	} else {
-		e.offset, e.block = int64(le.Uint16(b[2:])), int64(le.Uint32(b[4:]))
+		e.offset, e.block = int64(le.Uint16(b[diClusterofs:])), int64(le.Uint32(b[diBlkaddr:]))
 	}
 	if e.kind == headSecond && x.mayBeHuawei() {
 		e = huaweiEntry(e, flags)
@@ -96,7 +96,8 @@ func (x *index) entry(unit int64) (entry, *flaw) {
 }
 
 func (e *entry) setDistance(field int64) {
-	if e.back = field; field&countFlag != 0 {
+	e.back = field
+	if field&countFlag != 0 {
 		e.back, e.blocks, e.counted = 1, field&^countFlag, true
 	} else if field == 0 {
 		e.back = maxOffset // no distance is zero, so let it fail the test of distances
@@ -149,7 +150,8 @@ func (x *index) rewind(off int64) int64 {
 			break
 		}
 		if e.kind != nonHead && unit<<x.unitBits+e.offset <= off {
-			if heads++; heads == 2 {
+			heads++
+			if heads == 2 {
 				return unit
 			}
 		}
@@ -222,7 +224,8 @@ func (x *index) extend(c *cluster, unit int64, e entry) {
 // close makes the extent of a cluster. nextBlock is where the one before it ended, if that is known.
 func (x *index) close(c *cluster, span region.Span, nextBlock *int64) extent {
 	follows := *nextBlock < 0 || *nextBlock == c.block
-	if *nextBlock = -1; c.flaw.isLost() {
+	*nextBlock = -1
+	if c.flaw.isLost() {
 		return brokenExtent(span.Start, span.End, c.flaw)
 	}
 	e := extent{Span: span, kind: encoded, partial: c.partial, at: x.v.bytes(c.block), length: x.v.BlockSize(), flaw: c.flaw}

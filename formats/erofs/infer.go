@@ -25,7 +25,7 @@ const (
 		featureMetabox | featurePlainPrefixes | featureZeroPadding
 )
 
-// A trial reads an image under one guess at its layout.
+// A trial reads an image under one assumed layout.
 type trial struct {
 	*Volume
 	given  []region.Region
@@ -176,7 +176,7 @@ func bestTrial(r region.Region, slots []int64, base int64, named bool, hint *Sup
 // reopen applies the changes that have been made to the trial's superblock.
 func (t *trial) reopen() { t.Volume = newVolume(t.image, t.Superblock, t.given) }
 
-// score counts the ways in which the inodes fit the guess, less the ways in which they do not.
+// score counts the ways in which the inodes fit the layout, less the ways in which they do not.
 func (t *trial) score() int {
 	score := 0
 	for _, in := range t.readAll(spread(t.inodes)) {
@@ -214,20 +214,22 @@ func (t *trial) scoreExtent(e *extent) int {
 	switch {
 	case e.kind == broken:
 		return -2
-	case !e.inBlocks() || e.device != primary:
+	case !e.inImageBlocks():
 		return 0
 	case span.End > t.image.Size():
 		return -1
 	case span.Start < SuperblockOffset || next < len(t.slots) && t.slots[next] < span.End:
 		return -2
 	case e.kind == encoded && t.budget > 0:
-		if t.budget -= e.Len(); t.probe(e) == undecodable {
+		t.budget -= e.Len()
+		if t.probe(e) == undecodable {
 			return -1
 		}
 		return 3
 	case e.kind == stored && span.End%t.BlockSize() != 0:
 		var edge [2]byte // the last byte of data, and the first of padding
-		if t.main.read(edge[:], span.End-1); edge[1] != 0 {
+		t.main.read(edge[:], span.End-1)
+		if edge[1] != 0 {
 			return -1
 		} else if edge[0] != 0 {
 			return 2

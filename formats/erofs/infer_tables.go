@@ -54,7 +54,8 @@ func (t *trial) all() iter.Seq[*inode] {
 func (t *trial) findMetabox() {
 	start := make([]byte, pageSize)
 	for _, in := range t.readAll(t.inodes[:min(len(t.inodes), maxMetaboxTries)]) {
-		if t.readInto(start, in, 0); in.mode.Type() != tree.Regular || !tidyInode(start) && !tidyInode(start[slotSize:]) {
+		t.readInto(start, in, 0)
+		if in.mode.Type() != tree.Regular || !tidyInode(start) && !tidyInode(start[slotSize:]) {
 			continue
 		}
 		t.box = in.nid
@@ -85,7 +86,8 @@ func (t *trial) findPacked(hint NID) {
 				end = e.at + e.Len()
 			}
 		}
-		if need, ends[end] = max(need, end), true; end == 0 && in.size > 0 && in.mode.Type() == tree.Regular && !in.nid.boxed() {
+		need, ends[end] = max(need, end), true
+		if end == 0 && in.size > 0 && in.mode.Type() == tree.Regular && !in.nid.boxed() {
 			whole = append(whole, footprint{nid: in.nid, size: in.size})
 		}
 	}
@@ -98,7 +100,8 @@ func (t *trial) findPacked(hint NID) {
 		if f.size == need {
 			fit += 2
 		}
-		if in, _ := t.readInode(f.nid); in != nil && in.serial == lastSerial && need > 0 && (f.size >= need || ends[f.size]) {
+		holdsFragments := need > 0 && (f.size >= need || ends[f.size])
+		if in, _ := t.readInode(f.nid); holdsFragments && in != nil && in.serial == lastSerial {
 			fit++
 		}
 		if fit > rank {
@@ -132,7 +135,7 @@ func (t *trial) inferSize(hint *Superblock) {
 			continue
 		}
 		for e := range t.allExtents(in) {
-			if end := e.physical().End; !e.inBlocks() || e.device != primary {
+			if end := e.physical().End; !e.inImageBlocks() {
 				continue
 			} else if end <= present {
 				within = max(within, end)
@@ -208,7 +211,8 @@ func (t *trial) inferXattrBase(hint int64) {
 		for _, id := range ids {
 			raw, _, _ := t.readShared(id)
 			if _, why := t.resolve(raw); (why != "" || raw.index == 0) && raw.index&^3 != longPrefixFlag {
-				if bad++; 2*bad >= len(ids) {
+				bad++
+				if 2*bad >= len(ids) {
 					return false
 				}
 			}
@@ -242,7 +246,8 @@ func (t *trial) inferPrefixes(hint *Superblock) {
 		}
 		for _, raw := range body.inline {
 			if raw.index&longPrefixFlag != 0 {
-				uses, count = append(uses, use{raw, body.filter}), max(count, int(raw.index&^longPrefixFlag)+1)
+				uses = append(uses, use{raw, body.filter})
+				count = max(count, int(raw.index&^longPrefixFlag)+1)
 			}
 		}
 	}
@@ -251,7 +256,8 @@ func (t *trial) inferPrefixes(hint *Superblock) {
 		wrong := 0
 		for _, u := range uses {
 			if x, why := t.resolve(u.rawXattr); why != "" || u.filter&x.filterBit() != 0 || !printable(x.rest) {
-				if wrong++; 4*wrong >= len(uses) {
+				wrong++
+				if 4*wrong >= len(uses) {
 					return false
 				}
 			} else if parseDigest(u.value) != nil && u.name == "" {

@@ -81,29 +81,31 @@ type inode struct {
 	dataHigh uint16
 }
 
+func layoutOf(b []byte) layout { return layout(b[iFormat] >> 1 & 7) }
+
 // plausibleInode is the quick test of a slot's first six bytes.
 func plausibleInode(b []byte) bool {
 	const validTypes = 1<<0o1 | 1<<0o2 | 1<<0o4 | 1<<0o6 | 1<<0o10 | 1<<0o12 | 1<<0o14
-	return validTypes>>(b[5]>>4)&1 != 0 && le.Uint16(b) <= formatBits && layout(b[0]>>1&7) <= chunked
+	return validTypes>>(b[iMode+1]>>4)&1 != 0 && le.Uint16(b[iFormat:]) <= formatBits && layoutOf(b) <= chunked
 }
 
 // decodeInode reads a plausible inode from the start of b, which holds at least 64 bytes.
 func (s *Superblock) decodeInode(b []byte) inode {
 	in := inode{
-		limit: maxOffset, layout: layout(b[0] >> 1 & 7), omits: b[0]&formatOmits != 0,
-		mode: tree.Mode(le.Uint16(b[4:])), data: le.Uint32(b[16:]), serial: le.Uint32(b[20:]),
+		limit: maxOffset, layout: layoutOf(b), omits: b[iFormat]&formatOmits != 0,
+		mode: tree.Mode(le.Uint16(b[iMode:])), data: le.Uint32(b[iU:]), serial: le.Uint32(b[iIno:]),
 	}
-	if count := int64(le.Uint16(b[2:])); count > 0 {
+	if count := int64(le.Uint16(b[iXattrIcount:])); count > 0 {
 		in.xattrSize = xattrHeaderSize + 4*(count-1)
 	}
-	if b[0]&formatExtended != 0 {
-		in.headerSize, in.size, in.dataHigh = extendedSize, int64(le.Uint64(b[8:])), le.Uint16(b[6:])
-		in.uid, in.gid, in.links = le.Uint32(b[24:]), le.Uint32(b[28:]), le.Uint32(b[44:])
-		in.seconds, in.nanos = int64(le.Uint64(b[32:])), le.Uint32(b[40:])
+	if b[iFormat]&formatExtended != 0 {
+		in.headerSize, in.size, in.dataHigh = extendedSize, int64(le.Uint64(b[iSize:])), le.Uint16(b[iNb:])
+		in.uid, in.gid, in.links = le.Uint32(b[iUID:]), le.Uint32(b[extendedGID:]), le.Uint32(b[extendedNlink:])
+		in.seconds, in.nanos = int64(le.Uint64(b[extendedMtime:])), le.Uint32(b[extendedMtimeNsec:])
 	} else {
-		in.headerSize, in.size = slotSize, int64(le.Uint32(b[8:]))
-		in.uid, in.gid, in.links = uint32(le.Uint16(b[24:])), uint32(le.Uint16(b[26:])), uint32(le.Uint16(b[6:]))
-		in.seconds, in.nanos = s.epoch+int64(le.Uint32(b[12:])), s.epochNanos
+		in.headerSize, in.size = slotSize, int64(le.Uint32(b[iSize:]))
+		in.uid, in.gid, in.links = uint32(le.Uint16(b[iUID:])), uint32(le.Uint16(b[compactGID:])), uint32(le.Uint16(b[iNb:]))
+		in.seconds, in.nanos = s.epoch+int64(le.Uint32(b[compactMtime:])), s.epochNanos
 		if in.omits && !in.mode.IsDir() {
 			in.dataHigh, in.links = uint16(in.links), 1
 		} else if in.data == math.MaxUint32 {
@@ -126,7 +128,7 @@ func (v *Volume) readInode(nid NID) (*inode, *flaw) {
 	a, at := v.place(nid)
 	var b [extendedSize]byte
 	fl := a.read(b[:slotSize], at)
-	if !fl.isLost() && b[0]&formatExtended != 0 {
+	if !fl.isLost() && b[iFormat]&formatExtended != 0 {
 		fl = a.read(b[:], at)
 	}
 	switch {
@@ -137,7 +139,7 @@ func (v *Volume) readInode(nid NID) (*inode, *flaw) {
 	case isBlank(b[:slotSize]):
 		return nil, damage(inodeLost, a.origin(at), "inode %v is blank", nid)
 	case !plausibleInode(b[:]):
-		return nil, damage(inodeLost, a.origin(at), "inode %v has the impossible format %#x or mode %#o", nid, le.Uint16(b[:]), le.Uint16(b[4:]))
+		return nil, damage(inodeLost, a.origin(at), "inode %v has the impossible format %#x or mode %#o", nid, le.Uint16(b[iFormat:]), le.Uint16(b[iMode:]))
 	}
 	in := v.decodeInode(b[:])
 	in.nid, in.area, in.at = nid, a, at
@@ -211,26 +213,26 @@ func (v *Volume) oddity(in *inode) string {
 // encode gives the inode in the classic format, compact if headerSize says so.
 func (in *inode) encode() []byte {
 	b := make([]byte, in.headerSize)
-	b[0] = byte(in.layout) << 1
+	b[iFormat] = byte(in.layout) << 1
 	if in.xattrSize > 0 {
-		le.PutUint16(b[2:], uint16((in.xattrSize-xattrHeaderSize)/4+1))
+		le.PutUint16(b[iXattrIcount:], uint16((in.xattrSize-xattrHeaderSize)/4+1))
 	}
-	le.PutUint16(b[4:], uint16(in.mode))
-	le.PutUint32(b[16:], in.data)
-	le.PutUint32(b[20:], in.serial)
+	le.PutUint16(b[iMode:], uint16(in.mode))
+	le.PutUint32(b[iU:], in.data)
+	le.PutUint32(b[iIno:], in.serial)
 	if in.headerSize == slotSize {
-		le.PutUint16(b[6:], uint16(in.links))
-		le.PutUint32(b[8:], uint32(in.size))
-		le.PutUint16(b[24:], uint16(in.uid))
-		le.PutUint16(b[26:], uint16(in.gid))
+		le.PutUint16(b[iNb:], uint16(in.links))
+		le.PutUint32(b[iSize:], uint32(in.size))
+		le.PutUint16(b[iUID:], uint16(in.uid))
+		le.PutUint16(b[compactGID:], uint16(in.gid))
 		return b
 	}
-	b[0] |= formatExtended
-	le.PutUint64(b[8:], uint64(in.size))
-	le.PutUint32(b[24:], in.uid)
-	le.PutUint32(b[28:], in.gid)
-	le.PutUint64(b[32:], uint64(in.seconds))
-	le.PutUint32(b[40:], in.nanos)
-	le.PutUint32(b[44:], in.links)
+	b[iFormat] |= formatExtended
+	le.PutUint64(b[iSize:], uint64(in.size))
+	le.PutUint32(b[iUID:], in.uid)
+	le.PutUint32(b[extendedGID:], in.gid)
+	le.PutUint64(b[extendedMtime:], uint64(in.seconds))
+	le.PutUint32(b[extendedMtimeNsec:], in.nanos)
+	le.PutUint32(b[extendedNlink:], in.links)
 	return b
 }

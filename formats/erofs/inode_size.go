@@ -15,7 +15,8 @@ const maxLostTail = 64 << 20
 // One bit is blamed for a size only if it multiplies it by this much. Otherwise the mapping may be at fault.
 const minSizeLeap = 16
 
-// checkRecords finds the inodes that claim more than they can have, and returns the image's metadata.
+// checkRecords needs the inodes in order. It bounds those that claim more than they can have, and
+// yields the image's metadata.
 func (w *walker) checkRecords() region.Spans {
 	v := w.v
 	spans := append(w.tables, region.Span{End: SuperblockOffset + v.length}, region.SpanOf(v.deviceTable, deviceSlotSize*int64(v.deviceCount)))
@@ -79,7 +80,8 @@ func (w *walker) inferSize(f *footprint, limit int64) {
 		return
 	}
 	in.size &^= 1 << (bits.Len64(uint64(in.size)) - 1)
-	if in.length = in.size; in.size > f.size/minSizeLeap || !w.v.mapsSoundly(in) {
+	in.length = in.size
+	if in.size > f.size/minSizeLeap || !w.v.mapsSoundly(in) {
 		return
 	}
 	w.record(inodeInvalid, in, "inode %v has a size of %d bytes, and maps %d, which differs by one bit", f.nid, f.size, in.size)
@@ -90,9 +92,10 @@ func (w *walker) inferSize(f *footprint, limit int64) {
 // mapsSoundly reports whether nothing is wrong with a file's mapping, short of a cut dump.
 func (v *Volume) mapsSoundly(in *inode) bool {
 	for e := range v.allExtents(in) {
-		if e.flaw != nil && isOfImage(e.flaw.problem) && e.flaw.problem != truncated ||
-			e.inBlocks() && e.device == primary && e.physical().End > v.Size() ||
-			e.kind == fragment && v.fragments.in != nil && e.at+e.Len() > v.fragments.in.size {
+		misMapped := e.flaw != nil && isOfImage(e.flaw.problem) && e.flaw.problem != truncated
+		pastImage := e.inImageBlocks() && e.physical().End > v.Size()
+		pastPacked := e.kind == fragment && v.fragments.in != nil && e.at+e.Len() > v.fragments.in.size
+		if misMapped || pastImage || pastPacked {
 			return false
 		}
 	}

@@ -50,7 +50,10 @@ func (l *lookahead) stop() {
 
 func (l *lookahead) offer(v *Volume, in *inode) {
 	// Where files have digests or share clusters, the check itself knows better what to read.
-	if l == nil || in.mode.Type() != tree.Regular || !in.compressed() || in.size < minLookaheadSize || v.has(featureDigests|featureFragments) {
+	if l == nil || v.has(featureDigests|featureFragments) {
+		return
+	}
+	if in.mode.Type() != tree.Regular || !in.compressed() || in.size < minLookaheadSize {
 		return
 	}
 	for p := range partsOf(in.nid, in.size, partStep(in.size)) {

@@ -52,13 +52,13 @@ func (v *Volume) readMapHeader(in *inode) (*mapHeader, *flaw) {
 		m.whole, m.fragmentAt = true, int64(min(word&^wholeFragment, maxOffset))
 		return m, fl
 	}
-	m.advice, m.unitBits = advice(le.Uint16(b[4:])), v.blockBits+b[7]&0xF
-	m.algorithms = [2]algorithm{algorithm(b[6] & 0xF), algorithm(b[6] >> 4)}
-	m.records = int64(le.Uint32(b[:])) | int64(le.Uint16(b[6:]))<<32
+	m.advice, m.unitBits = advice(le.Uint16(b[hAdvise:])), v.blockBits+b[hClusterbits]&0xF
+	m.algorithms = [2]algorithm{algorithm(b[hAlgorithmtype] & 0xF), algorithm(b[hAlgorithmtype] >> 4)}
+	m.records = int64(le.Uint32(b[hExtentsLo:])) | int64(le.Uint16(b[hExtentsHi:]))<<32
 	if m.has(adviseFragment) {
-		m.fragmentAt = int64(le.Uint32(b[:]))
+		m.fragmentAt = int64(le.Uint32(b[hFragmentoff:]))
 	} else if m.has(adviseInline) {
-		m.inlineLength = int64(le.Uint16(b[2:]))
+		m.inlineLength = int64(le.Uint16(b[hIdataSize:]))
 	}
 	return m, fl
 }

@@ -11,20 +11,27 @@ import (
 const (
 	featureNydus features = 1 << 30
 
-	nydusChunkTableAt = SuperblockOffset + superblockSize + 24 // its offset, then its length
-	nydusAlignment    = 4096
+	// Where the image has these fields of Nydus's RafsV6SuperBlockExt.
+	nydusChunkTableOffset = SuperblockOffset + superblockSize + 24
+	nydusChunkTableSize   = nydusChunkTableOffset + 8
+
+	nydusAlignment = 4096
 )
+
+func readUint64(r region.Region, at int64) uint64 {
+	var b [8]byte
+	region.Read(r, b[:], at)
+	return le.Uint64(b[:])
+}
 
 // discountBlobs makes Blocks the length of the image alone, where it counts the extra devices.
 func (s *Superblock) discountBlobs(r region.Region) {
-	if s.blockBits < minBlockBits || s.blockBits > maxBlockBits {
+	if !validBlockBits(s.blockBits) {
 		return
 	}
 	present := round.Units(r.Size(), s.BlockSize())
 	if s.has(featureNydus) {
-		var table [16]byte
-		region.Read(r, table[:], nydusChunkTableAt)
-		start, length := le.Uint64(table[:]), le.Uint64(table[8:])
+		start, length := readUint64(r, nydusChunkTableOffset), readUint64(r, nydusChunkTableSize)
 		s.Blocks = present
 		if start < maxOffset && length < maxOffset && int64(start) > s.inodeBase {
 			s.Blocks = round.Up(int64(start+length), max(nydusAlignment, s.BlockSize())) >> s.blockBits

@@ -148,64 +148,6 @@ func (b *builder) source(id tree.ID) *inode {
 	return b.reconciled(id)
 }
 
-// xattrsOf gives the entries to write, and their name filter. A digest goes if it no longer holds.
-func (b *builder) xattrsOf(in *inode) (entries []rawXattr, filter uint32) {
-	filter = math.MaxUint32
-	digestName, hasDigests := b.v.digestName()
-	stale := slices.ContainsFunc(b.flaws[in.nid], func(fl flaw) bool { return fl.lost || fl.problem == digestMismatch })
-	for _, x := range b.v.readXattrs(in).list {
-		raw := rawXattr{uint8(x.space), x.rest, x.value}
-		if hasDigests && x.xattrName == digestName {
-			if stale {
-				continue
-			}
-			raw.index, raw.name = longPrefixFlag, ""
-			b.super.features |= featureDigests | featurePlainPrefixes | featureLongPrefixes
-		}
-		entries, filter = append(entries, raw), filter&^x.filterBit()
-	}
-	return entries, filter
-}
-
-// shareXattrs numbers the xattrs that several inodes have, and returns their table.
-func (b *builder) shareXattrs() []byte {
-	counts := map[rawXattr]int{}
-	var repeated []rawXattr
-	for _, id := range b.order {
-		entries, _ := b.xattrsOf(b.source(id))
-		for _, x := range entries {
-			if counts[x]++; counts[x] == 2 {
-				repeated = append(repeated, x)
-			}
-		}
-	}
-	var table []byte
-	for _, x := range repeated {
-		b.sharing[x] = uint32(len(table) / 4)
-		table = append(table, x.encode()...)
-	}
-	return table
-}
-
-func (b *builder) encodeXattrs(in *inode) []byte {
-	const maxBody = xattrHeaderSize + 4*(math.MaxUint16-1)
-	entries, filter := b.xattrsOf(in)
-	if len(entries) == 0 {
-		return nil
-	}
-	body, own := le.AppendUint32(nil, filter), []byte(nil)
-	body = append(body, make([]byte, xattrHeaderSize-len(body))...)
-	for _, x := range entries {
-		if id, shared := b.sharing[x]; shared && body[4] < math.MaxUint8 {
-			body = le.AppendUint32(body, id)
-			body[4]++
-		} else if entry := x.encode(); len(own)+len(entry)+xattrHeaderSize+4*math.MaxUint8 <= maxBody {
-			own = append(own, entry...)
-		}
-	}
-	return append(body, own...)
-}
-
 // A body is the planned form of an inode's content.
 type body struct {
 	layout layout
@@ -220,13 +162,19 @@ func (b *builder) plan(id tree.ID) (inode, []byte, body) {
 	in := b.source(id)
 	fresh, xattrs := *in, b.encodeXattrs(in)
 	fresh.headerSize, fresh.xattrSize = extendedSize, int64(len(xattrs))
-	if max(in.uid, in.gid, in.links) <= math.MaxUint16 && in.length <= math.MaxUint32 && !in.mode.IsDir() &&
-		in.seconds == b.super.epoch && in.nanos == b.super.epochNanos {
+	if b.fitsCompact(in) {
 		fresh.headerSize = slotSize
 	}
 	content := b.planBody(id, in, fresh.headerSize+fresh.xattrSize)
 	fresh.layout, fresh.size = content.layout, content.size
 	return fresh, xattrs, content
+}
+
+// fitsCompact reports whether an inode loses nothing in the compact form, which has narrow fields and no time of its own.
+func (b *builder) fitsCompact(in *inode) bool {
+	narrow := max(in.uid, in.gid, in.links) <= math.MaxUint16 && in.length <= math.MaxUint32
+	hasImageTime := in.seconds == b.super.epoch && in.nanos == b.super.epochNanos
+	return narrow && hasImageTime && !in.mode.IsDir()
 }
 
 func (b *builder) placeRecords() {
@@ -239,8 +187,9 @@ func (b *builder) placeRecords() {
 
 // place finds room for a record: the tightest fit within one block, or else new blocks.
 func (b *builder) place(length int64) (at int64) {
-	slots, free := round.Units(length, slotSize), int64(0)
-	for free = slots; free < int64(len(b.room)) && len(b.room[free]) == 0; {
+	slots := round.Units(length, slotSize)
+	free := slots
+	for free < int64(len(b.room)) && len(b.room[free]) == 0 {
 		free++
 	}
 	if free < int64(len(b.room)) {
@@ -299,7 +248,8 @@ func (b *builder) finish() error {
 	if err := b.data.Flush(); err != nil {
 		return err
 	}
-	if s.Blocks = b.dataEnd >> s.blockBits; s.Blocks >= math.MaxUint32 {
+	s.Blocks = b.dataEnd >> s.blockBits
+	if s.Blocks >= math.MaxUint32 {
 		return fmt.Errorf("the new image would need %d blocks, more than 32 bits can count", s.Blocks)
 	}
 	s.root, s.Inodes = b.nids[b.Root()], uint64(len(b.order))
@@ -321,26 +271,9 @@ func (b *builder) finish() error {
 	header := append(s.encode(), tables...)
 	copy(b.head[SuperblockOffset:], header)
 	covered := checksummed(s.blockBits)
-	le.PutUint32(header[checksumAt:], checksum(b.head[covered.Start:covered.End]))
+	le.PutUint32(header[sbChecksum:], checksum(b.head[covered.Start:covered.End]))
 	_, err := b.out.WriteAt(header, SuperblockOffset)
 	return err
-}
-
-func (b *builder) encodeConfigs() []byte {
-	var configs []byte
-	for a := range algorithmCount {
-		if !b.super.has(featureBigClusters) || !b.super.algorithms.has(a) {
-			continue
-		}
-		config := slices.Clone(widestConfigs[a])
-		if a == lz4 {
-			le.PutUint16(config[2:], uint16(b.mostBlocks))
-		} else {
-			copy(config, b.v.configs[a])
-		}
-		configs = appendSized(configs, config)
-	}
-	return configs
 }
 
 // appendSized is the inverse of readSized.

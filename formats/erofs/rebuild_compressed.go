@@ -1,6 +1,7 @@
 package erofs
 
 import (
+	"math"
 	"slices"
 
 	"flashck/internal/codec"
@@ -72,11 +73,19 @@ func (m *mapping) add(e extent, lost region.Spans) {
 		}
 		m.addStored(e, region.Span{Start: e.Start, End: kept})
 		m.addZeros(region.Span{Start: kept, End: e.End})
-	case e.kind != encoded || e.Len() <= size && !e.inline || !e.partial && !e.inline && round.Up(e.length, size) > e.Len():
+	case e.kind != encoded || gainsNothing(&e, size):
 		m.addStored(e, e.Span)
 	default:
 		m.pieces = append(m.pieces, piece{e, round.Units(e.length, size), !e.inline})
 	}
+}
+
+// gainsNothing reports whether an encoded extent takes as many blocks as its content would.
+func gainsNothing(e *extent, blockSize int64) bool {
+	if e.inline {
+		return false
+	}
+	return e.Len() <= blockSize || !e.partial && round.Up(e.length, blockSize) > e.Len()
 }
 
 func (m *mapping) addStored(e extent, span region.Span) {
@@ -183,13 +192,13 @@ func (m *mapping) declare() {
 func (m *mapping) header() []byte {
 	b := make([]byte, mapHeaderSize+fullIndexGap)
 	if last := m.pieces[len(m.pieces)-1]; last.kind == fragment {
-		le.PutUint32(b, uint32(last.at))
+		le.PutUint32(b[hFragmentoff:], uint32(last.at))
 	} else {
-		le.PutUint16(b[2:], uint16(len(m.inline)))
+		le.PutUint16(b[hIdataSize:], uint16(len(m.inline)))
 	}
-	le.PutUint16(b[4:], uint16(m.advice))
+	le.PutUint16(b[hAdvise:], uint16(m.advice))
 	for i, a := range m.algorithms {
-		b[6] |= byte(a) << (4 * i)
+		b[hAlgorithmtype] |= byte(a) << (4 * i)
 	}
 	return b
 }
@@ -224,7 +233,8 @@ func (m *mapping) store(p *piece) (uint32, error) {
 		return m.writeStream(stream, p), err
 	case p.kind == encoded:
 		write = func() uint32 {
-			if m.buffer = resize(m.buffer, p.length); p.inline {
+			m.buffer = resize(m.buffer, p.length)
+			if p.inline {
 				m.in.readRecord(m.buffer, p.at)
 			} else {
 				m.v.readDevice(p.device, m.buffer, p.at)
@@ -264,12 +274,23 @@ func (m *mapping) appendEntries(index []byte, p *piece, block uint32) []byte {
 		if unit == head+1 && m.advice&adviseBig1 != 0 {
 			back = countFlag | max(p.blocks, 1)
 		}
-		index = le.AppendUint32(index, uint32(nonHead))
-		index = le.AppendUint16(le.AppendUint16(index, uint16(back)), uint16(min(next-unit, 1<<16-1)))
+		index = appendNonHead(index, back, min(next-unit, math.MaxUint16))
 	}
 	return index
 }
 
 func appendHead(index []byte, flags uint16, offset int64, block uint32) []byte {
-	return le.AppendUint32(le.AppendUint16(le.AppendUint16(index, flags), uint16(offset)), block)
+	var b [fullEntrySize]byte
+	le.PutUint16(b[diAdvise:], flags)
+	le.PutUint16(b[diClusterofs:], uint16(offset))
+	le.PutUint32(b[diBlkaddr:], block)
+	return append(index, b[:]...)
+}
+
+func appendNonHead(index []byte, back, ahead int64) []byte {
+	var b [fullEntrySize]byte
+	le.PutUint16(b[diAdvise:], uint16(nonHead))
+	le.PutUint16(b[diDelta0:], uint16(back))
+	le.PutUint16(b[diDelta1:], uint16(ahead))
+	return append(index, b[:]...)
 }

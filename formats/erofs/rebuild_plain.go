@@ -153,7 +153,13 @@ func (b *builder) planChunks(in *inode, held region.Spans) body {
 		shift = in.data & chunkShiftBits
 	}
 	count := func() int64 { return round.Units(in.length, b.v.BlockSize()<<shift) }
-	for shift < chunkShiftBits && (count() > maxChunks && in.layout != chunked || count() > 1 && len(held) == 0) {
+	tooMany := func() bool {
+		if len(held) == 0 {
+			return count() > 1 // one hole will do
+		}
+		return count() > maxChunks && in.layout != chunked
+	}
+	for shift < chunkShiftBits && tooMany() {
 		shift++
 	}
 	size := b.v.BlockSize() << shift

@@ -43,7 +43,7 @@ func (t recordTable) read(n int64) (record, *flaw) {
 	}
 	var b [32]byte
 	fl := t.in.readRecord(b[:t.size], t.start+n*t.size)
-	r := record{le.Uint32(b[:]), int64(min(le.Uint64(b[4:]), maxOffset)), int64(min(le.Uint64(b[12:]), maxOffset))}
+	r := record{le.Uint32(b[extentPlen:]), int64(min(le.Uint64(b[extentPstart:]), maxOffset)), int64(min(le.Uint64(b[extentLstart:]), maxOffset))}
 	if t.size < 16 {
 		r.logical = n << t.unitBits
 	}
@@ -95,7 +95,8 @@ func (m *mapHeader) recordExtents(from int64, yield func(extent) bool) {
 			return
 		}
 		e := t.extent(r, next.logical, n == t.count-1)
-		if e.flaw = fl; !yield(e) {
+		e.flaw = fl
+		if !yield(e) {
 			return
 		}
 		if t.size == 4 {

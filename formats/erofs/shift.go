@@ -75,7 +75,7 @@ func (w *walker) fileEnds() (found, lost []landmark) {
 		for e := range w.v.extents(in, region.SpanOf(in.length-1, 1)) {
 			end := landmark{e.physical().End, endOfFile}
 			switch {
-			case !e.inBlocks() || e.device != primary || end.at > w.v.image.Size():
+			case !e.inImageBlocks() || end.at > w.v.image.Size():
 			case w.v.liesAt(end.kind, end.at):
 				found = append(found, end)
 			default:

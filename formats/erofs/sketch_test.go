@@ -77,9 +77,9 @@ func (s sketch) image() []byte {
 
 // seal renews the superblock's checksum, if the image is long enough to have one.
 func seal(image []byte) {
-	if len(image) > SuperblockOffset+superblockSize && image[SuperblockOffset+blockBitsAt] >= minBlockBits && image[SuperblockOffset+blockBitsAt] <= maxBlockBits {
-		if covered := checksummed(image[SuperblockOffset+blockBitsAt]); covered.End <= int64(len(image)) {
-			le.PutUint32(image[SuperblockOffset+checksumAt:], checksum(image[covered.Start:covered.End]))
+	if len(image) > SuperblockOffset+superblockSize && image[SuperblockOffset+sbBlkszbits] >= minBlockBits && image[SuperblockOffset+sbBlkszbits] <= maxBlockBits {
+		if covered := checksummed(image[SuperblockOffset+sbBlkszbits]); covered.End <= int64(len(image)) {
+			le.PutUint32(image[SuperblockOffset+sbChecksum:], checksum(image[covered.Start:covered.End]))
 		}
 	}
 }

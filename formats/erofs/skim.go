@@ -3,8 +3,8 @@ package erofs
 import "slices"
 
 // skim is the audit for a caller that reads the files itself, and so learns of their flaws. It needs
-// only the walk that Tree makes. It leaves an image to the full audit if that walk finds a fault, or if a
-// device is missing. Its audit is not complete.
+// only the walk that Tree makes. It yields an audit that is not complete, unless that walk finds a
+// fault or a device is missing: then it reads everything.
 func (v *Volume) skim() *audit {
 	if v.unreadable() != nil {
 		return v.audit()

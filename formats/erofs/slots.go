@@ -20,9 +20,9 @@ func tidyInode(b []byte) bool {
 	if !plausibleInode(b) {
 		return false
 	}
-	reserved, size := b[28:slotSize], uint64(le.Uint32(b[8:]))
-	if b[0]&formatExtended != 0 {
-		reserved, size = b[48:extendedSize], le.Uint64(b[8:])
+	reserved, size := b[compactReserved:slotSize], uint64(le.Uint32(b[iSize:]))
+	if b[iFormat]&formatExtended != 0 {
+		reserved, size = b[extendedReserved:extendedSize], le.Uint64(b[iSize:])
 	}
 	if !region.IsZero(reserved) || size > maxCarvedSize {
 		return false

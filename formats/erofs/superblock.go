@@ -32,6 +32,7 @@ const (
 const (
 	superblockSize = 128
 	extensionSize  = 16
+	labelSize      = 16
 	minBlockBits   = 9
 	maxBlockBits   = 16
 	usualBlockBits = 12
@@ -104,31 +105,31 @@ type Superblock struct {
 
 // decodeSuperblock reads the first 144 bytes of b, whatever they hold.
 func decodeSuperblock(b []byte) Superblock {
-	label, _, _ := bytes.Cut(b[64:80], []byte{0})
+	label, _, _ := bytes.Cut(b[sbVolumeName:][:labelSize], []byte{0})
 	s := Superblock{
-		Blocks: int64(le.Uint32(b[36:])), Inodes: le.Uint64(b[16:]), UUID: [16]byte(b[48:]), Label: string(label),
-		features:  features(le.Uint32(b[8:])) | features(le.Uint32(b[80:]))<<32,
-		blockBits: b[12], dirBits: b[90], length: superblockSize + extensionSize*int64(b[13]),
-		epoch: int64(le.Uint64(b[24:])), epochNanos: le.Uint32(b[32:]), buildAge: le.Uint32(b[108:]),
-		root: NID(le.Uint16(b[14:])), packed: noNID, box: noNID, algorithms: 1 << lz4,
-		prefixCount: int(b[91]), prefixTable: 4 * int64(le.Uint32(b[92:])),
-		digestPrefix: int(b[105]), filterVersion: b[104],
+		Blocks: int64(le.Uint32(b[sbBlocks:])), Inodes: le.Uint64(b[sbInos:]), UUID: [16]byte(b[sbUUID:]), Label: string(label),
+		features:  features(le.Uint32(b[sbFeatureCompat:])) | features(le.Uint32(b[sbFeatureIncompat:]))<<32,
+		blockBits: b[sbBlkszbits], dirBits: b[sbDirblkbits], length: superblockSize + extensionSize*int64(b[sbExtslots]),
+		epoch: int64(le.Uint64(b[sbBuildTime:])), epochNanos: le.Uint32(b[sbBuildTimeNsec:]), buildAge: le.Uint32(b[sbBuildTimeSinceEpoch:]),
+		root: NID(le.Uint16(b[sbRootNid:])), packed: noNID, box: noNID, algorithms: 1 << lz4,
+		prefixCount: int(b[sbXattrPrefixCount]), prefixTable: 4 * int64(le.Uint32(b[sbXattrPrefixStart:])),
+		digestPrefix: int(b[sbIshareXattrPrefixID]), filterVersion: b[sbXattrFilterReserved],
 	}
-	s.inodeBase, s.xattrBase = s.bytes(int64(le.Uint32(b[40:]))), s.bytes(int64(le.Uint32(b[44:])))
-	if wide := NID(le.Uint64(b[112:])); s.has(feature48Bit) && wide != 0 {
+	s.inodeBase, s.xattrBase = s.bytes(int64(le.Uint32(b[sbMetaBlkaddr:]))), s.bytes(int64(le.Uint32(b[sbXattrBlkaddr:])))
+	if wide := NID(le.Uint64(b[sbRootnid8b:])); s.has(feature48Bit) && wide != 0 {
 		s.Blocks, s.root = s.Blocks|int64(s.root)<<32, wide
 	}
-	if packed := NID(le.Uint64(b[96:])); s.has(featureFragments) && packed != 0 {
+	if packed := NID(le.Uint64(b[sbPackedNid:])); s.has(featureFragments) && packed != 0 {
 		s.packed = packed
 	}
 	if s.has(featureMetabox) && s.length > superblockSize {
-		s.box = NID(le.Uint64(b[128:]))
+		s.box = NID(le.Uint64(b[sbMetaboxNid:]))
 	}
 	if s.has(featureBigClusters) {
-		s.algorithms = algorithmSet(le.Uint16(b[84:]))
+		s.algorithms = algorithmSet(le.Uint16(b[sbAvailableComprAlgs:]))
 	}
 	if s.has(featureDevices) {
-		s.deviceCount, s.deviceTable = int(le.Uint16(b[86:])), deviceSlotSize*int64(le.Uint16(b[88:]))
+		s.deviceCount, s.deviceTable = int(le.Uint16(b[sbExtraDevices:])), deviceSlotSize*int64(le.Uint16(b[sbDevtSlotoff:]))
 	}
 	return s
 }
@@ -137,29 +138,31 @@ func decodeSuperblock(b []byte) Superblock {
 func (s *Superblock) encode() []byte {
 	b := make([]byte, superblockSize)
 	copy(b, Magic)
-	le.PutUint32(b[8:], uint32(s.features))
-	b[12] = s.blockBits
-	le.PutUint16(b[14:], uint16(s.root))
-	le.PutUint64(b[16:], s.Inodes)
-	le.PutUint64(b[24:], uint64(s.epoch))
-	le.PutUint32(b[32:], s.epochNanos)
-	le.PutUint32(b[36:], uint32(s.Blocks))
-	le.PutUint32(b[44:], uint32(s.xattrBase>>s.blockBits))
-	copy(b[48:], s.UUID[:])
-	copy(b[64:79], s.Label)
-	le.PutUint32(b[80:], uint32(s.features>>32))
+	le.PutUint32(b[sbFeatureCompat:], uint32(s.features))
+	b[sbBlkszbits] = s.blockBits
+	le.PutUint16(b[sbRootNid:], uint16(s.root))
+	le.PutUint64(b[sbInos:], s.Inodes)
+	le.PutUint64(b[sbBuildTime:], uint64(s.epoch))
+	le.PutUint32(b[sbBuildTimeNsec:], s.epochNanos)
+	le.PutUint32(b[sbBlocks:], uint32(s.Blocks))
+	le.PutUint32(b[sbXattrBlkaddr:], uint32(s.xattrBase>>s.blockBits))
+	copy(b[sbUUID:], s.UUID[:])
+	copy(b[sbVolumeName:][:labelSize-1], s.Label)
+	le.PutUint32(b[sbFeatureIncompat:], uint32(s.features>>32))
 	if s.has(featureBigClusters) {
-		le.PutUint16(b[84:], uint16(s.algorithms))
+		le.PutUint16(b[sbAvailableComprAlgs:], uint16(s.algorithms))
 	}
-	b[91], b[105] = byte(s.prefixCount), byte(s.digestPrefix)
-	le.PutUint32(b[92:], uint32(s.prefixTable/4))
+	b[sbXattrPrefixCount], b[sbIshareXattrPrefixID] = byte(s.prefixCount), byte(s.digestPrefix)
+	le.PutUint32(b[sbXattrPrefixStart:], uint32(s.prefixTable/4))
 	if s.packed != noNID {
-		le.PutUint64(b[96:], uint64(s.packed))
+		le.PutUint64(b[sbPackedNid:], uint64(s.packed))
 	}
 	return b
 }
 
 func (s *Superblock) has(f features) bool { return s.features&f != 0 }
+
+func validBlockBits(bits uint8) bool { return bits >= minBlockBits && bits <= maxBlockBits }
 
 // BlockSize is in bytes.
 func (s *Superblock) BlockSize() int64 { return 1 << s.blockBits }
@@ -210,7 +213,7 @@ func (s *Superblock) unknownFeature() string {
 // nonsense says why the superblock cannot describe any image, if so.
 func (s *Superblock) nonsense() string {
 	switch {
-	case s.blockBits < minBlockBits || s.blockBits > maxBlockBits:
+	case !validBlockBits(s.blockBits):
 		return fmt.Sprintf("gives a block size of 2^%d bytes", s.blockBits)
 	case s.Size() < SuperblockOffset+s.length:
 		return fmt.Sprintf("gives a size of %d blocks, too few to hold itself", s.Blocks)

@@ -89,6 +89,7 @@ func (s *survey) inode(nid NID) *inode {
 	return in
 }
 
+// takeSurvey needs only the superblock. It yields the survey, and sets the volume's metadata and wipes.
 func (v *Volume) takeSurvey() *survey {
 	w := v.newWalker(int(min(v.Inodes, uint64(v.main.size/pageSize*expectedPerPage), maxExpectedInodes)))
 	var metadata region.Spans
@@ -128,7 +129,14 @@ func (v *Volume) hiddenFiles() []*hiddenFile {
 // miscounted reports whether an inode has too many names, one of which may have been another's.
 func (w *walker) miscounted() bool {
 	for nid, s := range w.seen {
-		if isDir := direntTypes[s.kind].IsDir(); s.named > s.declared || isDir && (s.named > 1 || s.named > 0 && nid == w.v.root) {
+		mostNames := s.declared
+		if direntTypes[s.kind].IsDir() {
+			mostNames = min(mostNames, 1)
+			if nid == w.v.root {
+				mostNames = 0
+			}
+		}
+		if s.named > mostNames {
 			return true
 		}
 	}
@@ -150,7 +158,7 @@ func (w *walker) rootNID() NID {
 	return root
 }
 
-// resolve makes the tree, and checks the counts and pointers that should agree with it.
+// resolve needs every link, and yields the tree. It checks the counts and pointers that should agree with it.
 func (w *walker) resolve() {
 	root := w.rootNID()
 	w.dropFalseParents()

@@ -32,8 +32,9 @@ func (v *Volume) partsIn(in *inode, hit map[*area]region.Spans) region.Spans {
 	}
 	var parts region.Spans
 	for e := range v.allExtents(in) {
-		if e.inBlocks() && e.device == primary && hit[v.main].Overlaps(e.physical()) ||
-			e.kind == fragment && hit[v.fragments.area].Overlaps(region.SpanOf(e.at, e.Len())) {
+		inBlocks := e.inImageBlocks() && hit[v.main].Overlaps(e.physical())
+		inPacked := e.kind == fragment && hit[v.fragments.area].Overlaps(region.SpanOf(e.at, e.Len()))
+		if inBlocks || inPacked {
 			parts = parts.Add(e.Span)
 		}
 	}

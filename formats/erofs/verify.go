@@ -144,7 +144,8 @@ func (c *verifier) runs() (runs [][]part) {
 		}
 		for p := range partsOf(f.nid, f.size, step) {
 			run = append(run, p)
-			if work += pageSize + min(f.size, step); work >= runSize {
+			work += pageSize + min(f.size, step)
+			if work >= runSize {
 				runs, run, work = append(runs, run), make([]part, 0, min(len(run), runSize/pageSize)), 0
 			}
 		}
@@ -224,13 +225,14 @@ func (c *verifier) readPart(in *inode, span region.Span, counts *tally) []flaw {
 			c.mu.Unlock()
 			e.kind = hole
 		case !e.inBlocks():
-		// Some tools map every run of zeros to one chunk or cluster.
-		case c.v.keyOf(&e) == previous && r.flush() == nil && len(r.flaws) == 0, e.kind == encoded && mayShare && c.knownSound(&e):
+		case r.repeatsSoundly(&e, previous), e.kind == encoded && mayShare && c.knownSound(&e):
 			r.checkPlace(&e)
 			e.kind = hole
 		default:
-			if previous = c.v.keyOf(&e); e.kind == encoded {
-				if counts.clusters++; mayShare && len(clusters) < maxSoundClusters {
+			previous = c.v.keyOf(&e)
+			if e.kind == encoded {
+				counts.clusters++
+				if mayShare && len(clusters) < maxSoundClusters {
 					clusters = append(clusters, previous)
 				}
 			}
@@ -264,6 +266,16 @@ func (c *verifier) readPart(in *inode, span region.Span, counts *tally) []flaw {
 	return flaws
 }
 
+// repeatsSoundly reports whether e is the previous extent again, and that has read with no flaw,
+// which takes a flush to learn. Some tools map every run of zeros to one chunk or cluster.
+func (r *reader) repeatsSoundly(e *extent, previous clusterKey) bool {
+	if r.v.keyOf(e) != previous {
+		return false
+	}
+	err := r.flush()
+	return err == nil && len(r.flaws) == 0
+}
+
 func (c *verifier) knownSound(e *extent) bool {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -275,7 +287,8 @@ func (c *verifier) countGarbled(in *inode, span region.Span) (n int64) {
 	var end [slotSize]byte
 	for e := range c.v.extents(in, span) {
 		if e.kind == encoded && !e.inline {
-			if c.v.readDevice(e.device, end[:], e.at+max(e.length-slotSize, 0)); !isBlank(end[:]) {
+			c.v.readDevice(e.device, end[:], e.at+max(e.length-slotSize, 0))
+			if !isBlank(end[:]) {
 				n++
 			}
 		}
@@ -283,7 +296,7 @@ func (c *verifier) countGarbled(in *inode, span region.Span) (n int64) {
 	return n
 }
 
-// blameFragments gives each file its share of the flaw to the packed inode.
+// blameFragments gives each file its share of the flaws of the packed inode.
 func (c *verifier) blameFragments() {
 	packed := c.audit.flaws[c.v.packed]
 	for nid, e := range c.fragments {

@@ -113,7 +113,8 @@ func (w *walker) makeDir(nid NID) {
 }
 
 func (w *walker) freshNID() NID {
-	for w.next++; w.next == w.v.root; {
+	w.next++
+	if w.next == w.v.root {
 		w.next++
 	}
 	return w.next
@@ -216,12 +217,14 @@ func (w *walker) readDir(in *inode) {
 			off = last // an inline tail does not depend on the blocks
 		}
 		block = block[:min(size, in.size-off)]
-		if w.budget -= int64(len(block)); w.budget < 0 {
+		w.budget -= int64(len(block))
+		if w.budget < 0 {
 			w.damageDir(in.nid, damage(dirCorrupt, in.origin(), "directory %v lies past the limit on the size of all directories", in.nid))
 			return
 		}
 		entries, fl := w.v.readDirBlock(in, block, off)
-		if bad++; !fl.isLost() {
+		bad++
+		if !fl.isLost() {
 			bad = 0
 		}
 		if fl != nil {
@@ -240,7 +243,7 @@ func (w *walker) readDir(in *inode) {
 		w.record(dirEntry, in, `directory %v lacks "." or ".."`, in.nid)
 	}
 	for e := range w.v.allExtents(in) {
-		if e.inBlocks() && e.device == primary {
+		if e.inImageBlocks() {
 			w.tables = append(w.tables, e.physical())
 		}
 	}
@@ -300,10 +303,12 @@ func (w *walker) follow(dir *listing, d dirent) {
 		w.record(dirOrder, dir.inode, "directory %v lists %q before %q", dir.nid, dir.previous, d.name)
 		w.doubt(dir.nid, "names out of order: one may be damaged")
 	}
-	switch dir.previous = d.name; d.name {
+	dir.previous = d.name
+	switch d.name {
 	case ".":
 		w.noteDot(dir.nid, d.nid)
-		if dir.hasDot = true; d.nid != dir.nid {
+		dir.hasDot = true
+		if d.nid != dir.nid {
 			w.record(dirEntry, dir.inode, `"." in directory %v names inode %v`, dir.nid, d.nid)
 		}
 	case "..":

@@ -3,6 +3,7 @@ package erofs
 import (
 	"bytes"
 	"fmt"
+	"math/bits"
 	"slices"
 	"strings"
 
@@ -59,17 +60,19 @@ type rawXattr struct {
 }
 
 func xattrLength(b []byte) int64 {
-	return round.Up(xattrEntrySize+int64(b[0])+int64(le.Uint16(b[2:])), xattrEntrySize)
+	return round.Up(xattrEntrySize+int64(b[eNameLen])+int64(le.Uint16(b[eValueSize:])), xattrEntrySize)
 }
 
 // decodeXattr reads an entry that b holds in full.
 func decodeXattr(b []byte) rawXattr {
-	name := b[xattrEntrySize:][:b[0]]
-	return rawXattr{b[1], string(name), string(b[xattrEntrySize+len(name):][:le.Uint16(b[2:])])}
+	name := b[xattrEntrySize:][:b[eNameLen]]
+	return rawXattr{b[eNameIndex], string(name), string(b[xattrEntrySize+len(name):][:le.Uint16(b[eValueSize:])])}
 }
 
 func (x rawXattr) encode() []byte {
-	b := le.AppendUint16([]byte{byte(len(x.name)), x.index}, uint16(len(x.value)))
+	b := make([]byte, xattrEntrySize)
+	b[eNameLen], b[eNameIndex] = byte(len(x.name)), x.index
+	le.PutUint16(b[eValueSize:], uint16(len(x.value)))
 	b = append(append(b, x.name...), x.value...)
 	return append(b, make([]byte, -len(b)&3)...)
 }
@@ -100,23 +103,26 @@ func (v *Volume) resolve(raw rawXattr) (xattr, string) {
 // validACL checks the form that Linux parses: version 2, then entries of tag, permissions and id.
 func validACL(value string) bool {
 	const entrySize, knownTags = 8, 0x3F
+	const eTag, ePerm = 0, 2 // of struct posix_acl_xattr_entry
 	entries, versioned := strings.CutPrefix(value, "\x02\x00\x00\x00")
 	if !versioned || len(entries)%entrySize != 0 {
 		return false
 	}
 	for entry := range slices.Chunk([]byte(entries), entrySize) {
-		if tag := le.Uint16(entry); tag == 0 || tag&(tag-1) != 0 || tag&^knownTags != 0 || le.Uint16(entry[2:]) > 7 {
+		tag := le.Uint16(entry[eTag:])
+		if bits.OnesCount16(tag) != 1 || tag&^knownTags != 0 || le.Uint16(entry[ePerm:]) > 7 {
 			return false
 		}
 	}
 	return true
 }
 
-// validCapabilities checks the length that the revision, in the fourth byte, asks for. Linux refuses
+// validCapabilities checks the length that the revision asks for. Linux refuses
 // to run a file with any other.
 func validCapabilities(value string) bool {
+	const revision = 3 // the top byte of magic_etc, in struct vfs_cap_data
 	lengths := [...]int{1: 12, 2: 20, 3: 24}
-	return len(value) >= 4 && int(value[3]) < len(lengths) && len(value) == lengths[value[3]]
+	return len(value) > revision && int(value[revision]) < len(lengths) && len(value) == lengths[value[revision]]
 }
 
 // xattrBody is what follows an inode: the name filter, the numbers of its shared xattrs, and its own.
@@ -137,8 +143,9 @@ func (v *Volume) readXattrBody(in *inode) (xattrBody, *flaw) {
 	if fl.isLost() {
 		return xattrBody{}, fl
 	}
-	body, count := xattrBody{filter: le.Uint32(b)}, int(b[4])
-	if b = b[xattrHeaderSize:]; len(b) == 0 || 4*count > len(b) {
+	body, count := xattrBody{filter: le.Uint32(b[hNameFilter:])}, int(b[hSharedCount])
+	b = b[xattrHeaderSize:]
+	if len(b) == 0 || 4*count > len(b) {
 		return body, damage(xattrCorrupt, in.origin(), "inode %v has %d shared xattrs in %d bytes", in.nid, count, len(b))
 	}
 	for range count {
@@ -200,7 +207,7 @@ func (v *Volume) readXattrs(in *inode) xattrSet {
 			return
 		}
 		if filtered && x.space != hiddenSpace && body.filter&x.filterBit() != 0 {
-			set.flaw = worse(set.flaw, &flaw{problem: xattrFilter, at: in.origin(), why: fmt.Sprintf("the name filter of inode %v hides %q", in.nid, x.String())})
+			set.flaw = worse(set.flaw, uncertainty(xattrFilter, in.origin(), "the name filter of inode %v hides %q", in.nid, x.String()))
 		}
 		if !seen[x.xattrName] { // Linux finds the first
 			seen[x.xattrName], set.list = true, append(set.list, x)
@@ -211,7 +218,8 @@ func (v *Volume) readXattrs(in *inode) xattrSet {
 	}
 	for _, id := range body.shared {
 		raw, _, fl := v.readShared(id)
-		if set.flaw = worse(set.flaw, fl); !fl.isLost() {
+		set.flaw = worse(set.flaw, fl)
+		if !fl.isLost() {
 			add(raw)
 		}
 	}
@@ -252,12 +260,20 @@ func readPrefixes(a *area, at int64, count int) []xattrName {
 	var prefixes []xattrName
 	for range count {
 		b, fl := readSized(a, &at)
-		if fl.isLost() || len(b) == 0 || len(b) > 1+maxNameLength || int(b[0]) >= len(spaceNames) || bytes.IndexByte(b[1:], 0) >= 0 {
+		if fl.isLost() || !validPrefix(b) {
 			break
 		}
-		prefixes = append(prefixes, xattrName{xattrSpace(b[0]), string(b[1:])})
+		prefixes = append(prefixes, xattrName{xattrSpace(b[prefixBaseIndex]), string(b[prefixInfix:])})
 	}
 	return prefixes
+}
+
+func validPrefix(b []byte) bool {
+	if len(b) < prefixInfix || int(b[prefixBaseIndex]) >= len(spaceNames) {
+		return false
+	}
+	infix := b[prefixInfix:]
+	return len(infix) <= maxNameLength && bytes.IndexByte(infix, 0) < 0
 }
 
 // prefixArea is where the table of long prefixes lies.

@@ -18,7 +18,8 @@ func xxh32(b []byte, seed uint32) uint32 {
 			sum += bits.RotateLeft32(lanes[i], turn)
 		}
 	}
-	for sum += length; len(b) >= 4; b = b[4:] {
+	sum += length
+	for ; len(b) >= 4; b = b[4:] {
 		sum = bits.RotateLeft32(sum+le.Uint32(b)*p3, 17) * p4
 	}
 	for _, c := range b {
