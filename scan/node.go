@@ -1,5 +1,5 @@
 // Package scan finds what a dump holds: containers, NAND layouts, partitions, volumes and
-// filesystems. It judges nothing, and names the formats only in formats.go.
+// filesystems. It judges nothing, and names the formats only in formats.go. Programs start with [Open].
 package scan
 
 import (

@@ -14,8 +14,8 @@ import (
 
 // Options overrides detection, and supplies what an image cannot hold.
 type Options struct {
-	Key     []byte          // the fscrypt master key
-	Devices []region.Region // the extra devices of an EROFS image, in order
+	Key     []byte   // the fscrypt master key
+	Devices []Region // the extra devices of an EROFS image, in order
 
 	NAND NANDOptions
 	UBI  UBIOptions

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"io/fs"
 	"slices"
 	"strings"
 
@@ -15,11 +16,16 @@ const maxSymlinks = 40
 
 // Why a path leads nowhere.
 var (
-	ErrNotFound = errors.New("no such file or directory in the image")
+	ErrNotFound = error(notFound{})
 	ErrNotDir   = errors.New("not a directory")
 	ErrLoop     = errors.New("too many levels of symbolic links")
 	ErrLocked   = errors.New("encrypted")
 )
+
+type notFound struct{}
+
+func (notFound) Error() string        { return "no such file or directory in the image" }
+func (notFound) Is(target error) bool { return target == fs.ErrNotExist }
 
 // Lookup finds a path from the root, with or without a leading slash. It follows symlinks
 // on the way, inside the filesystem that holds them, but not one at the end.
@@ -31,48 +37,93 @@ func Resolve(t Tree, path string) (*Visit, error) {
 }
 
 func find(t Tree, path string, names []string) (*Visit, error) {
-	fail := func(err error) (*Visit, error) { return nil, fmt.Errorf("%s: %w", display.Name(path), err) }
-	at, followed := Top(t), 0
-	for len(names) > 0 {
-		name := names[0]
-		names = names[1:]
-		switch {
-		case name == "":
-			continue
-		case !at.Inode.Mode.IsDir():
-			return fail(ErrNotDir)
-		case name == ".":
-			continue
-		case name == "..":
-			if at.Parent != nil && (followed == 0 || !at.Parent.Inode.Synthetic) {
-				at = at.Parent
-			}
-			continue
-		case at.Inode.Locked:
-			return fail(at.Inode.WhyLocked())
-		}
-		entry, found := Search(t.ReadDir(at.ID), name)
-		if !found {
-			return fail(ErrNotFound)
-		}
-		child := at.Child(t, entry)
-		if child.Inode.Mode.Type() != Symlink || len(names) == 0 {
-			at = child
-			continue
-		}
-		if followed++; followed > maxSymlinks {
-			return fail(ErrLoop)
-		}
-		if child.Inode.Target == "" {
-			return fail(ErrNotFound)
-		}
-		names = append(strings.Split(child.Inode.Target, "/"), names...)
-		for strings.HasPrefix(child.Inode.Target, "/") && at.Parent != nil && !at.Parent.Inode.Synthetic {
-			at = at.Parent
+	l := lookup{tree: t, at: Top(t), names: names}
+	v, err := l.finish()
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", display.Name(path), err)
+	}
+	return v, nil
+}
+
+// Follow gives what v leads to if it is a symlink, and otherwise v.
+func Follow(t Tree, v *Visit) (*Visit, error) {
+	if v.Inode.Mode.Type() != Symlink || v.Parent == nil {
+		return v, nil
+	}
+	l := lookup{tree: t, at: v.Parent, names: []string{""}}
+	if err := l.follow(&v.Inode); err != nil {
+		return nil, err
+	}
+	return l.finish()
+}
+
+// lookup is a path on its way to being found.
+type lookup struct {
+	tree     Tree
+	at       *Visit
+	names    []string // still to go; a symlink is followed only if some are left after it
+	followed int
+}
+
+func (l *lookup) finish() (*Visit, error) {
+	for len(l.names) > 0 {
+		name := l.names[0]
+		l.names = l.names[1:]
+		if err := l.step(name); err != nil {
+			return nil, err
 		}
 	}
-	return at, nil
+	return l.at, nil
 }
+
+func (l *lookup) step(name string) error {
+	switch {
+	case name == "":
+		return nil
+	case !l.at.Inode.Mode.IsDir():
+		return ErrNotDir
+	case name == ".":
+		return nil
+	case name == "..":
+		// The user may leave a filesystem, and a symlink may not.
+		if l.at.Parent != nil && (l.followed == 0 || !l.atFilesystemRoot()) {
+			l.at = l.at.Parent
+		}
+		return nil
+	case l.at.Inode.Locked:
+		return l.at.Inode.WhyLocked()
+	}
+	entry, found := Search(l.tree.ReadDir(l.at.ID), name)
+	if !found {
+		return ErrNotFound
+	}
+	child := l.at.Child(l.tree, entry)
+	if child.Inode.Mode.Type() == Symlink && len(l.names) > 0 {
+		return l.follow(&child.Inode)
+	}
+	l.at = child
+	return nil
+}
+
+// follow puts the target of a symlink in the current directory before the names that are left.
+func (l *lookup) follow(link *Inode) error {
+	l.followed++
+	switch {
+	case l.followed > maxSymlinks:
+		return ErrLoop
+	case link.Locked:
+		return link.WhyLocked()
+	case link.Target == "":
+		return ErrNotFound
+	}
+	l.names = append(strings.Split(link.Target, "/"), l.names...)
+	for strings.HasPrefix(link.Target, "/") && !l.atFilesystemRoot() {
+		l.at = l.at.Parent
+	}
+	return nil
+}
+
+func (l *lookup) atFilesystemRoot() bool { return l.at.Parent == nil || l.at.Parent.Inode.Synthetic }
 
 // Prune gives the part of t that lies at or below the paths, with the directories that lead to them.
 func Prune(t Tree, paths []string) (Tree, error) {

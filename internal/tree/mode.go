@@ -1,5 +1,7 @@
 package tree
 
+import "io/fs"
+
 // Mode is a POSIX st_mode: the file type and the permissions.
 type Mode uint32
 
@@ -33,3 +35,23 @@ func (m Mode) Valid() bool { return m.TypeName() != "" }
 
 // TypeName is one word for the file type, or empty if it has none.
 func (m Mode) TypeName() string { return typeNames[m.Type()] }
+
+var fileModeTypes = map[Mode]fs.FileMode{
+	FIFO: fs.ModeNamedPipe, CharDevice: fs.ModeDevice | fs.ModeCharDevice, Directory: fs.ModeDir, BlockDevice: fs.ModeDevice,
+	Regular: 0, Symlink: fs.ModeSymlink, Socket: fs.ModeSocket,
+}
+
+// FileMode is m as io/fs writes it.
+func FileMode(m Mode) fs.FileMode {
+	const sticky Mode = 0o1000 // set-gid and set-uid follow it
+	mode, known := fileModeTypes[m.Type()]
+	if !known {
+		mode = fs.ModeIrregular
+	}
+	for i, bit := range []fs.FileMode{fs.ModeSticky, fs.ModeSetgid, fs.ModeSetuid} {
+		if m&(sticky<<i) != 0 {
+			mode |= bit
+		}
+	}
+	return mode | fs.FileMode(m)&fs.ModePerm
+}

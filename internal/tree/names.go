@@ -33,9 +33,15 @@ func PlainNames(entries []Entry) []string {
 	if sound {
 		return nil
 	}
+	return UniqueNames(entries, validForm)
+}
+
+// UniqueNames gives each entry the escaped form of its name, with a number after it if another
+// entry has that. A name that needs no escape is kept by the first entry that has it.
+func UniqueNames(entries []Entry, escape func(name string) string) []string {
 	names, uses := make([]string, len(entries)), map[string]int{}
 	for i, e := range entries {
-		if ValidName(e.Name) && uses[e.Name] == 0 {
+		if escape(e.Name) == e.Name && uses[e.Name] == 0 {
 			names[i], uses[e.Name] = e.Name, 1
 		}
 	}
@@ -43,7 +49,7 @@ func PlainNames(entries []Entry) []string {
 		if names[i] != "" {
 			continue
 		}
-		base := validForm(e.Name)
+		base := escape(e.Name)
 		for names[i] = base; uses[names[i]] > 0; uses[base]++ {
 			names[i] = fmt.Sprintf("%s~%d", base, uses[base]+1)
 		}
