@@ -11,7 +11,10 @@ import (
 	"flashck/internal/round"
 )
 
-const rootPointers = 16
+const (
+	rootPointers = 16
+	pointerSize  = 4
+)
 
 // root is the top of a tree of blocks. Below it lie as many levels of indirect blocks, which are
 // bare arrays of pointers, and then the leaves, which hold the content.
@@ -23,20 +26,20 @@ type root struct {
 
 func decodePointers(b []byte, order binary.ByteOrder) (pointers [rootPointers]Block) {
 	for i := range pointers {
-		pointers[i] = Block(order.Uint32(b[4*i:]))
+		pointers[i] = Block(order.Uint32(b[pointerSize*i:]))
 	}
 	return pointers
 }
 
 func encodePointers(b []byte, pointers []Block, order binary.ByteOrder) {
 	for i, p := range pointers {
-		order.PutUint32(b[4*i:], uint32(p))
+		order.PutUint32(b[pointerSize*i:], uint32(p))
 	}
 }
 
 // reach is the number of leaves below one pointer that has the given levels under it.
 func (g Geometry) reach(levels uint8) int64 {
-	return 1 << min(bits.TrailingZeros64(uint64(g.BlockSize/4))*int(levels), 32)
+	return 1 << min(bits.TrailingZeros64(uint64(g.BlockSize/pointerSize))*int(levels), 32)
 }
 
 func (g Geometry) capacity(levels uint8) int64 {
@@ -188,11 +191,11 @@ func (m blockMap) filter(keep func(index int64, b Block) bool) blockMap {
 // walked is what a walk found, whatever the size of the tree says. Its spans count leaves.
 type walked struct {
 	blockMap
-	bad      region.Spans // below pointers that lead nowhere
-	firstBad Block
-	cut      region.Spans // below indirect blocks that the dump ends before
-	unsure   region.Spans // below indirect blocks that are partly wrong, or were read badly
-	special  region.Spans // below pointers of unknown meaning
+	bad       region.Spans // below pointers that lead nowhere
+	firstBad  Block
+	cut       region.Spans // below indirect blocks that the dump ends before
+	uncertain region.Spans // below indirect blocks that are partly wrong, or were read badly
+	special   region.Spans // below pointers of unknown meaning
 }
 
 // sound reports whether the tree has no bad pointer, and none past the given number of leaves.
@@ -242,14 +245,17 @@ func (t *treeWalk) follow(p Block, levels uint8, index int64) bool {
 	if p == noBlock {
 		return true
 	}
-	if t.budget--; t.redirect != nil {
+	t.budget--
+	if t.redirect != nil {
 		p = t.redirect(p)
 	}
 	below := region.SpanOf(min(index, maxFileBlocks), t.reach(levels))
+	pastLimit := t.budget < 0 || index >= maxFileBlocks
+	loops := levels > 0 && t.visited[p]
 	switch {
 	case p >= firstSpecial:
 		t.special = t.special.Add(below)
-	case !t.allows(p) || t.budget < 0 || index >= maxFileBlocks || levels > 0 && t.visited[p]:
+	case !t.allows(p) || pastLimit || loops:
 		if len(t.bad) == 0 {
 			t.firstBad = p
 		}
@@ -272,13 +278,13 @@ func (t *treeWalk) descend(p Block, levels uint8, below region.Span) {
 	t.visited[p] = true
 	t.budget -= pointersPerBlock / 2
 	block, rejected := t.read(p), 0
-	for i := range t.BlockSize / 4 {
-		if !t.follow(Block(t.Order.Uint32(block[4*i:])), levels-1, below.Start+i*t.reach(levels-1)) {
+	for i := range t.BlockSize / pointerSize {
+		if !t.follow(Block(t.Order.Uint32(block[pointerSize*i:])), levels-1, below.Start+i*t.reach(levels-1)) {
 			rejected++
 		}
 	}
 	if rejected > 1 || t.doubtful(p) {
-		t.unsure = t.unsure.Add(below)
+		t.uncertain = t.uncertain.Add(below)
 	}
 	t.indirect = append(t.indirect, p)
 }
@@ -295,8 +301,8 @@ func (g Geometry) buildTree(r root, m blockMap, store func(content []byte) Block
 			return noBlock
 		}
 		content := make([]byte, g.BlockSize)
-		for i := range g.BlockSize / 4 {
-			g.Order.PutUint32(content[4*i:], uint32(build(levels-1, index+i*g.reach(levels-1))))
+		for i := range g.BlockSize / pointerSize {
+			g.Order.PutUint32(content[pointerSize*i:], uint32(build(levels-1, index+i*g.reach(levels-1))))
 		}
 		return store(content)
 	}

@@ -68,7 +68,8 @@ func (c *commit) store(content []byte) Block {
 			if b := c.cursor[tier]; !avoid.has(b) {
 				c.avoid[0].add(b)
 				c.avoid[1].add(b)
-				c.free, c.overwrote = c.free-1, c.overwrote || tier > 0
+				c.free--
+				c.overwrote = c.overwrote || tier > 0
 				c.put(b, content)
 				return b
 			}
@@ -95,10 +96,10 @@ func (c *commit) write() *Superblock {
 	super, used := *c.super, c.systemBlocks()
 	for _, f := range c.ordered {
 		switch {
-		case f.harm == nil:
-		case f.harm.relist:
+		case f.damage == nil:
+		case f.damage.rewriteEntries:
 			c.relist(f)
-		case f.harm.retree:
+		case f.damage.rewriteTree:
 			content := &rewritten{size: f.size}
 			for index, b := range f.leaves() {
 				content.add(index, c.unshare(b))
@@ -122,7 +123,7 @@ func (c *commit) write() *Superblock {
 	roots := map[InodeNumber]root{}
 	for _, f := range c.ordered {
 		if content := c.changed[f.number]; content != nil {
-			roots[f.number] = plant(content.size, c.fill(content.blockMap, f.harm.lost))
+			roots[f.number] = plant(content.size, c.fill(content.blockMap, f.damage.lost))
 		} else {
 			used.addAll(f.all())
 		}
@@ -186,7 +187,7 @@ func (c *commit) newTable(roots map[InodeNumber]root) map[int][]byte {
 	for _, f := range c.ordered {
 		if r, replaced := roots[f.number]; replaced {
 			inode{f.attributes, r}.encode(slot(f.number), c.Order)
-		} else if f.harm != nil && f.harm.restate {
+		} else if f.damage != nil && f.damage.rewriteInode {
 			inode{f.attributes, decodeInode(slot(f.number), c.Order).root}.encode(slot(f.number), c.Order)
 		}
 	}

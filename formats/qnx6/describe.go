@@ -3,6 +3,7 @@ package qnx6
 import (
 	"encoding/binary"
 	"fmt"
+	"slices"
 	"time"
 
 	"flashck/internal/display"
@@ -13,16 +14,21 @@ import (
 func (q filesystem) Describe() layer.Description {
 	v, super := q.volume, q.volume.Superblock()
 	summary := fmt.Sprintf("QNX6, %s in blocks of %s", display.Size(v.Size()), display.Size(v.BlockSize))
-	order, layout := "little", "standard"
+	order, variant := "little", "standard"
 	if v.Order == binary.BigEndian {
 		order, summary = "big", summary+", big-endian"
 	}
 	if v.MMI {
-		layout, summary = "mmi", summary+", Audi MMI layout"
+		variant, summary = "mmi", summary+", Audi MMI layout"
 	}
 	facts := []layer.Fact{
-		layer.FactOf("size", layer.Bytes(v.Size())), layer.FactOf("block_size", layer.Bytes(v.BlockSize)), layer.FactOf("blocks", layer.Number(v.Blocks)), layer.FactOf("inodes", layer.Number(super.Inodes)),
-		layer.FactOf("byte_order", layer.Text(order)), layer.FactOf("layout", layer.Text(layout)), layer.FactOf("layout_inferred", layer.Bool(v.Inferred())),
+		layer.FactOf("size", layer.Bytes(v.Size())),
+		layer.FactOf("block_size", layer.Bytes(v.BlockSize)),
+		layer.FactOf("blocks", layer.Number(v.Blocks)),
+		layer.FactOf("inodes", layer.Number(super.Inodes)),
+		layer.FactOf("byte_order", layer.Text(order)),
+		layer.FactOf("layout", layer.Text(variant)),
+		layer.FactOf("layout_inferred", layer.Bool(v.Inferred())),
 	}
 	if v.Inferred() {
 		summary += ", layout inferred"
@@ -35,7 +41,7 @@ func (q filesystem) Describe() layer.Description {
 	if !super.Formatted.IsZero() {
 		facts = append(facts, layer.FactOf("formatted", layer.Text(super.Formatted.UTC().Format(time.RFC3339))))
 	}
-	return layer.Description{Summary: summary, Facts: append(append(facts, q.slotFacts(0)...), q.slotFacts(1)...)}
+	return layer.Description{Summary: summary, Facts: slices.Concat(facts, q.slotFacts(0), q.slotFacts(1))}
 }
 
 func (q filesystem) slotFacts(i int) []layer.Fact {
@@ -50,6 +56,10 @@ func (q filesystem) slotFacts(i int) []layer.Fact {
 	if q.volume.Slots[1-i].Superblock != nil {
 		facts = append(facts, layer.FactOf(key("current"), layer.Bool(i == q.volume.Newest())))
 	}
-	return append(facts, layer.FactOf(key("serial"), layer.Text(fmt.Sprint(super.Serial))), layer.FactOf(key("flags"), layer.Text(fmt.Sprintf("%#x", super.Flags))),
-		layer.FactOf(key("free_blocks"), layer.Number(super.FreeBlocks)), layer.FactOf(key("free_inodes"), layer.Number(super.FreeInodes)))
+	return append(facts,
+		layer.FactOf(key("serial"), layer.Text(fmt.Sprint(super.Serial))),
+		layer.FactOf(key("flags"), layer.Text(fmt.Sprintf("%#x", super.Flags))),
+		layer.FactOf(key("free_blocks"), layer.Number(super.FreeBlocks)),
+		layer.FactOf(key("free_inodes"), layer.Number(super.FreeInodes)),
+	)
 }

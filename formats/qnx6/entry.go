@@ -9,8 +9,23 @@ import (
 	"flashck/internal/tree"
 )
 
+// The fields of struct qnx6_dir_entry and struct qnx6_long_dir_entry, as Linux's qnx6_fs.h names them.
 const (
-	entrySize    = 32
+	deInode     = 0
+	deSize      = 4 // of the name, or longMarker
+	deFname     = 5
+	deLongInode = 8 // the slot in the tree of long names
+	deChecksum  = 12
+	entrySize   = 32
+)
+
+// The fields of struct qnx6_long_filename, which has a block to itself.
+const (
+	lfSize  = 0
+	lfFname = 2
+)
+
+const (
 	maxShortName = 27
 	maxLongName  = 510
 	longMarker   = 0xFF
@@ -28,11 +43,11 @@ type entry struct {
 }
 
 func decodeEntry(b []byte, order binary.ByteOrder) entry {
-	e := entry{inode: InodeNumber(order.Uint32(b))}
-	length, text := int(b[4]), b[5:entrySize]
+	e := entry{inode: InodeNumber(order.Uint32(b[deInode:]))}
+	length, text := int(b[deSize]), b[deFname:entrySize]
 	if length > maxShortName && (length == longMarker || text[0] == 0) {
 		e.long, e.misfit = true, length != longMarker
-		e.slot, e.checksum = order.Uint32(b[8:]), order.Uint32(b[12:])
+		e.slot, e.checksum = order.Uint32(b[deLongInode:]), order.Uint32(b[deChecksum:])
 		return e
 	}
 	if length > 0 && length <= maxShortName {
@@ -45,15 +60,21 @@ func decodeEntry(b []byte, order binary.ByteOrder) entry {
 
 func (e entry) encode(b []byte, order binary.ByteOrder) {
 	clear(b[:entrySize])
-	order.PutUint32(b, uint32(e.inode))
+	order.PutUint32(b[deInode:], uint32(e.inode))
 	if !e.long {
-		b[4] = byte(copy(b[5:entrySize], e.name))
+		b[deSize] = byte(copy(b[deFname:entrySize], e.name))
 		return
 	}
-	b[4] = longMarker
-	order.PutUint32(b[8:], e.slot)
-	order.PutUint32(b[12:], e.checksum)
+	b[deSize] = longMarker
+	order.PutUint32(b[deLongInode:], e.slot)
+	order.PutUint32(b[deChecksum:], e.checksum)
 }
+
+// isDots reports whether it is "." or "..".
+func (e entry) isDots() bool { return e.name == "." || e.name == ".." }
+
+// terminates reports whether a NUL follows the name in the entry at the start of b.
+func terminates(b []byte, name string) bool { return b[deFname+len(name)] == 0 }
 
 // decodeDots reads the two entries that start a directory, and reports whether they are there.
 func decodeDots(block []byte, order binary.ByteOrder) (self, parent InodeNumber, ok bool) {
@@ -63,15 +84,21 @@ func decodeDots(block []byte, order binary.ByteOrder) (self, parent InodeNumber,
 
 // decodeLongName gives "" for a block that holds no name.
 func decodeLongName(block []byte, order binary.ByteOrder) string {
-	length := int(order.Uint16(block))
-	if length > maxLongName || !tree.ValidName(string(block[2:2+length])) {
+	length := int(order.Uint16(block[lfSize:]))
+	if length > maxLongName || !tree.ValidName(string(block[lfFname:][:length])) {
 		return ""
 	}
-	return string(block[2 : 2+length])
+	return string(block[lfFname:][:length])
+}
+
+// looksLikeLongName reports whether a block of unknown use, from which name was decoded, is as QNX writes one.
+func looksLikeLongName(block []byte, name string) bool {
+	rest := block[lfFname+len(name):]
+	return len(name) > maxShortName && printable(name) && (len(rest) == 0 || rest[0] == 0)
 }
 
 func encodeLongName(block []byte, name string, order binary.ByteOrder) {
-	order.PutUint16(block, uint16(copy(block[2:], name)))
+	order.PutUint16(block[lfSize:], uint16(copy(block[lfFname:], name)))
 }
 
 // nameChecksums gives the sum with unsigned bytes, then with signed ones. They differ for a name

@@ -21,7 +21,7 @@ func (l *loader) fault(p *layer.Problem, n InodeNumber, format string, args ...a
 
 // entryFault records one in an entry of dir, which a repair must then list again. The name may be empty.
 func (l *loader) entryFault(p *layer.Problem, dir *file, offset int64, name, format string, args ...any) *layer.Fault {
-	dir.harmed().relist = true
+	dir.noteDamage().rewriteEntries = true
 	f := l.fault(p, dir.number, format, args...)
 	f.Offset, f.Subjects[0].Name = offset, name
 	return f

@@ -42,13 +42,13 @@ func signatures(offset int64) []layer.Signature {
 
 // witness looks for the second superblock where the first puts it.
 func witness(order binary.ByteOrder) func([]byte, io.ReaderAt, int64) int {
-	const blockSizeField, blockCountField, superblockArea = 48, 60, 4096
+	field := standardLayout
 	return func(b []byte, r io.ReaderAt, at int64) int {
-		if len(b) < blockCountField+4 {
+		if len(b) < field.freeBlocks {
 			return 0
 		}
-		data := int64(min(order.Uint32(b[blockSizeField:]), 1<<16)) * int64(order.Uint32(b[blockCountField:]))
-		if !region.HasAt(r, at+superblockArea+data, b[:4]) {
+		data := int64(min(order.Uint32(b[field.blocksize:]), maxBlockSize)) * int64(order.Uint32(b[field.numBlocks:]))
+		if !region.HasAt(r, at+superblockArea+data, b[:magicSize]) {
 			return 0
 		}
 		return superblockArea

@@ -31,7 +31,7 @@ func (l *loader) matchGapsWithStrays() {
 	for _, f := range l.ordered {
 		if f.mode.Type() == tree.Regular && f.leafCount() < l.blocksFor(f.size) {
 			lacking = append(lacking, f)
-			f.harmed().unsure = region.Merge(slices.Concat(f.harmed().unsure, l.gaps(f)))
+			f.noteDamage().uncertain = region.Merge(slices.Concat(f.noteDamage().uncertain, l.gaps(f)))
 		}
 	}
 	if len(lacking) == 1 && l.gaps(lacking[0]).Len() == strays && l.owned.countWithout(l.marked) == 0 {
@@ -50,7 +50,8 @@ func (l *loader) refill(f *file, blocks []Block) {
 		}
 	}
 	l.own(found)
-	f.runs, f.harm.lost, f.harm.retree = mergeRuns(f.runs, found.runs), nil, true
+	f.runs = mergeRuns(f.runs, found.runs)
+	f.damage.lost, f.damage.rewriteTree = nil, true
 }
 
 // mergeRuns joins two lists that map different leaves.

@@ -43,7 +43,8 @@ func (s *Snapshot) withdrawReused(old *file) {
 	var lost region.Spans
 	kept := old.filter(func(index int64, b Block) bool {
 		if s.owned.has(b) && now.at(index) != b && !s.unlinked.has(b) {
-			reused, lost = append(reused, b), lost.Add(region.SpanOf(index, 1))
+			reused = append(reused, b)
+			lost = lost.Add(region.SpanOf(index, 1))
 			return false
 		}
 		return true
@@ -54,11 +55,13 @@ func (s *Snapshot) withdrawReused(old *file) {
 	}
 	for _, b := range old.indirect {
 		if s.owned.has(b) && !stillOurs[b] && !s.unlinked.has(b) {
-			reused, old.harmed().unsure = append(reused, b), region.Spans{{End: old.end()}}
+			reused = append(reused, b)
+			old.noteDamage().uncertain = region.Spans{{End: old.end()}}
 		}
 	}
 	if len(reused) > 0 {
-		old.blockMap, old.harmed().lost = kept, region.Merge(slices.Concat(old.harmed().lost, lost))
+		old.blockMap = kept
+		old.noteDamage().lost = region.Merge(slices.Concat(old.noteDamage().lost, lost))
 		old.doubt(fmt.Sprintf("%s reused since: %s", display.Count(len(reused), "block"), display.List(reused)))
 	}
 }
@@ -102,8 +105,9 @@ type content struct {
 
 func contentOf(f *file) content {
 	c := content{number: f.number, created: f.created, size: f.size}
+	const fnvPrime = 1099511628211
 	for _, r := range f.runs {
-		c.blocks = (c.blocks*1099511628211^uint64(r.block))*1099511628211 ^ uint64(r.count)
+		c.blocks = (c.blocks*fnvPrime^uint64(r.block))*fnvPrime ^ uint64(r.count)
 	}
 	return c
 }
@@ -140,8 +144,9 @@ func (t *deletedTree) addFreed(now *Snapshot, table []Block) {
 		f := &file{attributes: in.attributes, size: in.size, number: n}
 		f.blockMap = found.filter(func(index int64, _ Block) bool { return index < inside.End })
 		before := contentOf(f)
-		f.harmed().lost = region.Merge(slices.Concat(found.bad.Within(inside), found.cut.Within(inside)))
-		if now.withdrawReused(f); len(f.runs) == 0 || t.seen[before] || t.seen[contentOf(f)] {
+		f.noteDamage().lost = region.Merge(slices.Concat(found.bad.Within(inside), found.cut.Within(inside)))
+		now.withdrawReused(f)
+		if len(f.runs) == 0 || t.seen[before] || t.seen[contentOf(f)] {
 			return
 		}
 		t.seen[before] = true

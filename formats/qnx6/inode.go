@@ -7,10 +7,22 @@ import (
 	"flashck/internal/tree"
 )
 
+// The fields of an inode, as struct qnx6_inode_entry in Linux's qnx6_fs.h names them.
 const (
-	inodeSize = 128
-	// inodeExtension starts the bytes that are zero unless a later QNX has given them a use.
-	inodeExtension = 0x66
+	diSize       = 0x00
+	diUID        = 0x08
+	diGID        = 0x0C
+	diFtime      = 0x10 // when it was created
+	diMtime      = 0x14
+	diAtime      = 0x18
+	diCtime      = 0x1C
+	diMode       = 0x20
+	diExtMode    = 0x22 // QNX keeps the link count here
+	diBlockPtr   = 0x24
+	diFilelevels = 0x64
+	diStatus     = 0x65
+	diUnknown2   = 0x66 // from here on the bytes are zero, unless a later QNX has given them a use
+	inodeSize    = 0x80
 )
 
 // status says whether an inode is in use. It does not give the file type.
@@ -39,25 +51,34 @@ type inode struct {
 func decodeInode(b []byte, order binary.ByteOrder) inode {
 	return inode{
 		attributes{
-			uid: order.Uint32(b[0x08:]), gid: order.Uint32(b[0x0C:]),
-			created: order.Uint32(b[0x10:]), mtime: order.Uint32(b[0x14:]),
-			atime: order.Uint32(b[0x18:]), ctime: order.Uint32(b[0x1C:]),
-			mode: tree.Mode(order.Uint16(b[0x20:])), links: order.Uint16(b[0x22:]), status: status(b[0x65]),
+			uid:     order.Uint32(b[diUID:]),
+			gid:     order.Uint32(b[diGID:]),
+			created: order.Uint32(b[diFtime:]),
+			mtime:   order.Uint32(b[diMtime:]),
+			atime:   order.Uint32(b[diAtime:]),
+			ctime:   order.Uint32(b[diCtime:]),
+			mode:    tree.Mode(order.Uint16(b[diMode:])),
+			links:   order.Uint16(b[diExtMode:]),
+			status:  status(b[diStatus]),
 		},
-		root{size: int64(order.Uint64(b)), pointers: decodePointers(b[0x24:], order), levels: b[0x64]},
+		root{size: int64(order.Uint64(b[diSize:])), pointers: decodePointers(b[diBlockPtr:], order), levels: b[diFilelevels]},
 	}
 }
 
-// encode leaves the extension as it is.
+// encode leaves the bytes from diUnknown2 on as they are.
 func (in inode) encode(b []byte, order binary.ByteOrder) {
-	order.PutUint64(b, uint64(in.size))
-	for i, field := range []uint32{in.uid, in.gid, in.created, in.mtime, in.atime, in.ctime} {
-		order.PutUint32(b[0x08+4*i:], field)
-	}
-	order.PutUint16(b[0x20:], uint16(in.mode))
-	order.PutUint16(b[0x22:], in.links)
-	encodePointers(b[0x24:], in.pointers[:], order)
-	b[0x64], b[0x65] = in.levels, byte(in.status)
+	order.PutUint64(b[diSize:], uint64(in.size))
+	order.PutUint32(b[diUID:], in.uid)
+	order.PutUint32(b[diGID:], in.gid)
+	order.PutUint32(b[diFtime:], in.created)
+	order.PutUint32(b[diMtime:], in.mtime)
+	order.PutUint32(b[diAtime:], in.atime)
+	order.PutUint32(b[diCtime:], in.ctime)
+	order.PutUint16(b[diMode:], uint16(in.mode))
+	order.PutUint16(b[diExtMode:], in.links)
+	encodePointers(b[diBlockPtr:], in.pointers[:], order)
+	b[diFilelevels] = in.levels
+	b[diStatus] = byte(in.status)
 }
 
 // freed is also true of a file that was unlinked while it was open.
@@ -115,4 +136,37 @@ func (d *disk) eachInode(table []Block, inodes int64, visit func(n InodeNumber, 
 			}
 		}
 	})
+}
+
+const extendedInodes = "extended inodes"
+
+// readInodes needs the table. It admits every live inode, and returns what the walk found for
+// those whose tree needs a second look. That has to wait until it is known which blocks the others own.
+func (l *loader) readInodes() map[InodeNumber]*walked {
+	irregular, extended := map[InodeNumber]*walked{}, 0
+	l.eachInode(l.table, l.super.Inodes, func(n InodeNumber, raw []byte) {
+		switch in := decodeInode(raw, l.Order); {
+		case l.garbled(in):
+			l.cleared = append(l.cleared, n)
+		case in.freed():
+			l.freed = append(l.freed, n)
+		default:
+			w := l.walker.walk(in.root)
+			l.admit(&file{attributes: in.attributes, blockMap: w.blockMap, size: in.size, number: n})
+			if !l.canHold(in.root) || !w.sound(l.blocksFor(in.size)) || len(w.cut)+len(w.uncertain)+len(w.special) > 0 {
+				irregular[n] = new(w)
+			}
+			if !region.IsZero(raw[diUnknown2:]) {
+				extended++
+			}
+		}
+	})
+	// A few are damage that costs nothing. On most inodes it is a feature, perhaps a checksum.
+	if extended > 1 && 2*extended > len(l.ordered) {
+		l.Unknown, l.extended = extendedInodes, true
+	}
+	for _, extra := range l.super.extra {
+		l.unnamed = append(l.unnamed, l.trials.walk(extra).blockMap)
+	}
+	return irregular
 }

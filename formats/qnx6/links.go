@@ -22,7 +22,7 @@ func (in inode) mayBeLink() bool {
 // dropLinkInodes takes the inodes of such links out of the tree, where they would be files with no
 // name. It does so only if there is a second name for each of them.
 func (n *naming) dropLinkInodes() {
-	if !slices.ContainsFunc(n.ordered, func(f *file) bool { return len(f.runs) == 0 && (f.harm != nil || f.links > 0xFF) }) {
+	if !slices.ContainsFunc(n.ordered, func(f *file) bool { return len(f.runs) == 0 && (f.damage != nil || f.links > 0xFF) }) {
 		return
 	}
 	names, secondNames := make(map[InodeNumber]int, len(n.links)), 0

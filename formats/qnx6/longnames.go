@@ -20,6 +20,8 @@ type longSlot struct {
 	vacated bool
 }
 
+func (s longSlot) inUse() bool { return s.block != noBlock && !s.vacated }
+
 func (n *longNames) blocks() blockMap {
 	m := blockMap{indirect: n.indirect}
 	for i, slot := range n.slots {
@@ -30,6 +32,7 @@ func (n *longNames) blocks() blockMap {
 	return m
 }
 
+// readLongNames needs the bitmap. It yields the slots, and adds their blocks to those that are owned.
 func (l *loader) readLongNames() {
 	leaves := l.blocksFor(l.super.longNames.size)
 	w := l.walker.walk(l.super.longNames)
@@ -60,7 +63,9 @@ func (s *Snapshot) nameOf(e entry) string {
 		return ""
 	}
 	slot := s.longNames.slots[e.slot]
-	if sums := nameChecksums(slot.name); slot.vacated || slot.block == noBlock || s.super.checksumsNames() && !slices.Contains(sums[:], e.checksum) {
+	sums := nameChecksums(slot.name)
+	failsChecksum := s.super.checksumsNames() && !slices.Contains(sums[:], e.checksum)
+	if !slot.inUse() || failsChecksum {
 		return ""
 	}
 	return slot.name
@@ -113,6 +118,7 @@ func (n *naming) findLongNames() {
 			n.entryFault(badLongName, e.dir, e.offset, "", "slot %d does not hold the long name of inode %d, which is in block %d", e.slot, e.inode, found.block)
 		}
 	}
+	n.unnamed = nil
 }
 
 func (n *naming) sumKey(checksum uint32) uint32 {
@@ -126,7 +132,7 @@ func (n *naming) looseNames() map[uint32][]looseName {
 	names := slices.Clone(n.carve().names)
 	for _, slot := range n.longNames.slots {
 		// Without a checksum, a slot that nothing refers to is far more likely a deleted name.
-		if slot.user == 0 && slot.name != "" && slot.block != noBlock && !slot.vacated && n.super.checksumsNames() {
+		if slot.user == 0 && slot.name != "" && slot.inUse() && n.super.checksumsNames() {
 			names = append(names, looseName{name: slot.name, block: slot.block})
 		}
 	}

@@ -14,7 +14,7 @@ func (c *commit) relist(dir *file) {
 	old := make([]byte, int64(len(blocks))*c.BlockSize)
 	c.eachBlock(blocks, func(i int, data []byte) { copy(old[int64(i)*c.BlockSize:], data) })
 
-	content, moved := &rewritten{}, dir.harm.retree
+	content, moved := &rewritten{}, dir.damage.rewriteTree
 	for data := range slices.Chunk(c.entries(dir, old), int(c.BlockSize)) {
 		index := content.end()
 		b := dir.at(index)
@@ -30,7 +30,8 @@ func (c *commit) relist(dir *file) {
 		moved = moved || b != dir.at(index)
 		content.add(index, b)
 	}
-	if content.size = content.end() * c.BlockSize; moved {
+	content.size = content.end() * c.BlockSize
+	if moved {
 		c.changed[dir.number] = content
 	}
 }
@@ -50,7 +51,8 @@ func (c *commit) entries(dir *file, old []byte) []byte {
 			listed[name] = true
 			continue
 		}
-		if vacant = append(vacant, at); e.inode != 0 {
+		vacant = append(vacant, at)
+		if e.inode != 0 {
 			clear(data[at : at+entrySize])
 		}
 	}

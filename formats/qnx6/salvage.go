@@ -41,12 +41,13 @@ func findRootInodes(r region.Region) []rootCandidate {
 	for start := int64(0); start < end && len(buffer) > 0 && len(found) < maxRootCandidates; start += int64(len(buffer)) {
 		region.Read(r, buffer, start)
 		for at := 0; at < len(buffer) && len(found) < maxRootCandidates; at += minBlockSize {
-			if status(buffer[at+0x65]) != statusSystem {
+			if status(buffer[at+diStatus]) != statusSystem {
 				continue
 			}
 			for _, order := range byteOrders {
 				root := decodeInode(buffer[at:], order)
-				if root.mode.IsDir() && root.levels <= maxLevels && root.size > 0 && root.size%minBlockSize == 0 && root.size < r.Size() {
+				sizeFits := root.size > 0 && root.size%minBlockSize == 0 && root.size < r.Size()
+				if root.mode.IsDir() && root.levels <= maxLevels && sizeFits {
 					found = append(found, rootCandidate{start + int64(at), order, root, decodeInode(buffer[at+inodeSize:], order)})
 				}
 			}
@@ -94,7 +95,7 @@ func salvageAs(r region.Region, g Geometry, c rootCandidate, all []rootCandidate
 			return v
 		}
 	}
-	g.Blocks = newDisk(r, g).guessBlocks(systemArea{half: half, twinned: true}, start)
+	g.Blocks = newDisk(r, g).inferBlocks(systemArea{half: half, twinned: true}, start)
 	g.MMI = g.First == 0 && g.Order == binary.LittleEndian
 	// Whatever the bitmap leaves of a half is the table and its indirect blocks.
 	room := half - g.treeBlocks(g.emptyRoot(round.Units(g.Blocks, 8)))
@@ -140,9 +141,9 @@ func (c rootCandidate) systemHalf(g Geometry, all []rootCandidate) int64 {
 	return 0
 }
 
-// guessBlocks takes the boot block's word, or else the region's size, if the bitmap allows it:
+// inferBlocks takes the boot block's word, or else the region's size, if the bitmap allows it:
 // the bitmap calls no block free that does not exist, and is mostly ones past the last that does.
-func (d *disk) guessBlocks(area systemArea, tableStart int64) int64 {
+func (d *disk) inferBlocks(area systemArea, tableStart int64) int64 {
 	if second := secondByBootBlock(d.region); second > d.Data && (second-d.Data)%d.BlockSize == 0 && (second-d.Data)/d.BlockSize <= tableStart*d.BlockSize*8 {
 		return min((second-d.Data)/d.BlockSize, int64(firstSpecial)-1)
 	}

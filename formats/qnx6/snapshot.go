@@ -1,14 +1,8 @@
 package qnx6
 
 import (
-	"cmp"
-	"maps"
-	"slices"
-	"strings"
-
 	"flashck/internal/layer"
 	"flashck/internal/namespace"
-	"flashck/internal/region"
 )
 
 // Source says how a snapshot was arrived at.
@@ -69,48 +63,6 @@ type Snapshot struct {
 	overBudget            bool
 }
 
-// file is a live inode of any type.
-type file struct {
-	attributes
-	blockMap
-	size   int64
-	number InodeNumber
-	parent InodeNumber // what ".." names, in a directory
-	harm   *harm       // nil for a sound file
-}
-
-// harm is what is wrong with a file. Its spans count leaves.
-type harm struct {
-	doubts       []string
-	lost, unsure region.Spans
-	// What a commit must write anew: the attributes, the tree of blocks, a directory's entries.
-	restate, retree, relist bool
-	// gutted marks a directory that has lost entries.
-	gutted bool
-	// nameLost marks a file that is in lost+found.
-	nameLost bool
-}
-
-func (f *file) harmed() *harm {
-	if f.harm == nil {
-		f.harm = &harm{}
-	}
-	return f.harm
-}
-
-func (f *file) doubt(why string) {
-	if h := f.harmed(); !slices.Contains(h.doubts, why) {
-		h.doubts = append(h.doubts, why)
-	}
-}
-
-func (f *file) doubts() string {
-	if f.harm == nil {
-		return ""
-	}
-	return strings.Join(f.harm.doubts, "; ")
-}
-
 func (s *Snapshot) tableBlock(n InodeNumber) Block {
 	if n == 0 || int64(n) > s.super.Inodes {
 		return noBlock
@@ -121,81 +73,5 @@ func (s *Snapshot) tableBlock(n InodeNumber) Block {
 	return noBlock
 }
 
-// loader holds what is needed only while a snapshot is read.
-type loader struct {
-	*Snapshot
-	// previous gives the snapshot before this one, as a source of lost names. It may be nil.
-	previous func() *Snapshot
-	// survivor is set if this snapshot's superblock may be the older one, and the newer is lost.
-	survivor *Snapshot
-	// later is set when reading an older snapshot, whose blocks the later one may have reused.
-	later *Snapshot
-
-	// pending is the faults so far. They are grouped last, as a later pass may explain an earlier one's.
-	pending []layer.Fault
-
-	walker *walker
-	trials *walker // for guesses, which must not use up the budget of the real trees
-	pairs  []*pair
-	// everMarked is the blocks that either twin of the bitmap marks, where the choice is open.
-	everMarked blockSet
-	freed      []InodeNumber
-	extended   bool  // most inodes use the bytes of the extension
-	linkInodes int64 // those that only stand for a hard link
-	added      int64 // inodes that the volume never had
-	strays     *strays
-}
-
-func (v *Volume) newLoader(super *Superblock) *loader {
-	s := &Snapshot{disk: v.disk, super: super, area: v.readSystemArea(super), files: map[InodeNumber]*file{}}
-	s.table, s.bitmap = slices.Clone(s.area.table.leaves), slices.Clone(s.area.bitmap.leaves)
-	s.Unknown, s.reserved = super.unknown(), 1
-	if s.area.twinned {
-		s.reserved = 2 * s.area.half
-	}
-	return &loader{Snapshot: s, walker: s.newWalker(s.reserved, s.Blocks), trials: s.newWalker(s.reserved, s.Blocks)}
-}
-
-// load runs the passes in the order that each needs the last: which blocks are the table, which
-// inodes live, what they own, what they are called, and whether the books agree with all that.
-func (l *loader) load() *Snapshot {
-	if l.area.damaged && l.Source != FromScratch {
-		l.fault(badSystemPointer, 0, "the indirect blocks of the inode table or the bitmap hold wrong pointers").Offset = l.Data
-	}
-	l.marked = l.readBitmap(l.bitmap)
-	l.chooseTwins()
-	irregular := l.readInodes()
-	l.claim()
-	l.chooseBitmap()
-	l.readLongNames()
-	l.settleFiles(irregular)
-	l.readNames()
-	l.claim()
-	l.separateShared()
-	l.chooseBitmap()
-	l.account()
-	l.doubtTwins()
-	l.doubtUnknown()
-	l.overBudget = l.walker.budget < 0
-	l.ordered = slices.SortedFunc(maps.Values(l.files), func(a, b *file) int { return cmp.Compare(a.number, b.number) })
-	l.groupFaults()
-	return l.Snapshot
-}
-
-// doubtUnknown distrusts every file of a volume whose features may change what its blocks mean,
-// as encryption does.
-func (l *loader) doubtUnknown() {
-	if l.opaque = l.super.unknown() != "" || l.extended; l.opaque {
-		for _, f := range l.ordered {
-			f.doubt("the volume has " + cmp.Or(l.super.unknown(), extendedInodes) + ", which flashck does not know")
-		}
-	}
-}
-
 // rebuilt reports whether the superblock's counts and long names are those of another snapshot.
 func (s *Snapshot) rebuilt() bool { return s.Source == FromTwins || s.Source == FromScratch }
-
-func (l *loader) admit(f *file) {
-	l.files[f.number] = f
-	l.ordered = append(l.ordered, f)
-}

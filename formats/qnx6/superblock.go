@@ -19,13 +19,12 @@ const (
 
 const (
 	magic          = 0x68191122
-	magicSize      = 4
 	superblockSize = 512
 	// spareCopyOffset is where some volumes repeat a superblock within its area.
 	spareCopyOffset = 0xE00
-	rootSize        = 80
 
 	knownVersion      = 4
+	usualMinorVersion = 3
 	flagNameChecksums = 0x100
 	// flagSeenInUse has no published meaning, but QNX sets it on plain volumes.
 	flagSeenInUse = 0x1
@@ -52,22 +51,65 @@ type Superblock struct {
 	raw               [superblockSize]byte // keeps the fields that flashck does not know
 }
 
-// fieldOffsets is where the two layouts differ.
-type fieldOffsets struct{ uuid, counts, roots int }
+// The fields of a superblock, as struct qnx6_super_block in Linux's qnx6_fs.h names them. The rest are in layout.
+const (
+	sbMagic    = 0x00
+	sbChecksum = 0x04 // of all from sbSerial on
+	sbSerial   = 0x08
 
-func offsetsFor(mmi bool) fieldOffsets {
-	if mmi {
-		return fieldOffsets{uuid: 0x1C, counts: 0x28, roots: 0x40}
-	}
-	return fieldOffsets{uuid: 0x20, counts: 0x30, roots: 0x48}
+	// An MMI superblock has none of these.
+	sbCtime      = 0x10
+	sbAtime      = 0x14
+	sbFlags      = 0x18
+	sbVersion1   = 0x1C
+	sbVersion2   = 0x1E
+	sbAllocgroup = 0x44
+
+	magicSize       = sbChecksum - sbMagic
+	checksummedSize = superblockSize - sbSerial
+)
+
+// layout is the fields that struct qnx6_mmi_super_block has in other places.
+type layout struct {
+	volumeID, blocksize   int
+	numInodes, freeInodes int
+	numBlocks, freeBlocks int
+	// The root nodes. The header lacks the last, for which a superblock has room.
+	inode, bitmap, longfile, unknown, unknown2 int
 }
+
+var (
+	standardLayout = layout{
+		volumeID: 0x20, blocksize: 0x30, numInodes: 0x34, freeInodes: 0x38, numBlocks: 0x3C, freeBlocks: 0x40,
+		inode: 0x48, bitmap: 0x98, longfile: 0xE8, unknown: 0x138, unknown2: 0x188,
+	}
+	mmiLayout = layout{
+		volumeID: 0x1C, blocksize: 0x28, numInodes: 0x2C, freeInodes: 0x30, numBlocks: 0x34, freeBlocks: 0x38,
+		inode: 0x40, bitmap: 0x90, longfile: 0xE0, unknown: 0x130, unknown2: 0x180,
+	}
+)
+
+func layoutOf(mmi bool) layout {
+	if mmi {
+		return mmiLayout
+	}
+	return standardLayout
+}
+
+// The fields of struct qnx6_root_node.
+const (
+	rootSize   = 0x00
+	rootPtr    = 0x08
+	rootLevels = 0x48
+	rootMode   = 0x49
+)
 
 // checksum is a CRC-32 that takes the highest bit first and starts from zero. The library's
 // takes the lowest first, so the bits are mirrored on the way in and out.
 func checksum(superblock []byte) uint32 {
-	var mirrored [superblockSize - 8]byte
+	var mirrored [checksummedSize]byte
 	for i := range mirrored {
-		mirrored[i] = bits.Reverse8(superblock[8+i])
+		mirrored[i] = bits.Reverse8(superblock[sbSerial+i])
 	}
 	return bits.Reverse32(^crc32.Update(^uint32(0), crc32.IEEETable, mirrored[:]))
 }
@@ -75,17 +117,17 @@ func checksum(superblock []byte) uint32 {
 // decodeSuperblock corrects one flipped bit. It gives nil for anything worse.
 func decodeSuperblock(raw [superblockSize]byte) (*Superblock, SlotState) {
 	for _, order := range byteOrders {
-		flipsInMagic := bits.OnesCount32(order.Uint32(raw[:]) ^ magic)
+		flipsInMagic := bits.OnesCount32(order.Uint32(raw[sbMagic:]) ^ magic)
 		if flipsInMagic > 1 {
 			continue
 		}
 		state := Intact
-		if computed, stored := checksum(raw[:]), order.Uint32(raw[4:]); computed != stored {
-			flip, found := bitflip.IEEEMSBFirst.Locate(superblockSize-8, computed, stored)
+		if computed, stored := checksum(raw[:]), order.Uint32(raw[sbChecksum:]); computed != stored {
+			flip, found := bitflip.IEEEMSBFirst.Locate(checksummedSize, computed, stored)
 			if !found {
 				return nil, Corrupt
 			}
-			flip.Apply(raw[8:])
+			flip.Apply(raw[sbSerial:])
 			state = BitFlipped
 		} else if flipsInMagic > 0 {
 			state = BitFlipped
@@ -102,19 +144,27 @@ func decodeSuperblock(raw [superblockSize]byte) (*Superblock, SlotState) {
 }
 
 func superblockFields(raw [superblockSize]byte, order binary.ByteOrder, mmi bool) *Superblock {
-	at := offsetsFor(mmi)
-	count := func(i int) int64 { return int64(order.Uint32(raw[at.counts+4*i:])) }
-	tree := func(i int) root { return decodeRoot(raw[at.roots+rootSize*i:], order) }
+	at := layoutOf(mmi)
 	s := &Superblock{
-		Serial: order.Uint64(raw[8:]), UUID: raw[at.uuid:at.counts], order: order, mmi: mmi, raw: raw,
-		blockSize: count(0), Inodes: count(1), FreeInodes: count(2), blocks: count(3), FreeBlocks: count(4),
-		table: tree(0), bitmap: tree(1), longNames: tree(2),
+		order: order, mmi: mmi, raw: raw,
+
+		Serial:     order.Uint64(raw[sbSerial:]),
+		UUID:       raw[at.volumeID:at.blocksize],
+		blockSize:  int64(order.Uint32(raw[at.blocksize:])),
+		Inodes:     int64(order.Uint32(raw[at.numInodes:])),
+		FreeInodes: int64(order.Uint32(raw[at.freeInodes:])),
+		blocks:     int64(order.Uint32(raw[at.numBlocks:])),
+		FreeBlocks: int64(order.Uint32(raw[at.freeBlocks:])),
+		table:      decodeRoot(raw[at.inode:], order),
+		bitmap:     decodeRoot(raw[at.bitmap:], order),
+		longNames:  decodeRoot(raw[at.longfile:], order),
 	}
 	if !mmi {
-		s.Formatted = unixTime(order.Uint32(raw[0x10:]))
-		s.Flags, s.Version = order.Uint32(raw[0x18:]), order.Uint16(raw[0x1C:])
+		s.Formatted = unixTime(order.Uint32(raw[sbCtime:]))
+		s.Flags = order.Uint32(raw[sbFlags:])
+		s.Version = order.Uint16(raw[sbVersion1:])
 	}
-	for _, extra := range []root{tree(3), tree(4)} {
+	for _, extra := range []root{decodeRoot(raw[at.unknown:], order), decodeRoot(raw[at.unknown2:], order)} {
 		if extra.size != 0 {
 			s.extra = append(s.extra, extra)
 		}
@@ -132,8 +182,9 @@ func (s *Superblock) coherent() bool {
 			return false
 		}
 	}
-	return s.Inodes > 0 && s.table.size == s.Inodes*inodeSize && s.blocks < int64(firstSpecial) &&
-		g.blocksFor(s.bitmap.size)*s.blockSize*8 >= s.blocks
+	tableFits := s.Inodes > 0 && s.table.size == s.Inodes*inodeSize
+	bitmapFits := g.blocksFor(s.bitmap.size)*s.blockSize*8 >= s.blocks
+	return tableFits && bitmapFits && s.blocks < int64(firstSpecial)
 }
 
 func (s *Superblock) geometry(first, data int64) Geometry {
@@ -163,36 +214,39 @@ func (s *Superblock) unknown() string {
 // newSuperblock has the fixed fields of a fresh format, and trees of the right size that name no block.
 func newSuperblock(g Geometry, inodes int64, formatted uint32) *Superblock {
 	var raw [superblockSize]byte
-	at := offsetsFor(g.MMI)
+	at := layoutOf(g.MMI)
 	if !g.MMI {
-		g.Order.PutUint32(raw[0x10:], formatted)
-		g.Order.PutUint32(raw[0x14:], formatted)
-		g.Order.PutUint32(raw[0x18:], flagNameChecksums)
-		g.Order.PutUint16(raw[0x1C:], knownVersion)
-		g.Order.PutUint16(raw[0x1E:], 3)
-		g.Order.PutUint32(raw[0x44:], 1) // allocation groups
+		g.Order.PutUint32(raw[sbCtime:], formatted)
+		g.Order.PutUint32(raw[sbAtime:], formatted)
+		g.Order.PutUint32(raw[sbFlags:], flagNameChecksums)
+		g.Order.PutUint16(raw[sbVersion1:], knownVersion)
+		g.Order.PutUint16(raw[sbVersion2:], usualMinorVersion)
+		g.Order.PutUint32(raw[sbAllocgroup:], 1)
 	}
-	g.Order.PutUint32(raw[at.counts:], uint32(g.BlockSize))
-	g.Order.PutUint32(raw[at.counts+4:], uint32(inodes))
-	g.Order.PutUint32(raw[at.counts+12:], uint32(g.Blocks))
-	for i, size := range []int64{inodes * inodeSize, round.Units(g.Blocks, 8), 0, 0} {
-		field := raw[at.roots+rootSize*i:]
-		g.emptyRoot(size).encode(field, g.Order)
-		field[73] = 1 // as in every root that QNX writes
+	g.Order.PutUint32(raw[at.blocksize:], uint32(g.BlockSize))
+	g.Order.PutUint32(raw[at.numInodes:], uint32(inodes))
+	g.Order.PutUint32(raw[at.numBlocks:], uint32(g.Blocks))
+	putRoot := func(field int, size int64) {
+		g.emptyRoot(size).encode(raw[field:], g.Order)
+		raw[field+rootMode] = 1 // as in every root that QNX writes
 	}
+	putRoot(at.inode, inodes*inodeSize)
+	putRoot(at.bitmap, round.Units(g.Blocks, 8))
+	putRoot(at.longfile, 0)
+	putRoot(at.unknown, 0)
 	return superblockFields(raw, g.Order, g.MMI)
 }
 
 func (s *Superblock) encode() []byte {
-	raw, at := s.raw, offsetsFor(s.mmi)
-	s.order.PutUint32(raw[:], magic)
-	s.order.PutUint64(raw[8:], s.Serial)
-	s.order.PutUint32(raw[at.counts+8:], uint32(s.FreeInodes))
-	s.order.PutUint32(raw[at.counts+16:], uint32(s.FreeBlocks))
-	for i, r := range []root{s.table, s.bitmap, s.longNames} {
-		r.encode(raw[at.roots+rootSize*i:], s.order)
-	}
-	s.order.PutUint32(raw[4:], checksum(raw[:]))
+	raw, at := s.raw, layoutOf(s.mmi)
+	s.order.PutUint32(raw[sbMagic:], magic)
+	s.order.PutUint64(raw[sbSerial:], s.Serial)
+	s.order.PutUint32(raw[at.freeInodes:], uint32(s.FreeInodes))
+	s.order.PutUint32(raw[at.freeBlocks:], uint32(s.FreeBlocks))
+	s.table.encode(raw[at.inode:], s.order)
+	s.bitmap.encode(raw[at.bitmap:], s.order)
+	s.longNames.encode(raw[at.longfile:], s.order)
+	s.order.PutUint32(raw[sbChecksum:], checksum(raw[:]))
 	return raw[:]
 }
 
@@ -202,13 +256,13 @@ func (s Superblock) withSerial(serial uint64) *Superblock {
 }
 
 func decodeRoot(b []byte, order binary.ByteOrder) root {
-	return root{size: int64(order.Uint64(b)), pointers: decodePointers(b[8:], order), levels: b[72]}
+	return root{size: int64(order.Uint64(b[rootSize:])), pointers: decodePointers(b[rootPtr:], order), levels: b[rootLevels]}
 }
 
 func (r root) encode(b []byte, order binary.ByteOrder) {
-	order.PutUint64(b, uint64(r.size))
-	encodePointers(b[8:], r.pointers[:], order)
-	b[72] = r.levels
+	order.PutUint64(b[rootSize:], uint64(r.size))
+	encodePointers(b[rootPtr:], r.pointers[:], order)
+	b[rootLevels] = r.levels
 }
 
 func unixTime(seconds uint32) time.Time { return time.Unix(int64(seconds), 0) }

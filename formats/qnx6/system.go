@@ -176,7 +176,8 @@ func (a *systemArea) placeByPosition(d *disk, roots []root) {
 			for next = max(next, skipped); next < end && (taken[next] || indirect[next] || a.holdsPointers(d, next)); {
 				next++
 			}
-			if skipped = next; next < end {
+			skipped = next
+			if next < end {
 				if t.placed == nil {
 					t.placed = map[int]bool{}
 				}
@@ -199,7 +200,7 @@ func (a *systemArea) placeByPosition(d *disk, roots []root) {
 func (a *systemArea) holdsPointers(d *disk, position Block) bool {
 	for _, b := range []Block{position, a.twin(position)} {
 		data, last := d.read(b), int64(-1)
-		for ; len(data) > 0; data = data[4:] {
+		for ; len(data) > 0; data = data[pointerSize:] {
 			p := int64(d.Order.Uint32(data))
 			if p >= 2*a.half || p%a.half <= last {
 				break

@@ -1,6 +1,7 @@
 package qnx6
 
 import (
+	"bytes"
 	"slices"
 	"sync"
 
@@ -40,7 +41,7 @@ func (s *Snapshot) DataSize() int64 {
 func (s *Snapshot) flawed() []string {
 	var ids []tree.ID
 	for _, f := range s.ordered {
-		if h := f.harm; h != nil && len(h.doubts)+len(h.lost)+len(h.unsure) > 0 {
+		if damage := f.damage; damage != nil && len(damage.doubts)+len(damage.lost)+len(damage.uncertain) > 0 {
 			ids = append(ids, tree.ID(f.number))
 		}
 	}
@@ -57,7 +58,8 @@ func (d *disk) stat(f *file) tree.Inode {
 	}
 	if f.mode.Type() == tree.Symlink {
 		in.Target = d.target(f)
-		if in.Doubt == "" && (f.find(d.doubtful) != noBlock || f.harm != nil && len(f.harm.unsure) > 0) {
+		hasUncertainBlock := f.damage != nil && len(f.damage.uncertain) > 0
+		if in.Doubt == "" && (hasUncertainBlock || f.find(d.doubtful) != noBlock) {
 			in.Doubt = "its target may be wrong"
 		}
 	}
@@ -67,7 +69,8 @@ func (d *disk) stat(f *file) tree.Inode {
 var buffers = sync.Pool{New: func() any { return new([readSize]byte) }}
 
 func (d *disk) readFile(f *file, span region.Span, emit tree.Emit) ([]tree.Flaw, error) {
-	if span = span.Intersect(region.Span{End: f.size}); span.Empty() {
+	span = span.Intersect(region.Span{End: f.size})
+	if span.Empty() {
 		return nil, nil
 	}
 	buffer := buffers.Get().(*[readSize]byte)
@@ -94,9 +97,9 @@ func (d *disk) readFile(f *file, span region.Span, emit tree.Emit) ([]tree.Flaw,
 			flaws = append(flaws, tree.Flaw{Span: region.Span{Start: max(held.End, part.Start), End: part.End}, Kind: tree.Lost})
 		}
 	}
-	if f.harm != nil {
-		flaws = d.appendFlaws(flaws, tree.Lost, f.harm.lost, span)
-		flaws = d.appendFlaws(flaws, tree.Uncertain, f.harm.unsure, span)
+	if f.damage != nil {
+		flaws = d.appendFlaws(flaws, tree.Lost, f.damage.lost, span)
+		flaws = d.appendFlaws(flaws, tree.Uncertain, f.damage.uncertain, span)
 	}
 	return tree.MergeFlaws(flaws), nil
 }
@@ -139,4 +142,20 @@ func (s *Snapshot) ReadAll() {
 			region.Read(s.region, buffer[:(next-int64(b))*s.BlockSize], s.Offset(b))
 		}
 	}
+}
+
+// target gives "" for a symlink that has none.
+func (d *disk) target(f *file) string {
+	if f.size > maxTarget {
+		return ""
+	}
+	var text []byte
+	for _, b := range f.list(d.blocksFor(f.size)) {
+		text = append(text, d.read(b)...)
+	}
+	text = text[:f.size]
+	if bytes.IndexByte(text, 0) >= 0 {
+		return ""
+	}
+	return string(text)
 }

@@ -26,6 +26,7 @@ import (
 // reaches one level further into a new subtree.
 const maxRounds = 64
 
+// pair is a block of the inode table and its twin, where they differ.
 type pair struct {
 	leaf   int
 	blocks [2]Block
@@ -35,9 +36,9 @@ type pair struct {
 	garbled [2]int
 	pick    int
 	basis   basis
-	// obscure marks a twin whose directory is unreadable, and which only that speaks against.
-	obscure   bool
-	blankTwin bool
+	// unreadableTwin marks a twin whose directory is unreadable, and which only that speaks against.
+	unreadableTwin bool
+	blankTwin      bool
 }
 
 // contests reports whether the twin, were it the newer, would give other files than the survivor has.
@@ -53,10 +54,11 @@ func (p *pair) rivals() bool {
 	return slices.ContainsFunc(p.diffs, func(d diff) bool { return d.versions[1].live })
 }
 
+// basis says how strong the evidence for a choice is.
 type basis uint8
 
 const (
-	guessed basis = iota
+	assumed basis = iota
 	inferred
 	proven
 )
@@ -75,20 +77,23 @@ type version struct {
 	directory     *listing // nil for anything else
 }
 
+func (v version) isReadableDirectory() bool { return v.directory != nil && v.directory.readable }
+
 // listing is what choosing between twins needs of a directory.
 type listing struct {
-	children        []InodeNumber
-	written         int  // slots that are not blank
-	readable, alien bool // alien: its first block holds something else
+	children              []InodeNumber
+	written               int  // slots that are not blank
+	readable, overwritten bool // overwritten: its first block holds something else
 }
 
-// chooseTwins decides, wherever it is open, which twin of each block of the table to read.
+// chooseTwins decides, wherever it is open, which twin of each block of the table to read. It needs
+// the bitmap, and yields the table, the pairs and the Source.
 func (l *loader) chooseTwins() {
 	if !l.area.twinned || l.survivor == nil && len(l.area.table.placed) == 0 {
 		return
 	}
 	twinBitmap := l.readBitmap(l.twinsOf(l.bitmap))
-	var settled []*listing
+	var agreed []*listing
 	l.eachBlock(l.table, func(leaf int, data []byte) {
 		p := &pair{leaf: leaf, blocks: [2]Block{l.table[leaf], l.area.twin(l.table[leaf])}, vouched: !l.area.table.placed[leaf]}
 		twin := data
@@ -96,20 +101,23 @@ func (l *loader) chooseTwins() {
 			twin = l.read(p.blocks[1])
 		}
 		p.blankTwin = region.IsZero(twin)
-		settled = append(settled, l.compare(p, [2][]byte{data, twin})...)
+		agreed = append(agreed, l.compare(p, [2][]byte{data, twin})...)
 		if len(p.diffs) > 0 {
 			l.weigh(p, twinBitmap)
 			l.pairs = append(l.pairs, p)
 		}
 	})
-	// Choices that fit each other prove nothing if all of them began as guesses.
-	l.Undecided = len(l.pairs) > 0 && !slices.ContainsFunc(l.pairs, func(p *pair) bool { return p.basis != guessed }) &&
+	// Choices that fit each other prove nothing if all of them began as assumptions.
+	l.Undecided = len(l.pairs) > 0 && !slices.ContainsFunc(l.pairs, func(p *pair) bool { return p.basis != assumed }) &&
 		slices.ContainsFunc(l.pairs, (*pair).rivals)
-	for round := 0; round < maxRounds && l.fitToNames(settled); round++ {
+	for range maxRounds {
+		if revised := l.fitToNames(agreed); !revised {
+			break
+		}
 	}
 	for _, p := range l.pairs {
 		if l.Undecided {
-			p.basis = guessed
+			p.basis = assumed
 		}
 		l.table[p.leaf] = p.blocks[p.pick]
 	}
@@ -127,7 +135,7 @@ func (s *Snapshot) twinsOf(blocks []Block) []Block {
 }
 
 // compare fills in the pair's diffs, and returns the directories on which the twins agree.
-func (l *loader) compare(p *pair, data [2][]byte) (settled []*listing) {
+func (l *loader) compare(p *pair, data [2][]byte) (agreed []*listing) {
 	for slot := range l.inodesPerBlock() {
 		n := int64(p.leaf)*l.inodesPerBlock() + slot + 1
 		a, b := data[0][slot*inodeSize:][:inodeSize], data[1][slot*inodeSize:][:inodeSize]
@@ -135,9 +143,10 @@ func (l *loader) compare(p *pair, data [2][]byte) (settled []*listing) {
 			continue
 		}
 		d := diff{number: InodeNumber(n)}
-		if d.versions[0] = l.version(d.number, a); bytes.Equal(a, b) {
+		d.versions[0] = l.version(d.number, a)
+		if bytes.Equal(a, b) {
 			if d.versions[0].directory != nil {
-				settled = append(settled, d.versions[0].directory)
+				agreed = append(agreed, d.versions[0].directory)
 			}
 			continue
 		}
@@ -149,23 +158,24 @@ func (l *loader) compare(p *pair, data [2][]byte) (settled []*listing) {
 		}
 		p.diffs = append(p.diffs, d)
 	}
-	return settled
+	return agreed
 }
 
 func (l *loader) version(n InodeNumber, raw []byte) version {
 	in := decodeInode(raw, l.Order)
-	v := version{live: l.live(in), garbled: in.status != statusDeleted && !region.IsZero(raw) && l.defects(in) > 1, created: in.created, ctime: in.ctime, content: in.root}
+	garbled := in.status != statusDeleted && !region.IsZero(raw) && l.defects(in) > 1
+	v := version{live: l.live(in), garbled: garbled, created: in.created, ctime: in.ctime, content: in.root}
 	if !v.live || !in.mode.IsDir() {
 		return v
 	}
 	w := l.trials.walk(in.root)
 	blocks := w.list(min(w.end(), w.leafCount()))
-	list := &listing{readable: len(blocks) > 0 && w.whole(l.blocksFor(in.size)) && w.find(func(b Block) bool { return !l.holds(b) }) == noBlock}
+	list := &listing{readable: len(blocks) > 0 && w.whole(l.blocksFor(in.size)) && l.holdsAll(w.blockMap)}
 	headless := false
 	l.eachBlock(blocks, func(i int, data []byte) {
 		if self, _, ok := decodeDots(data, l.Order); i == 0 && (!ok || self != n) {
 			headless = true
-			list.readable, list.alien = false, !region.IsZero(data) && !region.IsErased(data)
+			list.readable, list.overwritten = false, !region.IsZero(data) && !region.IsErased(data)
 		} else if i > 0 && (ok || !l.holdsEntries(data)) {
 			list.readable = false
 		}
@@ -173,7 +183,9 @@ func (l *loader) version(n InodeNumber, raw []byte) version {
 			if !region.IsZero(raw) {
 				list.written++
 			}
-			if e := decodeEntry(raw, l.Order); e.inode != 0 && int64(e.inode) <= l.super.Inodes && e.name != "." && e.name != ".." && !headless {
+			e := decodeEntry(raw, l.Order)
+			namesChild := e.inode != 0 && int64(e.inode) <= l.super.Inodes && !e.isDots()
+			if namesChild && !headless {
 				list.children = append(list.children, e.inode)
 			}
 		}
@@ -192,7 +204,7 @@ func (l *loader) weigh(p *pair, twinBitmap blockSet) {
 		if a.garbled || b.garbled {
 			continue
 		}
-		if a.directory != nil && b.directory != nil && a.directory.readable && b.directory.readable && a.created == b.created {
+		if a.isReadableDirectory() && b.isReadableDirectory() && a.created == b.created {
 			fuller += cmp.Compare(b.directory.written, a.directory.written)
 		}
 		if a.live != b.live && a.created == b.created && a.content == b.content && a.content.size > 0 {
@@ -227,7 +239,7 @@ func (l *loader) weigh(p *pair, twinBitmap blockSet) {
 	case l.survivor.isEmpty():
 		vote = more
 	}
-	p.obscure = p.basis == guessed && slices.ContainsFunc(p.diffs, func(d diff) bool {
+	p.unreadableTwin = p.basis == assumed && slices.ContainsFunc(p.diffs, func(d diff) bool {
 		return d.versions[1].directory != nil && !d.versions[1].directory.readable
 	})
 	if vote > 0 {
@@ -269,7 +281,7 @@ func (l *loader) overtaken(d diff) bool {
 
 // stale reports whether one version of an inode has blocks that do not seem to be its own any more.
 func (l *loader) stale(d diff, which int, twinBitmap blockSet) bool {
-	if v := d.versions[which]; v.directory != nil && v.directory.alien && v.content != d.versions[1-which].content {
+	if v := d.versions[which]; v.directory != nil && v.directory.overwritten && v.content != d.versions[1-which].content {
 		return true
 	}
 	gained := l.gained(d, which)
@@ -315,19 +327,21 @@ func (p *pair) misfits(named map[InodeNumber]int, allRead bool) (misfits [2]int)
 }
 
 // fitToNames revises the choices that the chosen directories contradict, and reports whether there were any.
-func (l *loader) fitToNames(settled []*listing) (revised bool) {
+func (l *loader) fitToNames(agreed []*listing) (revised bool) {
 	named, allRead, anyNewer := map[InodeNumber]int{rootInode: 1}, true, false
-	for _, list := range settled {
+	for _, list := range agreed {
 		allRead = list.countNames(named) && allRead
 	}
 	for _, p := range l.pairs {
-		allRead, anyNewer = p.countNames(p.pick, named) && allRead, anyNewer || p.pick == 1
+		allRead = p.countNames(p.pick, named) && allRead
+		anyNewer = anyNewer || p.pick == 1
 	}
 	for _, p := range l.pairs {
 		misfits := p.misfits(named, allRead)
 		best := (cmp.Compare(misfits[0], misfits[1]) + 1) / 2
 		// If no twin is newer, a misfit is damage to the surviving snapshot.
-		if misfits[0] == misfits[1] || p.basis == proven || best == 1 && (p.vouched && !anyNewer || p.garbled[1] == len(p.diffs)) {
+		twinRuledOut := p.vouched && !anyNewer || p.garbled[1] == len(p.diffs)
+		if misfits[0] == misfits[1] || p.basis == proven || best == 1 && twinRuledOut {
 			continue
 		}
 		revised = revised || best != p.pick
@@ -336,94 +350,18 @@ func (l *loader) fitToNames(settled []*listing) (revised bool) {
 	return revised
 }
 
-// judgeLostSuperblock says what the superblock beside the survivor was. Had it been the older one,
-// some twin would hold an older version. Had it been newer, with no newer twin left, either a twin
-// that must once have been written is garbled, or the bitmap's twin shows blocks taken since.
-func (l *loader) judgeLostSuperblock(twinBitmap blockSet) {
-	anyOlder, anyDestroyed := false, false
-	for _, p := range l.pairs {
-		if p.vouched && p.pick == 1 {
-			l.Source = FromTwins
-			return
-		}
-		anyOlder = anyOlder || p.rivals()
-		anyDestroyed = anyDestroyed || p.garbled[1] > 0 && int64(p.blocks[1]) < l.area.half
-	}
-	if twinBitmap.has(0) && twinBitmap.countWithout(l.marked) < l.present-l.marked.count() && !anyOlder {
-		l.Abandoned = twinBitmap.countWithout(l.marked)
-	}
-	if anyDestroyed || l.Abandoned > 0 {
-		l.Source = RolledBack
-		return
-	}
-	l.Undecided = l.Undecided || l.survivor.isEmpty() || slices.ContainsFunc(l.pairs, func(p *pair) bool { return l.mayBeNewer(p, twinBitmap) }) ||
-		l.blankTwinMayHide(twinBitmap)
-}
-
-// blankTwinMayHide reports whether a twin with no inodes may be a newer one that was wiped: the
-// bitmap's twin then marks blocks that no version of any file accounts for.
-func (l *loader) blankTwinMayHide(twinBitmap blockSet) bool {
-	if !twinBitmap.has(0) || !slices.ContainsFunc(l.pairs, func(p *pair) bool { return p.blankTwin }) {
-		return false
-	}
-	explained := slices.Clone(l.marked)
-	for _, p := range l.pairs {
-		for _, d := range p.diffs {
-			explained.addAll(slices.Values(l.gained(d, 1)))
-		}
-	}
-	for b := range twinBitmap.without(explained) {
-		if len(decodeLongName(l.read(b), l.Order)) <= maxShortName {
-			return true
-		}
-	}
-	return false
-}
-
-// mayBeNewer reports whether a twin that lost to the survivor's block was never shown to be the older.
-func (l *loader) mayBeNewer(p *pair, twinBitmap blockSet) bool {
-	// The format writes the first half, so a block is there only from the start or after a stay in the second.
-	inFirstHalf := int64(p.blocks[1]) < l.area.half
-	wasWritten := inFirstHalf && p.leaf == 0 || !inFirstHalf && twinBitmap.has(0)
-	destroyed := p.garbled[1] > 0 || wasWritten && p.blankTwin
-	unproven := p.basis == guessed || p.obscure
-	return p.vouched && (destroyed || unproven && p.contests())
-}
-
-// chooseBitmap takes, wherever it is open, the twin of the bitmap that best fits what is owned.
-func (l *loader) chooseBitmap() {
-	l.everMarked = l.marked
-	if !l.rebuilt() && len(l.area.bitmap.placed) == 0 {
-		return
-	}
-	versions := [2][]Block{l.area.bitmap.leaves, l.twinsOf(l.area.bitmap.leaves)}
-	sets := [2]blockSet{l.readBitmap(versions[0]), l.readBitmap(versions[1])}
-	l.everMarked = slices.Clone(sets[0])
-	for leaf := range l.bitmap {
-		if !l.rebuilt() && !l.area.bitmap.placed[leaf] {
-			continue
-		}
-		owned := l.owned.part(leaf, l.BlockSize)
-		a, b := sets[0].part(leaf, l.BlockSize), sets[1].part(leaf, l.BlockSize)
-		l.everMarked.part(leaf, l.BlockSize).include(b)
-		l.bitmap[leaf] = versions[0][leaf]
-		if cmp.Or(cmp.Compare(owned.countWithout(b), owned.countWithout(a)), cmp.Compare(b.countWithout(owned), a.countWithout(owned))) < 0 {
-			l.bitmap[leaf] = versions[1][leaf]
-		}
-	}
-	l.marked = l.readBitmap(l.bitmap)
-}
-
 // doubtTwins flags each file that has another version, unless the evidence for the chosen one is
 // borne out by a snapshot that is consistent to the last bit.
 func (l *loader) doubtTwins() {
 	confirmed := slices.Equal(l.marked, l.owned) && l.onlyFaultsOf(func(p *layer.Problem) bool { return p == badSystemPointer })
 	for _, p := range l.pairs {
+		certain := p.basis == proven || p.basis == inferred && confirmed
 		for _, d := range p.diffs {
 			chosen, other := d.versions[p.pick], d.versions[1-p.pick]
 			rival := other.live && other.content != chosen.content
 			lostRival := other.garbled && (!p.vouched && !confirmed || l.Source == RolledBack)
-			if f := l.files[d.number]; f != nil && chosen.live && (lostRival || rival && p.basis != proven && (p.basis == guessed || !confirmed)) {
+			mayBeOlder := lostRival || rival && !certain
+			if f := l.files[d.number]; f != nil && chosen.live && mayBeOlder {
 				f.doubt("its inode has two versions, and this may be the older")
 			}
 		}

@@ -1,6 +1,7 @@
 package qnx6
 
 import (
+	"cmp"
 	"slices"
 
 	"flashck/internal/display"
@@ -59,13 +60,14 @@ func (l *loader) separateShared() {
 			continue
 		}
 		l.fault(blockShared, f.number, "its block %d has another owner", b).Offset = l.Offset(b)
-		h := f.harmed()
-		h.retree, h.relist = true, f.mode.IsDir()
-		h.unsure = region.Merge(slices.Concat(h.unsure, f.leavesBehind(l.shared.has)))
+		damage := f.noteDamage()
+		damage.rewriteTree, damage.rewriteEntries = true, f.mode.IsDir()
+		damage.uncertain = region.Merge(slices.Concat(damage.uncertain, f.leavesBehind(l.shared.has)))
 	}
 }
 
-// account holds the bitmap and the free counts against what is really in use.
+// account needs the final owners. It holds the bitmap and the free counts against them, and yields
+// what is rightly withheld from the counts.
 func (l *loader) account() {
 	if l.present < l.Blocks {
 		return
@@ -99,7 +101,10 @@ func (l *loader) account() {
 func (l *loader) acceptUnlinked() {
 	l.freed = slices.DeleteFunc(l.freed, func(n InodeNumber) bool { return l.files[n] != nil })
 	// Blocks that damage has cut loose, or a bitmap of garbage, must not pass for such a file's.
-	if l.anyFault() || l.marked.countWithout(l.owned) == 0 || !l.rebuilt() && l.Blocks-l.marked.count() < l.super.FreeBlocks {
+	if l.anyFault() || l.marked.countWithout(l.owned) == 0 {
+		return
+	}
+	if marksTooMany := l.Blocks-l.marked.count() < l.super.FreeBlocks; marksTooMany && !l.rebuilt() {
 		return
 	}
 	l.unlinked = l.newBlockSet()
@@ -170,4 +175,30 @@ func (s *Snapshot) bitOffset(bit int64) int64 {
 		return s.Offset(b) + bit/8%s.BlockSize
 	}
 	return s.Data
+}
+
+// chooseBitmap takes, wherever it is open, the twin of the bitmap that best fits what is owned.
+func (l *loader) chooseBitmap() {
+	l.everMarked = l.marked
+	if !l.rebuilt() && len(l.area.bitmap.placed) == 0 {
+		return
+	}
+	versions := [2][]Block{l.area.bitmap.leaves, l.twinsOf(l.area.bitmap.leaves)}
+	sets := [2]blockSet{l.readBitmap(versions[0]), l.readBitmap(versions[1])}
+	l.everMarked = slices.Clone(sets[0])
+	for leaf := range l.bitmap {
+		if !l.rebuilt() && !l.area.bitmap.placed[leaf] {
+			continue
+		}
+		owned := l.owned.part(leaf, l.BlockSize)
+		a, b := sets[0].part(leaf, l.BlockSize), sets[1].part(leaf, l.BlockSize)
+		l.everMarked.part(leaf, l.BlockSize).include(b)
+		l.bitmap[leaf] = versions[0][leaf]
+		byUnmarked := cmp.Compare(owned.countWithout(b), owned.countWithout(a))
+		byUnowned := cmp.Compare(b.countWithout(owned), a.countWithout(owned))
+		if cmp.Or(byUnmarked, byUnowned) < 0 {
+			l.bitmap[leaf] = versions[1][leaf]
+		}
+	}
+	l.marked = l.readBitmap(l.bitmap)
 }

@@ -84,7 +84,8 @@ func OpenBefore(r region.Region, second int64) (v *Volume, start int64) {
 	for _, first := range firsts {
 		for _, data := range dataStarts(first, super.blockSize) {
 			g := super.geometry(first, data)
-			if start = second - g.second(); start >= 0 && newDisk(region.From(r, start), g).hasRoot(super) {
+			start = second - g.second()
+			if start >= 0 && newDisk(region.From(r, start), g).hasRoot(super) {
 				return openBySecond(region.From(r, start), g.second()), start
 			}
 		}
@@ -101,7 +102,8 @@ func readSlot(r region.Region, offset int64) Slot {
 	slot.Superblock, slot.State = decodeSuperblock(raw)
 	region.Read(r, spareRaw[:], offset+spareCopyOffset)
 	spare, _ := decodeSuperblock(spareRaw)
-	if slot.hasSpare = spare != nil; slot.hasSpare && slot.Superblock == nil {
+	slot.hasSpare = spare != nil
+	if slot.hasSpare && slot.Superblock == nil {
 		slot.Superblock, slot.State = spare, Spared
 	}
 	return slot
@@ -158,13 +160,22 @@ func openBySecond(r region.Region, second int64) *Volume {
 	return nil
 }
 
-// secondByBootBlock gives the offset that the boot block records, or -1. Its header is
-// little-endian on every volume, and counts in sectors whose size only the first number betrays.
+// The header of the boot block, which Linux does not describe. It is little-endian on every volume.
+const (
+	bootMagic        = "\xEB\x10\x90\x00"
+	bootFirstSector  = 8 // of the first superblock
+	bootSecondSector = 12
+	bootHeaderSize   = 16
+)
+
+// secondByBootBlock gives the offset that the boot block records, or -1. That counts in sectors,
+// whose size only the place of the first superblock shows.
 func secondByBootBlock(r region.Region) int64 {
-	var header [16]byte
+	var header [bootHeaderSize]byte
 	region.Read(r, header[:], 0)
-	first, second := binary.LittleEndian.Uint32(header[8:]), binary.LittleEndian.Uint32(header[12:])
-	if string(header[:4]) != "\xEB\x10\x90\x00" || first == 0 || BootSize%first != 0 {
+	first := binary.LittleEndian.Uint32(header[bootFirstSector:])
+	second := binary.LittleEndian.Uint32(header[bootSecondSector:])
+	if string(header[:len(bootMagic)]) != bootMagic || first == 0 || BootSize%first != 0 {
 		return -1
 	}
 	return int64(second) * int64(BootSize/first)
@@ -205,7 +216,12 @@ func newVolume(r region.Region, g Geometry, first, second Slot) *Volume {
 // goes the way that it does in Linux.
 func (v *Volume) Newest() int {
 	first, second := v.Slots[0].Superblock, v.Slots[1].Superblock
-	if second != nil && (first == nil || second.Serial > first.Serial || second.Serial == first.Serial && v.MMI) {
+	switch {
+	case second == nil:
+		return 0
+	case first == nil, second.Serial > first.Serial:
+		return 1
+	case second.Serial == first.Serial && v.MMI:
 		return 1
 	}
 	return 0
@@ -225,31 +241,3 @@ func (v *Volume) Truncated() bool { return v.Slots[1].State == CutOff }
 
 // Current reads the newest state of the filesystem that the disk holds, once.
 func (v *Volume) Current() *Snapshot { return v.current() }
-
-func (v *Volume) loadCurrent() *Snapshot {
-	l := v.newLoader(v.base)
-	switch {
-	case v.Inferred():
-		l.Source = FromScratch
-	case v.other() != nil:
-		l.previous = sync.OnceValue(func() *Snapshot { return v.newLoader(v.other()).load() })
-	default:
-		return v.loadBesideLostSuperblock()
-	}
-	return l.load()
-}
-
-// loadBesideLostSuperblock finds out whether the lost superblock was the newer one, and if so
-// loads the snapshot that it described.
-func (v *Volume) loadBesideLostSuperblock() *Snapshot {
-	survivor := v.newLoader(v.base).load()
-	l := v.newLoader(v.base)
-	l.survivor, l.previous = survivor, func() *Snapshot { return survivor }
-	s := l.load()
-	if v.slip.By != 0 {
-		for _, f := range s.ordered {
-			f.doubt("the dump has lost or gained bytes, perhaps before this")
-		}
-	}
-	return s
-}

@@ -1,7 +1,6 @@
 package qnx6
 
 import (
-	"bytes"
 	"slices"
 
 	"flashck/internal/display"
@@ -10,43 +9,11 @@ import (
 	"flashck/internal/tree"
 )
 
-const extendedInodes = "extended inodes"
-
-// readInodes admits every live inode, and returns what the walk found for those whose tree needs
-// a second look. That has to wait until it is known which blocks the others own.
-func (l *loader) readInodes() map[InodeNumber]*walked {
-	irregular, extended := map[InodeNumber]*walked{}, 0
-	l.eachInode(l.table, l.super.Inodes, func(n InodeNumber, raw []byte) {
-		switch in := decodeInode(raw, l.Order); {
-		case l.garbled(in):
-			l.cleared = append(l.cleared, n)
-		case in.freed():
-			l.freed = append(l.freed, n)
-		default:
-			w := l.walker.walk(in.root)
-			l.admit(&file{attributes: in.attributes, blockMap: w.blockMap, size: in.size, number: n})
-			if !l.canHold(in.root) || !w.sound(l.blocksFor(in.size)) || len(w.cut)+len(w.unsure)+len(w.special) > 0 {
-				irregular[n] = new(w)
-			}
-			if !region.IsZero(raw[inodeExtension:]) {
-				extended++
-			}
-		}
-	})
-	// A few are damage that harms nothing. On most inodes it is a feature, perhaps a checksum.
-	if extended > 1 && 2*extended > len(l.ordered) {
-		l.Unknown, l.extended = extendedInodes, true
-	}
-	for _, extra := range l.super.extra {
-		l.unnamed = append(l.unnamed, l.trials.walk(extra).blockMap)
-	}
-	return irregular
-}
-
-func (l *loader) settleFiles(irregular map[InodeNumber]*walked) {
+// reconcileFiles needs the bitmap and the owners of blocks. It yields files whose size, type and blocks agree.
+func (l *loader) reconcileFiles(irregular map[InodeNumber]*walked) {
 	// A bitmap that agrees with the checksummed free count outweighs a pointer to a free block.
-	trusted := !l.rebuilt() && !l.area.damaged && l.Blocks-l.marked.count() == l.super.FreeBlocks &&
-		l.marked.countWithout(l.owned) > 0
+	agreesWithCount := !l.rebuilt() && !l.area.damaged && l.Blocks-l.marked.count() == l.super.FreeBlocks
+	trusted := agreesWithCount && l.marked.countWithout(l.owned) > 0
 	unmarked := func(b Block) bool { return trusted && l.allocatable(b) && !l.marked.has(b) }
 	for _, f := range l.ordered {
 		w := irregular[f.number]
@@ -54,9 +21,9 @@ func (l *loader) settleFiles(irregular map[InodeNumber]*walked) {
 			w = &walked{blockMap: f.blockMap}
 		}
 		if w != nil {
-			l.settleTree(f, w, unmarked)
+			l.reconcileTree(f, w, unmarked)
 		}
-		l.settle(f)
+		l.reconcile(f)
 	}
 	if l.anyFault() || l.later != nil {
 		l.claim()
@@ -65,12 +32,13 @@ func (l *loader) settleFiles(irregular map[InodeNumber]*walked) {
 
 func (l *loader) allocatable(b Block) bool { return int64(b) >= l.reserved && l.holds(b) }
 
-// settleTree decides what a file with an irregular tree holds.
-func (l *loader) settleTree(f *file, w *walked, unmarked func(Block) bool) {
-	r, h := l.inodeIn(l.tableBlock(f.number), f.number).root, f.harmed()
+// reconcileTree decides what a file with an irregular tree holds.
+func (l *loader) reconcileTree(f *file, w *walked, unmarked func(Block) bool) {
+	r := l.inodeIn(l.tableBlock(f.number), f.number).root
+	damage := f.noteDamage()
 	if !l.canHold(r) || !w.sound(l.blocksFor(r.size)) || w.find(unmarked) != noBlock {
-		h.retree = true
-		if better := l.guessTree(f, &r, unmarked); better != nil {
+		damage.rewriteTree = true
+		if better := l.inferTree(f, &r, unmarked); better != nil {
 			w = better
 		}
 	}
@@ -90,13 +58,13 @@ func (l *loader) settleTree(f *file, w *walked, unmarked func(Block) bool) {
 		l.fault(badPointer, f.number, "it has pointers past its end")
 	}
 	f.blockMap = f.filter(func(index int64, _ Block) bool { return index < inside.End })
-	h.lost = region.Merge(slices.Concat(w.bad.Within(inside), w.cut.Within(inside)))
-	unsure := slices.Concat(w.unsure.Within(inside), w.special.Within(inside))
+	damage.lost = region.Merge(slices.Concat(w.bad.Within(inside), w.cut.Within(inside)))
+	uncertain := slices.Concat(w.uncertain.Within(inside), w.special.Within(inside))
 	if b := f.find(unmarked); b != noBlock {
 		l.fault(badPointer, f.number, "it points to block %d, which is free", b)
-		unsure = append(unsure, f.leavesBehind(unmarked)...)
+		uncertain = append(uncertain, f.leavesBehind(unmarked)...)
 	}
-	h.unsure = region.Merge(unsure)
+	damage.uncertain = region.Merge(uncertain)
 	if len(w.special.Within(inside)) > 0 {
 		l.Unknown = "special block pointers"
 		f.doubt("it has block pointers of unknown meaning, read as holes")
@@ -117,9 +85,9 @@ func (m blockMap) leavesBehind(matches func(Block) bool) region.Spans {
 	return spans
 }
 
-// guessTree looks for one wrong field that explains a tree: the number of levels, or a pointer one
+// inferTree looks for one wrong field that explains a tree: the number of levels, or a pointer one
 // bit away from a block that the bitmap marks and nothing owns.
-func (l *loader) guessTree(f *file, r *root, unmarked func(Block) bool) *walked {
+func (l *loader) inferTree(f *file, r *root, unmarked func(Block) bool) *walked {
 	if r.size <= 0 {
 		return nil
 	}
@@ -136,7 +104,8 @@ func (l *loader) guessTree(f *file, r *root, unmarked func(Block) bool) *walked 
 	from, to := noBlock, noBlock
 	l.trials.redirect = func(p Block) Block {
 		if to == noBlock && (!l.trials.allows(p) || unmarked(p) || l.shared.has(p)) {
-			if from, to = p, l.strayNeighbour(p); to != noBlock {
+			from, to = p, l.strayNeighbour(p)
+			if to != noBlock {
 				return to
 			}
 		}
@@ -179,8 +148,8 @@ func (g Geometry) sizeEndingIn(leaves, wrong int64) int64 {
 	return max(leaves*g.BlockSize-(-wrong&(g.BlockSize-1)), 0)
 }
 
-// settle checks all of a file but its tree and its names.
-func (l *loader) settle(f *file) {
+// reconcile checks all of a file but its tree and its names.
+func (l *loader) reconcile(f *file) {
 	if l.later != nil {
 		l.later.withdrawReused(f)
 	}
@@ -189,27 +158,21 @@ func (l *loader) settle(f *file) {
 	}
 	if f.status > statusNormal {
 		l.fault(inodeInvalid, f.number, "its status is %d, not 1 or 3", f.status)
-		f.status, f.harmed().restate = statusNormal, true
+		f.status = statusNormal
+		f.noteDamage().rewriteInode = true
 	}
-	cutOff := l.present < l.Blocks && (f.harm != nil && len(f.harm.lost) > 0 || f.find(func(b Block) bool { return !l.holds(b) }) != noBlock)
+	cutOff := l.present < l.Blocks && (f.lostLeaves() > 0 || !l.holdsAll(f.blockMap))
 	if cutOff {
 		l.fault(volumeTruncated, f.number, "it lies past the end of the dump")
 	}
-	l.settleType(f, cutOff)
+	l.reconcileType(f, cutOff)
 	if f.mode.Type() == tree.Regular && f.leafCount()+f.lostLeaves() < l.blocksFor(f.size) {
 		l.Sparse++
 	}
 }
 
-func (f *file) lostLeaves() int64 {
-	if f.harm == nil {
-		return 0
-	}
-	return f.harm.lost.Len()
-}
-
-// settleType makes a directory or a regular file of whatever cannot be what its mode says.
-func (l *loader) settleType(f *file, cutOff bool) {
+// reconcileType makes a directory or a regular file of whatever cannot be what its mode says.
+func (l *loader) reconcileType(f *file, cutOff bool) {
 	switch kind := f.mode.Type(); {
 	case kind == tree.Directory:
 		return
@@ -221,10 +184,11 @@ func (l *loader) settleType(f *file, cutOff bool) {
 	}
 	was := f.mode
 	f.mode = was.Perm() | tree.Regular
-	if self, _, ok := decodeDots(l.read(f.at(0)), l.Order); ok && self == f.number || f.number == rootInode {
+	self, _, hasDots := decodeDots(l.read(f.at(0)), l.Order)
+	if hasDots && self == f.number || f.number == rootInode {
 		f.mode = was.Perm() | tree.Directory
 	}
-	f.harmed().restate = true
+	f.noteDamage().rewriteInode = true
 	if was.Type() != tree.Symlink {
 		f.doubt("its file type is a guess")
 		l.fault(inodeInvalid, f.number, "its mode %#o does not fit what it holds", was)
@@ -234,19 +198,4 @@ func (l *loader) settleType(f *file, cutOff bool) {
 	if !cutOff && f.lostLeaves() == 0 {
 		l.fault(inodeInvalid, f.number, "it is a symlink, but its %s are no target", display.Count(f.size, "byte"))
 	}
-}
-
-// target gives "" for a symlink that has none.
-func (d *disk) target(f *file) string {
-	if f.size > maxTarget {
-		return ""
-	}
-	var text []byte
-	for _, b := range f.list(d.blocksFor(f.size)) {
-		text = append(text, d.read(b)...)
-	}
-	if text = text[:f.size]; bytes.IndexByte(text, 0) >= 0 {
-		return ""
-	}
-	return string(text)
 }
