@@ -11,7 +11,7 @@ import (
 )
 
 // survives holds any bytes at all to what a volume promises: every view keeps the rules of a tree,
-// and a mend that is not refused leaves a sound volume with the same files.
+// and a repair that is not refused leaves a sound volume with the same files.
 func survives(t *testing.T, image []byte) *Volume {
 	v := Open(region.Bytes(image))
 	if v == nil {

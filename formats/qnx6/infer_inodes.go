@@ -50,7 +50,7 @@ func (n *naming) inferInode(number InodeNumber, from Block) *file {
 
 // newDirectory is empty, and takes its times from the root so that a repair is repeatable.
 func (n *naming) newDirectory(number InodeNumber, perm tree.Mode) *file {
-	f := &file{number: number, damage: &damage{rewriteTree: true, relist: true}}
+	f := &file{number: number, damage: &damage{rewriteTree: true, rewriteEntries: true}}
 	if root := n.files[rootInode]; root != nil {
 		f.created, f.mtime, f.atime, f.ctime = root.mtime, root.mtime, root.mtime, root.mtime
 	}

@@ -86,7 +86,7 @@ type looseName struct {
 }
 
 // findLongNames matches entries with loose names by checksum. Where that leaves a choice, or the
-// volume has no checksums, it pairs them in the order of slots and blocks, which is a guess.
+// volume has no checksums, it pairs them in the order of slots and blocks, which may be wrong.
 func (n *naming) findLongNames() {
 	if len(n.unnamed) == 0 {
 		return

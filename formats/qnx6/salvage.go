@@ -144,8 +144,9 @@ func (c rootCandidate) systemHalf(g Geometry, all []rootCandidate) int64 {
 // inferBlocks takes the boot block's word, or else the region's size, if the bitmap allows it:
 // the bitmap calls no block free that does not exist, and is mostly ones past the last that does.
 func (d *disk) inferBlocks(area systemArea, tableStart int64) int64 {
-	if second := secondByBootBlock(d.region); second > d.Data && (second-d.Data)%d.BlockSize == 0 && (second-d.Data)/d.BlockSize <= tableStart*d.BlockSize*8 {
-		return min((second-d.Data)/d.BlockSize, int64(firstSpecial)-1)
+	claimed, mostBlocks := secondByBootBlock(d.region)-d.Data, tableStart*d.BlockSize*8
+	if claimed > 0 && claimed%d.BlockSize == 0 && claimed/d.BlockSize <= mostBlocks {
+		return min(claimed/d.BlockSize, int64(firstSpecial)-1)
 	}
 	var leaves, lastFree int64
 	for b := range Block(tableStart) {
