@@ -64,7 +64,8 @@ func (s *scanner) Fail(err error) bool {
 }
 
 func (s *scanner) Enter() bool {
-	if s.depth++; s.depth > s.maxDepth {
+	s.depth++
+	if s.depth > s.maxDepth {
 		s.Fail(fmt.Errorf("containers are nested more than %d deep; if that is expected, raise --max-depth", s.maxDepth))
 	}
 	return s.err == nil
@@ -72,31 +73,58 @@ func (s *scanner) Enter() bool {
 
 // Read tries each stage before Payload on the whole of r. The first format that opens takes it, and reads its inside in turn.
 func (s *scanner) Read(r region.Region, scope layer.Scope) []*layer.Node {
-	defer func(before position) { s.position = before }(s.position)
-	// A device needs no Enter, as it is no container, but one in the volume of another must end somewhere.
-	if s.err != nil || scope == layer.InVolume && s.scope == layer.InVolume && !s.Enter() {
+	if s.err != nil {
 		return nil
 	}
+	defer func(before position) { s.position = before }(s.position)
+	inOtherVolume := s.scope == layer.InVolume
 	s.outer, s.scope = append(slices.Clip(s.outer), s.opening), max(s.scope, scope)
-	s.bounded = s.scope == layer.InWindow || s.scope >= layer.InPartition
+	if scope != layer.InDump {
+		// A file or a volume may hold the dump of a whole chip.
+		s.bounded = scope == layer.InWindow || scope == layer.InPartition
+	}
+	if scope == layer.InVolume {
+		return s.readVolume(r, inOtherVolume)
+	}
+	n, format := s.outerLayer(r)
+	switch {
+	case s.err != nil:
+		return nil
+	case n == nil:
+		return s.payloads(r)
+	case format.Followed:
+		return append([]*layer.Node{n}, s.after(n, r)...)
+	}
+	return []*layer.Node{n}
+}
+
+// readVolume never fails the scan: a volume whose content cannot be read is still saved whole.
+func (s *scanner) readVolume(r region.Region, inOtherVolume bool) []*layer.Node {
+	s.tentative = true
+	held := len(s.held)
+	var n *layer.Node
+	// A device needs no Enter, as it is no container, but one in the volume of another must end somewhere.
+	if !inOtherVolume || s.Enter() {
+		n = s.volumeContent(r)
+	}
+	if s.err != nil || n == nil {
+		s.giveUp(held)
+		return nil
+	}
+	return []*layer.Node{n}
+}
+
+// outerLayer opens the first format of a stage before Payload that takes r, if there is one.
+func (s *scanner) outerLayer(r region.Region) (*layer.Node, layer.Format) {
 	for _, f := range s.formats {
 		if f.Stage == layer.Payload || s.err != nil {
 			break
 		}
-		if n := s.openOuter(f, r); n != nil && f.Followed && scope != layer.InVolume {
-			return append([]*layer.Node{n}, s.after(n, r)...)
-		} else if n != nil {
-			n.Secondary = n.Secondary || scope == layer.InVolume && f.Stage != layer.Integrity
-			return []*layer.Node{n}
+		if n := s.openOuter(f, r); n != nil {
+			return n, f
 		}
 	}
-	switch {
-	case s.err != nil:
-		return nil
-	case scope == layer.InVolume:
-		return s.volumeContent(r)
-	}
-	return s.payloads(r)
+	return nil, layer.Format{}
 }
 
 // openOuter tries a format of a stage before Payload.
@@ -110,13 +138,22 @@ func (s *scanner) openOuter(f layer.Format, r region.Region) *layer.Node {
 	}
 	defer func(before bool) { s.tentative = before }(s.tentative)
 	s.tentative = true
+	held := len(s.held)
 	n := s.open(f, f.Open, r)
 	if s.err != nil || n == nil || !layer.Readable(n) {
-		s.Resume()
+		s.giveUp(held)
 		return nil
 	}
 	n.Secondary = f.Stage == layer.Wrapper // the first release found what a table holds, by its search
 	return n
+}
+
+// giveUp takes back a failure, and closes all but the first few things held. An archive may have more files than a process can keep open.
+func (s *scanner) giveUp(keep int) {
+	for _, c := range s.held[keep:] {
+		_ = c.Close()
+	}
+	s.held, s.err = s.held[:keep], nil
 }
 
 // open runs one of a format's functions, which may be nil.
@@ -126,6 +163,9 @@ func (s *scanner) open(f layer.Format, function func(layer.Scanner, region.Regio
 	}
 	defer func(before position) { s.position = before }(s.position)
 	s.opening = f.Name
+	if f.Stage == layer.Wrapper {
+		s.bounded = false // the bounds of a stream say nothing of what it holds
+	}
 	n := function(s, r)
 	if n != nil && f.Stage == layer.Payload {
 		n.Secondary = !f.Primary
@@ -157,20 +197,27 @@ func (s *scanner) payloadAt(r region.Region) *layer.Node {
 }
 
 // volumeContent identifies what starts at the first byte of a volume.
-func (s *scanner) volumeContent(r region.Region) []*layer.Node {
+func (s *scanner) volumeContent(r region.Region) *layer.Node {
+	if n, format := s.outerLayer(r); n != nil {
+		n.Secondary = n.Secondary || format.Stage != layer.Integrity
+		return n
+	}
+	if s.err != nil {
+		return nil
+	}
 	if n := s.payloadAt(r); n != nil {
 		n.Secondary = n.Secondary || !layer.Is[layer.Filesystem](n)
-		return []*layer.Node{n}
+		return n
 	}
 	if format, known := foreign.Label(r); known {
-		return []*layer.Node{format.Node(r)}
+		return format.Node(r)
 	}
 	for _, f := range s.formats {
 		if f.Around != nil {
 			continue // its start is a guess
 		}
 		if n := s.open(f, f.Salvage, r); n != nil {
-			return []*layer.Node{n}
+			return n
 		}
 	}
 	return nil

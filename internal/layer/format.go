@@ -135,7 +135,8 @@ type Scanner interface {
 	Search(r region.Region) []Placed
 	// Scope is the furthest in of the scopes around the region being read.
 	Scope() Scope
-	// Bounded reports whether the region being read is known to be one partition.
+	// Bounded reports whether the region being read is known to be one partition. That licenses
+	// an erase, so it does not pass through a Wrapper.
 	Bounded() bool
 	// Within reports whether the region being read lies in a node of that format.
 	Within(Name) bool

@@ -42,7 +42,7 @@ func lossesOf(root *layer.Node, chip *Chip, failures []Failure) []*Loss {
 		k := key{failures[i].Page / int64(chip.PagesPerBlock), claim.holder}
 		guarded, asked := checksummed[claim.holder]
 		if !asked {
-			guarded = hasChecksums(claim.holder)
+			guarded = hasChecksums(claim.holder, root)
 			checksummed[claim.holder] = guarded
 		}
 		// What a repair leaves must be grouped the same way after it, however many others it has fixed.
@@ -65,9 +65,10 @@ func lossesOf(root *layer.Node, chip *Chip, failures []Failure) []*Loss {
 }
 
 // hasChecksums reports whether checksums vouch for every byte that n uses, or will once it is repaired.
-func hasChecksums(n *layer.Node) bool {
+// Those of a layer around the chip do not count, as they were taken of the wrong bytes.
+func hasChecksums(n, chip *layer.Node) bool {
 	holder, content := layer.Enclosing[layer.Guarded](n)
-	return holder != nil && content.ChecksumsCoverAll()
+	return holder != nil && holder.Within(chip) && content.ChecksumsCoverAll()
 }
 
 // claimsOf follows each failure inwards. Every layer passes doubts up and origins down, so a

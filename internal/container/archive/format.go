@@ -6,6 +6,7 @@ import (
 
 	"flashck/internal/container"
 	"flashck/internal/container/foreign"
+	"flashck/internal/container/unpack"
 	"flashck/internal/display"
 	"flashck/internal/layer"
 	"flashck/internal/region"
@@ -50,6 +51,7 @@ func open(s layer.Scanner, r region.Region) *layer.Node {
 	}
 	a := &content{kind: files.Kind, files: len(files.Members)}
 	n := &layer.Node{Content: a, Region: region.Slice(r, 0, files.End)}
+	head := make([]byte, container.GlanceSize)
 	for _, m := range files.Members {
 		if m.End > r.Size() {
 			a.cut = m.Name
@@ -58,7 +60,7 @@ func open(s layer.Scanner, r region.Region) *layer.Node {
 			continue
 		}
 		data := region.Slice(r, m.Start, m.Len())
-		if file := a.listed(s, data, m); file != nil {
+		if file := a.listed(s, data, m, head); file != nil {
 			n.Add(file)
 		} else {
 			a.unlisted += data.Size()
@@ -73,18 +75,34 @@ func open(s layer.Scanner, r region.Region) *layer.Node {
 	return n
 }
 
-// listed reads one file, and gives nil if it is not worth a node.
-func (a *content) listed(s layer.Scanner, r region.Region, m Member) *layer.Node {
+// listed reads one file, and gives nil if it is not worth a node. It may overwrite head.
+func (a *content) listed(s layer.Scanner, r region.Region, m Member, head []byte) *layer.Node {
 	if a.files <= mostListed {
 		return a.read(s, r, m)
 	}
-	if m.Packed || r.Size() < smallestSearched && !foreign.HasKnownMagic(s, r) {
+	if m.Packed || r.Size() < smallestSearched && !looksLikeImage(s.Formats(), r, head) {
 		return nil
 	}
 	if file := a.read(s, r, m); layer.Readable(file) || container.HoldsSealed(file) {
 		return file
 	}
 	return nil
+}
+
+// looksLikeImage takes one read for most files. It also holds for what must be named because it cannot be searched.
+func looksLikeImage(formats []layer.Format, r region.Region, head []byte) bool {
+	head = head[:region.Read(r, head[:min(int64(len(head)), r.Size())], 0)]
+	if unpack.Detect(head) != "" {
+		return unpack.HoldsImage(formats, r)
+	}
+	start := region.Bytes(head)
+	if _, size := foreign.Packed(start); size > 0 {
+		return true
+	}
+	if int64(len(head)) == r.Size() {
+		r = start
+	}
+	return container.LooksLikeImage(formats, head) || container.HasFooter(formats, r)
 }
 
 func (a *content) read(s layer.Scanner, r region.Region, m Member) *layer.Node {

@@ -94,13 +94,17 @@ func split(s layer.Scanner, r region.Region, table *Content, prefix string) *lay
 func fill(s layer.Scanner, parts []layer.Placed, size int64) {
 	const mostOverlap = 4
 	var taken region.Spans
-	budget := mostOverlap * size
+	budget := size
+	if s.Scope() < layer.InArchive { // in nested tables, the work would multiply
+		budget *= mostOverlap
+	}
 	for _, p := range slices.SortedStableFunc(slices.Values(parts), func(a, b layer.Placed) int { return cmp.Compare(a.Span.Len(), b.Span.Len()) }) {
 		if taken.Overlaps(p.Span) || p.Region.Size() > budget {
 			continue
 		}
 		budget -= p.Region.Size()
-		if p.Add(s.Read(p.Region, layer.InPartition)...); layer.Readable(p.Node) {
+		p.Add(s.Read(p.Region, layer.InPartition)...)
+		if layer.Readable(p.Node) {
 			taken = taken.Add(p.Span)
 		}
 	}

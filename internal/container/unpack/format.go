@@ -33,6 +33,9 @@ func open(s layer.Scanner, r region.Region) *layer.Node {
 	if codec == "" {
 		return nil
 	}
+	if s.Scope() >= layer.InPartition && !HoldsImage(s.Formats(), r) {
+		return nil // most likely a kernel, which takes long to unpack and search
+	}
 	out := container.Temporary(s)
 	if out == nil {
 		return nil
@@ -51,7 +54,8 @@ func open(s layer.Scanner, r region.Region) *layer.Node {
 	n := &layer.Node{Content: &Compressed{Outcome: outcome, Codec: codec, Size: out.Size()}, Region: r}
 	view := n.Detach(container.Decoded{Patchwork: image}, string(codec)+" cannot be edited in place", "the uncompressed dump")
 	mayBeKernel := outcome.Ending == Trailed || outcome.Ending == Corrupt && out.Size() == 0
-	if n.Add(s.Read(view, layer.InDump)...); mayBeKernel && !layer.Readable(n) {
+	n.Add(s.Read(view, layer.InDump)...)
+	if mayBeKernel && !layer.Readable(n) {
 		s.Resume()
 		return nil // it is only the first thing in the dump
 	}
