@@ -7,14 +7,21 @@ import (
 	"flashck/scan"
 )
 
-// ownBytes gives the bytes of base that a repair of n may change. What lies in a volume is written
-// through the device, which picks the eraseblocks.
-func ownBytes(n *scan.Node, base region.Region) region.Spans {
-	for outer := n; outer.Parent != nil; outer = outer.Parent {
-		if _, isVolume := outer.Content.(scan.Blob); isVolume {
-			n = outer.Parent
+// reachOf is the node in whose bytes the edits of n land. What lies in a volume is written through
+// the device, which picks the eraseblocks, unless a layer between them holds the edits back.
+func reachOf(n *scan.Node) *scan.Node {
+	reach := n
+	for outer := n; outer.Parent != nil && outer.Detached == nil; outer = outer.Parent {
+		if layer.Is[layer.Volume](outer.Layer()) {
+			reach = outer.Parent
 		}
 	}
+	return reach
+}
+
+// ownBytes gives the bytes of base that a repair of n may change.
+func ownBytes(n *scan.Node, base region.Region) region.Spans {
+	n = reachOf(n)
 	own := region.Spans{region.Whole(n.Region)}
 	if owner, ok := n.Layer().Content.(layer.Owner); ok {
 		own = owner.Owned()

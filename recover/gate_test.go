@@ -46,6 +46,10 @@ func writeInVolume(name string) func(*scan.Node) error {
 	}
 }
 
+func besideVolume(sabotage func(device *scan.Node) error) func(*scan.Node) error {
+	return func(filesystem *scan.Node) error { return sabotage(filesystem.Parent.Parent) }
+}
+
 func writeInDump(off int64) func(*scan.Node) error {
 	return func(n *scan.Node) error { return region.Write(dumpOf(n).Region, []byte("sabotage"), off) }
 }
@@ -65,6 +69,7 @@ func follow(t *testing.T, lines string) func(*scan.Node) error {
 
 func TestTheGateRefusesSabotage(t *testing.T) {
 	const loader = "insert at=0 len=128K\nnoise at=0 len=20K\n"
+	const inFiles = "base nor\nubifs-node inode path=/etc/config/network\nflip at=here+72\n"
 	inode := func(path, edit string) string {
 		return "ubifs-node inode path=" + path + "\nwrite " + edit + "\nubifs-seal\n"
 	}
@@ -76,6 +81,7 @@ func TestTheGateRefusesSabotage(t *testing.T) {
 	}{
 		{"a static volume", flipped, "ubi", writeInVolume("kernel"), `alter volume "kernel"`},
 		{"a dynamic volume", flipped, "ubi", writeInVolume("env"), `alter volume "env"`},
+		{"a volume, by the filesystem beside it", inFiles, "ubifs", besideVolume(writeInVolume("env")), `alter volume "env"`},
 		{"a boot loader", flipped + loader, "ubi", writeInDump(4096), "8 B at offset 0x1000"},
 		{"the padding after it", flipped + loader, "ubi", writeInDump(100 << 10), "may belong to something else"},
 		{"a boot loader under ECC", flipped + loader + "nand linux-bch8\n", "ubi", writeInDump(4224), "may belong to something else"},

@@ -6,13 +6,14 @@ import (
 	"slices"
 
 	"flashck/internal/display"
+	"flashck/internal/layer"
 	"flashck/internal/region"
 	"flashck/internal/tree"
 	"flashck/scan"
 )
 
-// An inventory sums up all that is whole within the nodes to be repaired. The rest of the dump
-// needs none, as no edit may reach it.
+// An inventory sums up all that is whole within the reach of a repair. The rest of the dump
+// needs none, as editWithinBounds keeps every edit from it.
 type inventory struct {
 	filesystems []fileList
 	volumes     []rawBytes
@@ -33,20 +34,28 @@ var (
 
 func takeInventory(sink *scan.Node, targets []*scan.Node) *inventory {
 	inv := &inventory{}
+	var reaches []*scan.Node
+	for _, n := range targets {
+		reaches = append(reaches, reachOf(n))
+	}
+	holdsTarget := func(n *scan.Node) bool {
+		return slices.ContainsFunc(targets, func(target *scan.Node) bool { return target.Within(n) })
+	}
 	for n := range sink.All() {
-		if !slices.ContainsFunc(targets, n.Within) {
+		if !slices.ContainsFunc(reaches, n.Within) {
 			continue
 		}
 		switch content := n.Content.(type) {
 		case scan.Filesystem:
 			inv.filesystems = append(inv.filesystems, listFiles(n, content))
 		case scan.Blob:
-			if !slices.ContainsFunc(targets, func(inner *scan.Node) bool { return inner.Within(n) }) {
+			if !holdsTarget(n) {
 				data, flaws := content.Data()
 				inv.volumes = append(inv.volumes, sumWhole(n, data, flaws))
 			}
 		default:
-			if isForeign(n) && !inVolume(n) {
+			// The sum of a volume covers all that lies in it.
+			if volume := volumeOf(n); isForeign(n) && (volume == nil || holdsTarget(volume)) {
 				inv.bystanders = append(inv.bystanders, sumWhole(n, n.Region, nil))
 			}
 		}
@@ -54,14 +63,15 @@ func takeInventory(sink *scan.Node, targets []*scan.Node) *inventory {
 	return inv
 }
 
-func inVolume(n *scan.Node) bool {
-	for ; n != nil; n = n.Parent {
-		if _, isVolume := n.Content.(scan.Blob); isVolume {
-			return true
-		}
+// volumeOf is the innermost volume that holds n, or nil.
+func volumeOf(n *scan.Node) *scan.Node {
+	for n != nil && !layer.Is[layer.Volume](n.Layer()) {
+		n = n.Parent
 	}
-	return false
+	return n
 }
+
+func inVolume(n *scan.Node) bool { return volumeOf(n) != nil }
 
 // compare holds the result to the inventory. inResult gives a node's like in the result, or nil.
 func (inv *inventory) compare(inResult func(*scan.Node) *scan.Node, repaired func(*scan.Node) bool) error {

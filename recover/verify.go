@@ -1,9 +1,11 @@
 package recover
 
 import (
+	"fmt"
 	"slices"
 
 	"flashck/check"
+	"flashck/internal/container"
 	"flashck/scan"
 )
 
@@ -18,14 +20,22 @@ type nodeKey struct {
 func keysBelow(top *scan.Node) map[*scan.Node]nodeKey {
 	keys, seen := map[*scan.Node]nodeKey{}, map[nodeKey]int{}
 	for n := range top.All() {
-		kind := nodeKey{format: n.Content.Format(), label: n.Name}
-		if n.Name == "" && n != top {
+		kind := nodeKey{format: n.Content.Format(), label: ownLabel(n)}
+		if kind.label == "" && n != top {
 			kind.label = keys[n.Parent].label
 		}
 		keys[n] = nodeKey{kind.format, kind.label, seen[kind]}
 		seen[kind]++
 	}
 	return keys
+}
+
+// ownLabel goes by the number of a partition. A disk inside something else has no names for them until it is saved alone.
+func ownLabel(n *scan.Node) string {
+	if partition, ok := n.Layer().Content.(*container.Partition); ok {
+		return fmt.Sprint("partition ", partition.Number)
+	}
+	return n.Name
 }
 
 // verify refuses a result that has a new error, or that lacks or alters anything that was whole.
@@ -46,18 +56,30 @@ func (p *Plan) verify(sink *scan.Node, before *inventory) error {
 }
 
 // newError finds an error of the result that the same node of the dump did not have as often.
+// One that names only files which had that problem before is an old one, grouped in another way.
 func newError(before []*check.Finding, was map[*scan.Node]nodeKey, after []*check.Finding, is map[*scan.Node]nodeKey) *check.Finding {
 	type kind struct {
 		problem *check.Problem
 		node    nodeKey
 	}
-	known := map[kind]int{}
+	type file struct {
+		kind
+		holder nodeKey
+		path   string
+	}
+	known, affected := map[kind]int{}, map[file]bool{}
 	for _, f := range before {
-		known[kind{f.Problem, was[f.Node]}]++
+		k := kind{f.Problem, was[f.Node]}
+		known[k]++
+		for _, path := range f.Files {
+			affected[file{k, was[f.Holder], path}] = true
+		}
 	}
 	for _, f := range after {
 		k := kind{f.Problem, is[f.Node]}
-		if f.Problem.Severity == check.Error && known[k] == 0 {
+		isNew := func(path string) bool { return !affected[file{k, is[f.Holder], path}] }
+		regrouped := len(f.Files) > 0 && !slices.ContainsFunc(f.Files, isNew)
+		if f.Problem.Severity == check.Error && known[k] <= 0 && !regrouped {
 			return f
 		}
 		known[k]--
