@@ -19,8 +19,9 @@ type ConvertOptions struct {
 	Volume string
 	// SkipBad leaves out the bad and reserved NAND blocks, which otherwise keep their place as 0xFF.
 	SkipBad bool
-	// For makes just what that tool should be given. The dump is then checked, and may be refused with an UnfitError.
-	For Tool
+	// For makes just what that tool should be given. The dump is then checked, and may be refused with ErrUnfit.
+	// It is "ubiformat" or "nandwrite".
+	For layer.Tool
 }
 
 // Conversion is a dump's data as other tools take it: unpacked, corrected, and without spare
@@ -29,7 +30,7 @@ type Conversion struct {
 	// Skipped is the number of bytes that SkipBad left out.
 	Skipped int64
 	// Flashing is set if the conversion is for a tool.
-	Flashing *Flashing
+	Flashing *layer.Flashing
 
 	errors []*check.Finding // that no repair would fix
 	layers []*scan.Node     // that the data comes through, outermost first

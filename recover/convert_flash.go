@@ -6,84 +6,65 @@ import (
 	"slices"
 
 	"flashck/check"
-	"flashck/formats/ubi"
 	"flashck/internal/display"
+	"flashck/internal/layer"
 	"flashck/internal/region"
 	"flashck/scan"
 )
 
-// Tool is a program that writes an image to flash.
-type Tool string
+// ErrUnfit refuses a Conversion that would put damage on a chip. The error that wraps it gives the first reason.
+var ErrUnfit = errors.New("nothing was written")
 
-// The tools that a Conversion can be made for.
-const (
-	UBIFormat Tool = "ubiformat"
-	NANDWrite Tool = "nandwrite"
-)
-
-// UnfitError refuses a Conversion that would put damage on a chip.
-type UnfitError struct {
-	// Finding is the first reason.
-	Finding *check.Finding
-	// Repairable says that a repair would remove it. Otherwise the dump is misread.
-	Repairable bool
-}
-
-func (e *UnfitError) Error() string {
-	reason := "the dump does not show what the flash holds"
-	if e.Repairable {
-		reason = "the dump has errors that a repair would fix"
-	}
-	return fmt.Sprintf("nothing was written, as %s. The first is %s: %s", reason, e.Finding.Problem.Code, e.Finding.Message)
+func unfit(why string, first *check.Finding) error {
+	return fmt.Errorf("%w, as %s. The first is %s: %s", ErrUnfit, why, first.Problem.Code, first.Message)
 }
 
 // suit makes the conversion of top into what a tool should be given.
-func (c *Conversion) suit(tool Tool, root, top *scan.Node) (err error) {
+func (c *Conversion) suit(tool layer.Tool, root, top *scan.Node) error {
+	if !tool.NeedsConversion() {
+		return fmt.Errorf("no conversion is made for %q", tool)
+	}
 	// The reading is judged first: a misread dump may seem to hold any number of devices.
 	findings := check.Dump(root, check.Options{}).Findings
 	for _, f := range findings {
 		if f.Problem.Reading == check.Misread && concerns(f, top) {
-			return &UnfitError{Finding: f}
+			return unfit("the dump does not show what the flash holds", f)
 		}
 	}
-	switch tool {
-	case UBIFormat:
-		if top, err = onlyDevice(top); err != nil {
-			return err
-		}
-		c.data, c.Flashing = deviceOf(top).Image(), ubiFlashing(top)
-	case NANDWrite:
-		if enclosing[scan.UBIVolume](top) != nil {
-			return errors.New("nandwrite cannot write a UBI volume; convert it without --for, and give it to ubiupdatevol")
-		}
-		c.skipBad()
-		c.Flashing = nandFlashing(top)
-		c.Flashing.Cautions = nandwriteCautions(top)
-	default:
-		return fmt.Errorf("no conversion is made for %q", tool)
+	var err error
+	if tool == layer.NANDWrite {
+		err = c.takeGoodBlocks(top)
+	} else {
+		top, err = c.takeDevice(tool, top)
+	}
+	if err != nil {
+		return err
 	}
 	return c.judge(findings, top)
 }
-
-const (
-	// curedByFlashing is a fault of the pages alone. Both tools leave empty pages erased.
-	curedByFlashing check.Code = "nand.page.programmed"
-	uncorrectable   check.Code = "nand.ecc.uncorrectable"
-)
 
 // judge refuses errors that a repair would fix, and keeps the others for Troubles.
 func (c *Conversion) judge(findings []*check.Finding, top *scan.Node) error {
 	for _, f := range findings {
 		switch {
-		case f.Problem.Severity != check.Error, f.Problem.Code == curedByFlashing, !concerns(f, top):
-		case f.Problem.Code == uncorrectable && f.Holder == nil && isDevice(top): // it lies outside every device
+		case f.Problem.Severity != check.Error, !concerns(f, top), staysOnChip(f, top):
 		case f.Grade != check.NoFix:
-			return &UnfitError{Finding: f, Repairable: true}
+			return unfit("the dump has errors that a repair would fix", f)
 		default:
 			c.errors = append(c.errors, f)
 		}
 	}
 	return nil
+}
+
+// staysOnChip reports whether a finding is about pages of the old chip, and not about the data of top.
+func staysOnChip(f *check.Finding, top *scan.Node) bool {
+	if !layer.Is[layer.RawFlash](f.Node.Layer()) || f.Problem.Reading != check.Faithful {
+		return false
+	}
+	onlyParity := f.Problem.Grade == check.Lossless // the driver computes that anew
+	besideDevice := isDevice(top) && f.Holder == nil
+	return onlyParity || besideDevice
 }
 
 // concerns reports whether a finding is about n, what n holds, or a layer that n is read through.
@@ -95,99 +76,76 @@ func concerns(f *check.Finding, n *scan.Node) bool {
 	return subject.Within(n) || n.Within(subject)
 }
 
-// enclosing gives the innermost node with content of type T that is n or holds it, or nil.
-func enclosing[T scan.Content](n *scan.Node) *scan.Node {
-	for ; n != nil; n = n.Parent {
-		if _, ok := n.Content.(T); ok {
-			return n
-		}
-	}
-	return nil
-}
-
-// below lists the outermost nodes with content of type T that are n or lie in it.
-func below[T scan.Content](n *scan.Node) (found []*scan.Node) {
-	if _, ok := n.Content.(T); ok {
-		return []*scan.Node{n}
-	}
-	for _, child := range n.Children {
-		found = append(found, below[T](child)...)
-	}
-	return found
-}
-
-func deviceOf(n *scan.Node) *ubi.Device {
-	content, _ := n.Content.(scan.UBI)
-	return content.Device
-}
-
-func onlyDevice(top *scan.Node) (*scan.Node, error) {
-	devices := below[scan.UBI](top)
-	var names []string
-	for _, n := range devices {
-		names = append(names, quotedName(n))
-	}
-	switch holder := enclosing[scan.UBI](top); {
-	case len(devices) == 1:
+// takeDevice picks the image of the one device in top, and gives its node.
+func (c *Conversion) takeDevice(tool layer.Tool, top *scan.Node) (*scan.Node, error) {
+	devices := outermost[layer.Device](top)
+	if len(devices) == 1 {
+		c.Flashing = layer.FlashingOf(devices[0].Layer())
+		c.data = c.Flashing.Image
 		return devices[0], nil
-	case len(devices) > 1:
-		return nil, fmt.Errorf("ubiformat takes one UBI device, and the dump has %d; pick one of %s with --volume", len(devices), display.List(names))
-	case holder != nil:
-		return nil, fmt.Errorf("%s is a volume, and ubiformat replaces a whole UBI device; give --volume %s", quotedName(top), quotedName(holder))
 	}
-	return nil, errors.New("ubiformat takes a UBI device, and none was found; `flashck info` lists what the dump holds")
+	if len(devices) > 1 {
+		var names []string
+		for _, n := range devices {
+			names = append(names, quotedName(n))
+		}
+		return nil, fmt.Errorf("%s takes one %s, and the dump has %d; pick one of %s with --volume", tool, tool.Writes(), len(devices), display.List(names))
+	}
+	if holder := partOf(top); isDevice(holder) {
+		return nil, fmt.Errorf("%s is a volume, and %s replaces a whole %s; give --volume %s", quotedName(top), tool, tool.Writes(), quotedName(holder))
+	}
+	return nil, fmt.Errorf("%s takes a %s, and none was found; `flashck info` lists what the dump holds", tool, tool.Writes())
 }
 
 func quotedName(n *scan.Node) string { return `"` + display.Name(regionName(n)) + `"` }
 
+// takeGoodBlocks picks the data of top for nandwrite, which skips the bad blocks of the chip that it writes.
+func (c *Conversion) takeGoodBlocks(top *scan.Node) error {
+	if holder := partOf(top); holder != top && isDevice(holder) {
+		own := layer.FlashingOf(top.Layer()).Tool
+		return fmt.Errorf("%s cannot write a %s; convert it without --for, and give it to %s", layer.NANDWrite, own.Writes(), own)
+	}
+	c.skipBad()
+	c.Flashing = layer.ByNANDWrite(top.Layer())
+	c.Flashing.Cautions = nandwriteCautions(top)
+	return nil
+}
+
 // nandwriteCautions says what is lost by writing the data of top alone, and skipping bad blocks.
 func nandwriteCautions(top *scan.Node) (cautions []string) {
-	chips := below[scan.NAND](top)
-	if around := enclosing[scan.NAND](top); around != nil {
-		chips = []*scan.Node{around}
-	}
+	part := top.Layer()
+	chips := chipsOf(top)
 	if len(chips) == 0 {
 		cautions = append(cautions, "The dump has no spare bytes, so its bad blocks are not known. If it has blank blocks in their place, nandwrite puts all that follows too late.")
-	} else {
-		cautions = append(cautions, "The spare bytes are left out, and the driver computes the ECC. Anything else that was kept in them, such as YAFFS tags, is not written.")
 	}
-	for _, n := range chips {
-		if areas := areasIn(n, top); len(areas) > 0 {
-			cautions = append(cautions, fmt.Sprintf("Eraseblocks %s have another ECC than the rest, as a boot loader may need. The driver may not write that, so leave them alone.", display.List(areas)))
-		}
+	for _, chip := range chips {
+		cautions = append(cautions, chip.Flashing(part).Omissions...)
 	}
-	if _, inner := top.Content.(*scan.Partition); !inner && holdsSeveralParts(top) {
+	if part.WrittenAs() != layer.Partition && holdsSeveralParts(part) {
 		cautions = append(cautions, "This is more than one partition. They start in the right places only on the chip that the dump came from; for any other, convert each with --mtdparts and --volume.")
 	}
-	if len(below[scan.UBI](top)) > 0 {
-		cautions = append(cautions, "For UBI, use --for ubiformat instead: nandwrite copies a fastmap that may be false, and programs sub-pages that UBI has yet to use.")
+	for _, device := range outermost[layer.Device](top) {
+		cautions = append(cautions, layer.FlashingOf(device.Layer()).Instead)
 	}
-	return cautions
+	return uniqueInOrder(cautions)
 }
 
-// areasIn lists the eraseblocks of a chip that have a layout of their own and lie in top.
-func areasIn(raw, top *scan.Node) (areas []string) {
-	content, _ := raw.Content.(scan.NAND)
-	first, placed := top.Region.Origin(0)
-	last, _ := top.Region.Origin(top.Region.Size() - 1)
-	for _, a := range content.Chip.Areas() {
-		start, _ := content.Chip.Origin(a.First * content.Chip.BlockSize())
-		end, _ := content.Chip.Origin(a.Last * content.Chip.BlockSize())
-		if !placed || raw.Within(top) || start <= last && end >= first {
-			areas = append(areas, a.Range.String())
-		}
+// chipsOf gives the raw flash that top lies on, or else any that it holds.
+func chipsOf(top *scan.Node) (chips []*layer.Node) {
+	if around, _ := layer.Enclosing[layer.RawFlash](top.Layer()); around != nil {
+		return []*layer.Node{around}
 	}
-	return areas
+	for chip := range layer.Each[layer.RawFlash](top.Layer()) {
+		chips = append(chips, chip)
+	}
+	return chips
 }
 
-func holdsSeveralParts(top *scan.Node) bool {
-	if wrappers, _ := top.Unwrap(); len(wrappers) > 0 {
-		top = wrappers[len(wrappers)-1]
+func holdsSeveralParts(top *layer.Node) bool {
+	if wrappers := top.Wrappers(); len(wrappers) > 0 {
+		top = wrappers[len(wrappers)-1].Node
 	}
-	return len(top.Children) > 1 || slices.ContainsFunc(top.Children, func(n *scan.Node) bool {
-		_, isTable := n.Content.(*scan.PartitionTable)
-		return isTable
-	})
+	return len(top.Children) > 1 || slices.ContainsFunc(top.Children, func(n *layer.Node) bool { return n.WrittenAs() == layer.Disk })
 }
 
 func (c *Conversion) skipBad() {

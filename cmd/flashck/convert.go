@@ -6,6 +6,7 @@ import (
 	"os"
 
 	"flashck/internal/display"
+	"flashck/internal/layer"
 	"flashck/internal/output/report"
 	"flashck/recover"
 	"flashck/scan"
@@ -28,8 +29,8 @@ func (c *convertCommand) run(s *session) error {
 	if c.Output == "-" && isTerminal(os.Stdout) {
 		return usagef("-o - would print binary data on the terminal; pipe it into something, or name a file")
 	}
-	tool := recover.Tool(c.For)
-	if tool != "" && tool != recover.UBIFormat && tool != recover.NANDWrite {
+	tool := layer.Tool(c.For)
+	if tool != "" && !tool.NeedsConversion() {
 		return usagef("--for takes ubiformat or nandwrite")
 	}
 	in, err := c.open(s, c.Image)
@@ -43,7 +44,7 @@ func (c *convertCommand) run(s *session) error {
 	}
 	defer found.Close()
 	data, err := recover.Convert(found.Root, recover.ConvertOptions{Volume: c.Volume, SkipBad: c.SkipBad, For: tool})
-	if unfit := (*recover.UnfitError)(nil); errors.As(err, &unfit) {
+	if errors.Is(err, recover.ErrUnfit) {
 		s.status |= report.Errors
 		s.complain(in.named(err))
 		s.complain(fmt.Errorf("to see what to do first, run `%s`", s.commandsFor(in, false).Check))

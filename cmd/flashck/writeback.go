@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"flashck/internal/layer"
 	"flashck/internal/output/report"
 	"flashck/recover"
 	"flashck/scan"
@@ -37,7 +38,7 @@ func (c *checkCommand) writeBack(in *input, plan *recover.Plan) (parts []report.
 }
 
 // writeBackOf takes the arguments of the conversion that makes the file, if it needs one.
-func writeBackOf(f *recover.Flashing, convert []string, file string) report.WriteBack {
+func writeBackOf(f *layer.Flashing, convert []string, file string) report.WriteBack {
 	w := report.WriteBack{Part: f.What, Advice: append([]string{f.Target}, f.Cautions...)}
 	if convert != nil {
 		w.Convert = commandLine(convert...)

@@ -6,10 +6,10 @@ import (
 	"flashck/internal/region"
 )
 
-// Image is the device as ubinize would make it, which is what ubiformat takes: the volume tables
+// image is the device as ubinize would make it, which is what ubiformat takes: the volume tables
 // and the current copy of each LEB, under new headers. It has no free, stale or bad block, and no
 // fastmap, which would be false once the blocks have moved. Nothing in the volumes is repaired.
-func (d *Device) Image() region.Region {
+func (d *Device) image() region.Region {
 	image := &exported{device: d}
 	for _, v := range slices.Concat([]*Volume{d.layout}, d.Volumes) {
 		for _, leb := range v.MappedLEBs() {

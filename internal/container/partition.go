@@ -21,6 +21,9 @@ type Partition struct {
 // Format is "partition".
 func (*Partition) Format() layer.Name { return "partition" }
 
+// WrittenAs makes it a layer.Piece.
+func (*Partition) WrittenAs() layer.PieceKind { return layer.Partition }
+
 // Describe gives the size and the type.
 func (p *Partition) Describe() layer.Description {
 	facts := []layer.Fact{layer.FactOf("number", layer.Number(p.Number)), layer.FactOf("size", layer.Bytes(p.Size))}

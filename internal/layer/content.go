@@ -78,6 +78,8 @@ type Volume interface {
 type RawFlash interface {
 	// Corrects reports whether its ECC is known.
 	Corrects() bool
+	// DataIn is the data that the whole pages among so many raw bytes hold.
+	DataIn(raw int64) int64
 }
 
 // Guarded is content with checksums of its own.
