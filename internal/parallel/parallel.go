@@ -13,19 +13,18 @@ func Each(n int, work func(i int)) {
 }
 
 // Workers is Each for work that needs buffers: every worker calls start once for its own function.
-// A panic in a worker is raised again in the caller, where the program's one guard catches it.
+// A panic in a worker is raised again in the caller, as a *Panic, where the program's one guard catches it.
 func Workers(n int, start func() func(i int)) {
 	var (
 		next    atomic.Int64
-		failure atomic.Pointer[func()]
+		failure atomic.Pointer[Panic]
 		group   sync.WaitGroup
 	)
 	for range min(n, runtime.GOMAXPROCS(0)) {
 		group.Go(func() {
 			defer func() {
 				if cause := recover(); cause != nil {
-					raise := func() { panic(cause) }
-					failure.Store(&raise)
+					failure.CompareAndSwap(nil, Caught(cause))
 				}
 			}()
 			work := start()
@@ -35,7 +34,7 @@ func Workers(n int, start func() func(i int)) {
 		})
 	}
 	group.Wait()
-	if raise := failure.Load(); raise != nil {
-		(*raise)()
+	if first := failure.Load(); first != nil {
+		panic(first)
 	}
 }

@@ -3,6 +3,7 @@ package parallel
 import (
 	"runtime"
 	"slices"
+	"strings"
 	"sync/atomic"
 	"testing"
 )
@@ -21,15 +22,17 @@ func TestEachIndexIsWorkedOnce(t *testing.T) {
 	}
 }
 
-func TestAPanicReachesTheCaller(t *testing.T) {
+func TestAPanicReachesTheCallerWithItsStack(t *testing.T) {
 	defer func() {
-		if cause := recover(); cause != "at 7" {
+		if cause, ok := recover().(*Panic); !ok || cause.Cause != "at 7" || !strings.Contains(cause.Error(), "parallel.failAtSeven(") {
 			t.Errorf("recovered %v", cause)
 		}
 	}()
-	Each(100, func(i int) {
-		if i == 7 {
-			panic("at 7")
-		}
-	})
+	Each(100, failAtSeven)
+}
+
+func failAtSeven(i int) {
+	if i == 7 {
+		panic("at 7")
+	}
 }
