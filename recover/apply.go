@@ -9,6 +9,7 @@ import (
 	"os"
 
 	"flashck/check"
+	"flashck/internal/host/durable"
 	"flashck/internal/host/hostfs"
 	"flashck/internal/host/journal"
 	released "flashck/internal/journal"
@@ -35,7 +36,7 @@ func (p *Plan) Apply(ctx context.Context, path string) (string, error) {
 		}
 		defer lock.Close()
 	}
-	return journal.Apply(ctx, journal.Host{}, lock, p.result)
+	return journal.Apply(ctx, durable.Host{}, lock, p.result)
 }
 
 // Save writes the repaired image to a new file.
@@ -55,7 +56,7 @@ type Undone = released.Undone
 
 // Undo takes back the last repair of the dump at path, finished or not.
 func Undo(ctx context.Context, path string) (Undone, error) {
-	undone, err := journal.Undo(ctx, journal.Host{}, path)
+	undone, err := journal.Undo(ctx, durable.Host{}, path)
 	return Undone(undone), err
 }
 
@@ -68,25 +69,14 @@ func saveRegion(ctx context.Context, r region.Region, path string) error {
 	if info, err := os.Lstat(path); err == nil && (!info.Mode().IsRegular() || info.Size() > 0) {
 		return fmt.Errorf("%s exists, and flashck overwrites nothing; choose another name", path)
 	}
-	draft := fmt.Sprintf("%s.%d.partial", path, os.Getpid())
-	f, err := os.OpenFile(draft, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666)
-	if err != nil {
-		return fmt.Errorf("cannot create %s: %w", path, errors.Unwrap(err))
+	err := durable.WriteFile(path, func(w io.Writer) error { return copyRegion(ctx, w, r) })
+	switch {
+	case err == nil, errors.Is(err, durable.ErrCreate):
+		return err
+	case hostfs.IsFull(err):
+		return fmt.Errorf("cannot write %s, and the dump is unchanged; choose a place with more room: %w", path, ErrDiskFull)
 	}
-	if err = copyRegion(ctx, f, r); err == nil {
-		err = f.Sync()
-	}
-	if err = errors.Join(err, f.Close()); err == nil {
-		err = journal.Host{}.Rename(draft, path)
-	}
-	if err != nil {
-		_ = os.Remove(draft)
-		if hostfs.IsFull(err) {
-			return fmt.Errorf("cannot write %s, and the dump is unchanged; choose a place with more room: %w", path, ErrDiskFull)
-		}
-		return fmt.Errorf("%s was not written, and the dump is unchanged: %w", path, hostfs.Cause(err))
-	}
-	return nil
+	return fmt.Errorf("%s was not written, and the dump is unchanged: %w", path, hostfs.Cause(err))
 }
 
 func copyRegion(ctx context.Context, w io.Writer, r region.Region) error {

@@ -10,6 +10,8 @@ import (
 	"slices"
 	"strings"
 
+	"flashck/internal/host/durable"
+	"flashck/internal/host/hostfs"
 	"flashck/internal/output/report"
 )
 
@@ -78,10 +80,26 @@ func (f reportFile) save(s *session, document *report.Document) error {
 	}
 	if err == nil {
 		s.writing.Store(true)
-		err = os.WriteFile(f.path, content.Bytes(), 0o666)
+		err = saveReport(f.path, content.Bytes())
 	}
 	if err != nil {
 		return fmt.Errorf("cannot write the %s report: %w", f.flag, err)
 	}
 	return nil
+}
+
+// saveReport writes in place only what a rename cannot replace: a pipe, a device, the target of a
+// link, a file mounted into a container, or one in a folder that is not the user's.
+func saveReport(path string, content []byte) error {
+	old, absent := os.Lstat(path)
+	if absent != nil || old.Mode().IsRegular() {
+		err := durable.WriteFile(path, func(w io.Writer) error {
+			_, err := w.Write(content)
+			return err
+		})
+		if err == nil || absent != nil || hostfs.IsFull(err) {
+			return err
+		}
+	}
+	return os.WriteFile(path, content, 0o666)
 }

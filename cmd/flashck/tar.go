@@ -14,6 +14,7 @@ import (
 	"github.com/ulikunitz/xz"
 
 	"flashck/internal/display"
+	"flashck/internal/host/durable"
 	"flashck/internal/host/hostfs"
 	"flashck/recover"
 	"flashck/scan"
@@ -37,7 +38,7 @@ func (c *extractCommand) archive(s *session, root *scan.Node, options recover.Ex
 		err = usagef("--tar would overwrite %s, which is being read", display.Name(c.Tar))
 	case c.Tar == os.DevNull, info.Mode()&fs.ModeNamedPipe != 0:
 		s.writing.Store(false)
-		err = writeArchive(c.Tar, c.Tar, os.O_WRONLY, write)
+		err = streamArchive(c.Tar, write)
 	case !info.Mode().IsRegular():
 		err = fmt.Errorf("--tar needs the name of a file, and %s is a folder or a device", display.Name(c.Tar))
 	case info.Size() > 0 && !c.Overwrite:
@@ -61,23 +62,20 @@ func saveArchive(path string, write func(io.Writer) error) error {
 	if target, err := filepath.EvalSymlinks(path); err == nil {
 		path = target
 	}
-	draft := fmt.Sprintf("%s.%d.partial", path, os.Getpid())
-	err := writeArchive(draft, path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, write)
-	if err == nil {
-		err = os.Rename(draft, path)
-	}
-	if err != nil {
-		_ = os.Remove(draft)
-	}
-	return err
+	return durable.WriteFile(path, func(file io.Writer) error { return compress(file, path, write) })
 }
 
-// writeArchive writes to path, compressed as name asks.
-func writeArchive(path, name string, flags int, write func(io.Writer) error) error {
-	file, err := os.OpenFile(path, flags, 0o666)
+// streamArchive writes to a pipe or a device that is there already.
+func streamArchive(path string, write func(io.Writer) error) error {
+	file, err := os.OpenFile(path, os.O_WRONLY, 0)
 	if err != nil {
-		return fmt.Errorf("cannot create %s: %w", display.Name(name), hostfs.Cause(err))
+		return fmt.Errorf("cannot create %s: %w", display.Name(path), hostfs.Cause(err))
 	}
+	return cmp.Or(compress(file, path, write), file.Close())
+}
+
+// compress passes what write gives to file, packed as the file's name asks.
+func compress(file io.Writer, name string, write func(io.Writer) error) (err error) {
 	var packed io.WriteCloser
 	switch filepath.Ext(name) {
 	case ".gz", ".tgz":
@@ -87,10 +85,10 @@ func writeArchive(path, name string, flags int, write func(io.Writer) error) err
 	case ".zst":
 		packed, err = zstd.NewWriter(file)
 	default:
-		return cmp.Or(write(file), file.Close())
+		return write(file)
 	}
-	if err == nil {
-		err = cmp.Or(write(packed), packed.Close())
+	if err != nil {
+		return err
 	}
-	return cmp.Or(err, file.Close())
+	return cmp.Or(write(packed), packed.Close())
 }

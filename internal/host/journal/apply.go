@@ -7,13 +7,14 @@ import (
 	"io"
 	"os"
 
+	"flashck/internal/host/durable"
 	"flashck/internal/region"
 )
 
 // Apply writes an overlay's edits to the dump that it lies over, and returns the journal's path.
 // The journal is on disk before the first byte of the dump changes. If a write fails, or ctx
 // ends, Apply puts the original back.
-func Apply(ctx context.Context, disk Disk, lock *Lock, edited *region.Overlay) (string, error) {
+func Apply(ctx context.Context, disk durable.Disk, lock *Lock, edited *region.Overlay) (string, error) {
 	path := lock.Path
 	if journal := Interrupted(path); journal != "" {
 		return "", fmt.Errorf("an earlier repair was cut short; run `flashck undo` on the dump first, or delete %s if the dump has been replaced since", journal)
@@ -65,28 +66,16 @@ func Interrupted(path string) string {
 	return f.Name()
 }
 
-// writeJournal gives the journal its name only once it is whole.
-func writeJournal(disk Disk, path string, h header, edited *region.Overlay) error {
+// writeJournal gives the journal its name only once it is whole. It holds pieces of the dump, so a
+// durable.Host should leave Perm at zero.
+func writeJournal(disk durable.Disk, path string, h header, edited *region.Overlay) error {
 	draft := path + ".partial"
 	_ = disk.Remove(draft) // left by a repair that was killed before it touched the dump
-	f, err := disk.Open(draft, os.O_WRONLY|os.O_CREATE|os.O_EXCL)
-	if err != nil {
-		return err
-	}
-	if err = encode(io.NewOffsetWriter(f, 0), h, edited.Edits()); err == nil {
-		err = f.Sync()
-	}
-	if err = errors.Join(err, f.Close()); err == nil {
-		err = disk.Rename(draft, path)
-	}
-	if err != nil {
-		_ = disk.Remove(draft)
-	}
-	return err
+	return durable.WriteThrough(disk, draft, path, func(w io.Writer) error { return encode(w, h, edited.Edits()) })
 }
 
 // writeEdits syncs before the last write, which a repair gives to the pointer that makes the rest current.
-func writeEdits(ctx context.Context, dump File, edited *region.Overlay) error {
+func writeEdits(ctx context.Context, dump durable.File, edited *region.Overlay) error {
 	const largestWrite = 1 << 20
 	var run region.Edit
 	flush := func() error {
@@ -117,7 +106,7 @@ func writeEdits(ctx context.Context, dump File, edited *region.Overlay) error {
 	return dump.Sync()
 }
 
-func rollBack(disk Disk, dump File, journal string) error {
+func rollBack(disk durable.Disk, dump durable.File, journal string) error {
 	h, records, err := load(journal)
 	if err != nil {
 		return err

@@ -7,45 +7,9 @@ import (
 	"path/filepath"
 	"strconv"
 	"strings"
+
+	"flashck/internal/host/durable"
 )
-
-// Disk is every change that a repair makes to the host's files, so that a test can fail each one.
-type Disk interface {
-	Open(path string, flag int) (File, error)
-	Rename(from, to string) error
-	Remove(path string) error
-}
-
-// File is an open dump or journal.
-type File interface {
-	io.ReaderAt
-	io.WriterAt
-	io.Seeker
-	io.Closer
-	Truncate(size int64) error
-	Sync() error
-}
-
-// Host is the real Disk.
-type Host struct{}
-
-// Open creates files for their owner alone: a journal holds pieces of the dump.
-func (Host) Open(path string, flag int) (File, error) { return os.OpenFile(path, flag, 0o600) }
-
-// Remove deletes a file.
-func (Host) Remove(path string) error { return os.Remove(path) }
-
-// Rename makes the new name durable, where the host can sync a directory.
-func (Host) Rename(from, to string) error {
-	if err := os.Rename(from, to); err != nil {
-		return err
-	}
-	if dir, err := os.Open(filepath.Dir(to)); err == nil {
-		_ = dir.Sync()
-		return dir.Close()
-	}
-	return nil
-}
 
 // stem is the name of a dump's first journal. A device's goes in the working directory, as /dev
 // does not outlive a reboot.
@@ -83,7 +47,7 @@ func newest(dump string) int {
 	}
 }
 
-func openDump(disk Disk, path string) (File, int64, error) {
+func openDump(disk durable.Disk, path string) (durable.File, int64, error) {
 	dump, err := disk.Open(path, os.O_RDWR)
 	if err != nil {
 		return nil, 0, fmt.Errorf("cannot open the dump for writing: %w", err)
@@ -96,7 +60,7 @@ func openDump(disk Disk, path string) (File, int64, error) {
 	return dump, size, nil
 }
 
-func setState(disk Disk, path string, s state) error {
+func setState(disk durable.Disk, path string, s state) error {
 	f, err := disk.Open(path, os.O_RDWR)
 	if err != nil {
 		return err

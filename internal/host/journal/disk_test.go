@@ -5,6 +5,8 @@ import (
 	"os"
 	"slices"
 	"syscall"
+
+	"flashck/internal/host/durable"
 )
 
 // A fault is what happens at one call to the disk.
@@ -62,11 +64,11 @@ func (d *faultyDisk) reboot() error {
 	return nil
 }
 
-func (d *faultyDisk) Open(path string, flag int) (File, error) {
+func (d *faultyDisk) Open(path string, flag int) (durable.File, error) {
 	if err := d.call(); err != nil {
 		return nil, err
 	}
-	f, err := Host{}.Open(path, flag)
+	f, err := durable.Host{}.Open(path, flag)
 	return faultyFile{f, d, path}, err
 }
 
@@ -90,7 +92,7 @@ func (d *faultyDisk) Rename(from, to string) error {
 }
 
 type faultyFile struct {
-	File
+	durable.File
 	disk *faultyDisk
 	path string
 }

@@ -17,6 +17,7 @@ import (
 
 	"flashck/internal/parallel"
 	"flashck/internal/region"
+	"flashck/internal/round"
 )
 
 const (
@@ -98,7 +99,9 @@ func decode(b []byte) (header, []record, error) {
 			return header{}, nil, errDamaged
 		}
 		at, oldLen, newLen := int64(le.Uint64(b)), int64(le.Uint32(b[8:])), int64(le.Uint32(b[12:]))
-		if at < 0 || oldLen > int64(len(b)-recordSize) || newLen > maxRecord || oldLen > 0 && at > h.sizeBefore-oldLen {
+		tooLong := oldLen > int64(len(b)-recordSize) || newLen > maxRecord
+		outsideDump := at < 0 || oldLen > 0 && at > h.sizeBefore-oldLen
+		if tooLong || outsideDump {
 			return header{}, nil, errDamaged
 		}
 		records = append(records, record{at, b[recordSize : recordSize+oldLen], int(newLen), le.Uint32(b[16:])})
@@ -108,7 +111,7 @@ func decode(b []byte) (header, []record, error) {
 }
 
 func fingerprint(r region.Region) digest {
-	sums := make([][]byte, (r.Size()+pieceSize-1)/pieceSize)
+	sums := make([][]byte, round.Units(r.Size(), pieceSize))
 	parallel.Workers(len(sums), func() func(int) {
 		buffer := make([]byte, 256<<10)
 		return func(i int) {

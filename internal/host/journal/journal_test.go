@@ -14,6 +14,7 @@ import (
 	"testing"
 	"time"
 
+	"flashck/internal/host/durable"
 	"flashck/internal/region"
 )
 
@@ -70,7 +71,7 @@ func holds(t testing.TB, path string, want []byte) {
 	}
 }
 
-func lockAndApply(ctx context.Context, disk Disk, path string, edited *region.Overlay) (string, error) {
+func lockAndApply(ctx context.Context, disk durable.Disk, path string, edited *region.Overlay) (string, error) {
 	lock, err := TakeLock(path)
 	if err != nil {
 		return "", err
@@ -156,7 +157,7 @@ func TestACancelledRepairLeavesNoTrace(t *testing.T) {
 	path := newDump(t, original())
 	ctx, cancel := context.WithCancel(t.Context())
 	cancel()
-	if _, err := lockAndApply(ctx, Host{}, path, repairOf(t, original())); !errors.Is(err, context.Canceled) {
+	if _, err := lockAndApply(ctx, durable.Host{}, path, repairOf(t, original())); !errors.Is(err, context.Canceled) {
 		t.Fatalf("got %v", err)
 	}
 	holds(t, path, original())
@@ -231,7 +232,7 @@ func TestRepairRefuses(t *testing.T) {
 			path := newDump(t, original())
 			prepare(t, path)
 			before := read(t, path)
-			if _, err := lockAndApply(t.Context(), Host{}, path, repairOf(t, original())); err == nil || !strings.Contains(err.Error(), want) {
+			if _, err := lockAndApply(t.Context(), durable.Host{}, path, repairOf(t, original())); err == nil || !strings.Contains(err.Error(), want) {
 				t.Errorf("got %v", err)
 			}
 			holds(t, path, before)
@@ -248,7 +249,7 @@ func TestRepairRefusesADumpThatWasWrittenUnderItsLock(t *testing.T) {
 	other := original()
 	other[20_000]++ // far from every edit
 	must(t, os.WriteFile(path, other, 0o600))
-	if _, err := Apply(t.Context(), Host{}, lock, repairOf(t, original())); !errors.Is(err, errChangedMeanwhile) {
+	if _, err := Apply(t.Context(), durable.Host{}, lock, repairOf(t, original())); !errors.Is(err, errChangedMeanwhile) {
 		t.Errorf("got %v", err)
 	}
 	holds(t, path, other)
@@ -260,7 +261,7 @@ const sample = "testdata/version1.undo"
 func TestAJournalOfVersion1StillUndoes(t *testing.T) {
 	path := newDump(t, contentOf(repairOf(t, original())))
 	must(t, os.WriteFile(path+".undo", read(t, sample), 0o600))
-	_, err := Undo(t.Context(), Host{}, path)
+	_, err := Undo(t.Context(), durable.Host{}, path)
 	must(t, err)
 	holds(t, path, original())
 }

@@ -9,6 +9,7 @@ import (
 	"io"
 	"os"
 
+	"flashck/internal/host/durable"
 	"flashck/internal/region"
 )
 
@@ -27,7 +28,7 @@ var (
 
 // Undo takes back the dump's last repair, finished or not. It writes only after it has proved
 // that the result will be the original, and may be run again if it is cut short.
-func Undo(ctx context.Context, disk Disk, path string) (Undone, error) {
+func Undo(ctx context.Context, disk durable.Disk, path string) (Undone, error) {
 	lock, err := TakeLock(path)
 	if err != nil {
 		return Undone{}, err
@@ -59,8 +60,8 @@ func Undo(ctx context.Context, disk Disk, path string) (Undone, error) {
 	for _, r := range records {
 		result.Bytes += int64(len(r.old))
 	}
-	if number = newest(path); number > 0 {
-		result.Earlier = nameOf(path, number)
+	if earlier := newest(path); earlier > 0 {
+		result.Earlier = nameOf(path, earlier)
 	}
 	return result, nil
 }
@@ -93,7 +94,7 @@ func leadsBack(dump region.Region, h header, records []record) bool {
 	return fingerprint(preview) == h.before
 }
 
-func restore(disk Disk, dump File, journal string, h header, records []record) error {
+func restore(disk durable.Disk, dump durable.File, journal string, h header, records []record) error {
 	if h.state == done {
 		if err := setState(disk, journal, pending); err != nil {
 			return err
