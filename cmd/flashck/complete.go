@@ -2,6 +2,7 @@ package main
 
 import (
 	"os"
+	"strings"
 
 	"github.com/alecthomas/kong"
 	"github.com/posener/complete"
@@ -14,7 +15,8 @@ import (
 // no arguments, or three of which the first is the program, so a stray COMP_LINE cannot turn a check into a pass.
 func isCompletion(args []string) bool {
 	line := os.Getenv("COMP_LINE")
-	return line != "" && (len(args) == 1 || len(args) == 4 && len(line) > len(args[1]) && line[:len(args[1])] == args[1])
+	namesProgram := len(args) == 4 && line != args[1] && strings.HasPrefix(line, args[1])
+	return line != "" && (len(args) == 1 || namesProgram)
 }
 
 // completeLine prints the words that could end COMP_LINE.

@@ -80,7 +80,10 @@ func (s *session) execute(args []string) error {
 	}
 	if calledAsFsck(args[0]) {
 		args = fsckArgs(args[1:])
-	} else if args, err = commandFirst(parser.Model, args[1:]); err != nil {
+	} else {
+		args, err = commandFirst(parser.Model, args[1:])
+	}
+	if err != nil {
 		return err
 	}
 	s.command = args[0]

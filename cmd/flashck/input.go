@@ -77,7 +77,8 @@ func (f *inputFlags) files(dumps ...string) []string {
 }
 
 func (in *input) load(f *inputFlags) (err error) {
-	if in.dump, err = source.Open(in.path, source.Options{Mapfile: f.Mapfile, MaxUnpacked: int64(f.MaxUnpacked)}); err != nil {
+	in.dump, err = source.Open(in.path, source.Options{Mapfile: f.Mapfile, MaxUnpacked: int64(f.MaxUnpacked)})
+	if err != nil {
 		return err
 	}
 	in.held = append(in.held, in.dump)

@@ -45,7 +45,11 @@ func (m manPage) item(term, text string) {
 func (m manPage) flags(flags []*kong.Flag, group *kong.Group) {
 	for _, flag := range flags {
 		shared := flag.Group != nil && slices.Contains(inputGroups, *flag.Group)
-		if !flag.Hidden && (group == nil && !shared || shared && group != nil && *flag.Group == *group) {
+		belongs := !shared
+		if group != nil {
+			belongs = shared && *flag.Group == *group
+		}
+		if belongs && !flag.Hidden {
 			m.item(flag.String(), flag.Help)
 		}
 	}

@@ -162,10 +162,12 @@ func (s *session) eachImage(paths []string, format jsonFlag, examine func(*repor
 			}
 			show(image)
 		}
-		if _ = s.stdout.Flush(); err != nil { // finish reports a failed write
+		_ = s.stdout.Flush() // finish reports a failed write
+		if err != nil {
 			s.fail(err)
 		}
-		if document.Add(image); s.ctx.Err() != nil && i+1 < len(paths) {
+		document.Add(image)
+		if s.ctx.Err() != nil && i+1 < len(paths) {
 			document.Status |= report.Cancelled
 			break
 		}

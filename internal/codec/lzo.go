@@ -151,7 +151,8 @@ func (s *lzoScratch) decodeOne(at, done, row uint) (_, _, _ uint) {
 		for at++; s.in[at] == 0 && at < lzoPage; at++ {
 			more += 255
 		}
-		if more += uint(s.in[at]); op == 0 {
+		more += uint(s.in[at])
+		if op == 0 {
 			literals += 15 + more
 		} else {
 			length += 31 + more

@@ -110,7 +110,8 @@ func (d *lzmaDecoder) decode(dst []byte, lc, lp, pb uint8) (done int, err error)
 			continue
 		}
 		var length int
-		switch length, state = d.match(&recent, state, position); {
+		length, state = d.match(&recent, state, position)
+		switch {
 		case d.at > len(d.src):
 			return done, io.ErrUnexpectedEOF
 		case int64(recent[0]) >= int64(done):
@@ -122,7 +123,8 @@ func (d *lzmaDecoder) decode(dst []byte, lc, lp, pb uint8) (done int, err error)
 			done += copy(dst[done:end], dst[from:done])
 		}
 	}
-	if d.refill(); d.at != len(d.src) || d.code != 0 {
+	d.refill()
+	if d.at != len(d.src) || d.code != 0 {
 		err = ErrLength
 	}
 	return done, err

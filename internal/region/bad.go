@@ -19,7 +19,8 @@ func Bad(r Region, s Span) Spans {
 func (o *Overlay) BadBlocks(s Span) Spans { return Bad(o.base, s) }
 
 func (s *slice) BadBlocks(span Span) Spans {
-	if span = span.Intersect(Whole(s)); span.Empty() {
+	span = span.Intersect(Whole(s))
+	if span.Empty() {
 		return nil
 	}
 	return Bad(s.parent, span.Shift(s.start)).Shift(-s.start)

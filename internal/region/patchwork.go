@@ -107,7 +107,8 @@ func (w *Patchwork) Takes(p []byte, off int64) bool {
 	for from, part := range w.parts(SpanOf(off, int64(len(p)))) {
 		if from.source < 0 {
 			run := make([]byte, part.Len())
-			if from.generate(run, part.Start); !bytes.Equal(run, p[part.Start-off:part.End-off]) {
+			from.generate(run, part.Start)
+			if !bytes.Equal(run, p[part.Start-off:part.End-off]) {
 				return false
 			}
 		}

@@ -48,7 +48,8 @@ func (s *slice) WriteAt(p []byte, off int64) (int, error) {
 func (s *slice) Origin(off int64) (int64, bool) { return s.parent.Origin(s.start + off) }
 
 func (s *slice) Doubtful(span Span) Spans {
-	if span = span.Intersect(Whole(s)); span.Empty() {
+	span = span.Intersect(Whole(s))
+	if span.Empty() {
 		return nil
 	}
 	return s.parent.Doubtful(span.Shift(s.start)).Shift(-s.start)

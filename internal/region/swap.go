@@ -89,7 +89,8 @@ func (r *swapped) WriteAt(p []byte, off int64) (int, error) {
 func (r *swapped) Origin(off int64) (int64, bool) { return r.parent.Origin(off) }
 
 func (r *swapped) Doubtful(s Span) Spans {
-	if s = s.Intersect(Whole(r)); s.Empty() {
+	s = s.Intersect(Whole(r))
+	if s.Empty() {
 		return nil
 	}
 	var doubts Spans

@@ -7,6 +7,7 @@ import (
 
 	"flashck/internal/display"
 	"flashck/internal/region"
+	"flashck/internal/round"
 )
 
 // Copy writes the whole of a regular file to w, with zeros for its holes and lost ranges.
@@ -142,7 +143,7 @@ func Pages(t Tree, id ID, emit Emit) ([]Flaw, error) {
 				if err := flush(); err != nil {
 					return err
 				}
-				at = off - off%PageSize
+				at = round.Down(off, PageSize)
 			}
 			n := copy(page[off-at:], data)
 			off, data = off+int64(n), data[n:]

@@ -4,6 +4,8 @@ import (
 	"encoding/binary"
 	"math/big"
 	"sync"
+
+	"flashck/internal/round"
 )
 
 // MaxBCHStrength is the highest strength at which parity over GF(2^13) or GF(2^14) is m×t bits long.
@@ -35,7 +37,8 @@ func BCH(polynomial Polynomial, strength int, order Order) Code {
 	known, ok := bchCodes.Load(key)
 	if !ok {
 		c := &bch{bchParameters: key}
-		if c.words = (c.ParityBits() + 63) / 64; c.words == 3 {
+		c.words = round.Units(c.ParityBits(), 64)
+		if c.words == 3 {
 			c.words = 4
 		}
 		c.table = sync.OnceValue(c.buildTable)
@@ -123,7 +126,7 @@ func (c *bch) Encode(parity, message []byte) {
 	default:
 		feedWide(state[:c.words+1], table, message)
 	}
-	for i := range (c.ParityBits() + 7) / 8 {
+	for i := range round.Units(c.ParityBits(), 8) {
 		parity[i] = byte(state[i/8] >> (i % 8 * 8))
 	}
 }
@@ -196,7 +199,8 @@ func (c *bch) syndromes(f *field, difference []byte) []element {
 		degree := size - 1 - bit
 		for i, exponent := 0, degree; i < len(syndromes); i += 2 {
 			syndromes[i] ^= f.exp[exponent]
-			if exponent += 2 * degree; exponent >= f.n {
+			exponent += 2 * degree
+			if exponent >= f.n {
 				exponent -= f.n
 			}
 		}

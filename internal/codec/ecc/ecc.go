@@ -5,6 +5,8 @@
 // flipped. Where a controller inverts or masks its parity, that is the caller's to undo.
 package ecc
 
+import "flashck/internal/round"
+
 // Code is one error-correcting code. Its methods may be called concurrently.
 type Code interface {
 	// Strength is the number of errors that the code corrects in one codeword.
@@ -39,4 +41,4 @@ func (o Order) Mask(bit int) byte {
 }
 
 // ParityBytes is the number of bytes that Encode writes.
-func ParityBytes(c Code) int { return (c.ParityBits() + 7) / 8 }
+func ParityBytes(c Code) int { return round.Units(c.ParityBits(), 8) }

@@ -87,7 +87,8 @@ func (f *field) errorDegrees(locator poly, strength, symbols int) ([]int, bool) 
 	roots := f.roots(make([]element, 0, count), locator, 0)
 	degrees := make([]int, len(roots))
 	for i, root := range roots {
-		if degrees[i] = (f.n - int(f.log[root])) % f.n; degrees[i] >= symbols {
+		degrees[i] = (f.n - int(f.log[root])) % f.n
+		if degrees[i] >= symbols {
 			return nil, false
 		}
 	}

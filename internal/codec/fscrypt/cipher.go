@@ -10,6 +10,8 @@ import (
 	"strings"
 
 	"golang.org/x/crypto/xts"
+
+	"flashck/internal/round"
 )
 
 // Cipher decrypts one inode: a file's data, a directory's names or a symlink's target. It may be
@@ -23,7 +25,8 @@ type Cipher struct {
 // newCipher takes the contents key. Both derivations make the names key a prefix of it.
 func newCipher(key []byte) (c *Cipher, err error) {
 	c = &Cipher{}
-	if c.block, err = aes.NewCipher(key[:min(len(key), 32)]); err != nil {
+	c.block, err = aes.NewCipher(key[:min(len(key), 32)])
+	if err != nil {
 		return nil, err
 	}
 	if len(key) == 64 {
@@ -84,7 +87,7 @@ func (c *Cipher) decryptText(stored []byte) (string, error) {
 // last is cut to length (ciphertext stealing, variant CS3).
 func (c *Cipher) decryptCTS(stored []byte) []byte {
 	const size = aes.BlockSize
-	data := make([]byte, (len(stored)+size-1)/size*size)
+	data := make([]byte, round.Up(len(stored), size))
 	copy(data, stored)
 	if last := len(data) - size; last > 0 {
 		// The stolen bytes show through where the last plaintext block was padded with zeros.

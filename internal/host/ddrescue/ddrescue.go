@@ -37,7 +37,8 @@ func Parse(r io.Reader) (Map, error) {
 			continue
 		}
 		first := !started
-		if started = true; first && isStatusLine(fields) {
+		started = true
+		if first && isStatusLine(fields) {
 			continue
 		}
 		if err := m.add(fields); err != nil {

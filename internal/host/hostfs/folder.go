@@ -95,7 +95,8 @@ func (f *folder) ReadFile(id tree.ID, span region.Span, emit tree.Emit) ([]tree.
 		if err := emit(span.Start, buffer[:n]); err != nil {
 			return nil, err
 		}
-		if span.Start += int64(n); err != nil {
+		span.Start += int64(n)
+		if err != nil {
 			break
 		}
 	}

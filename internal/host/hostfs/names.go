@@ -59,7 +59,8 @@ func Numbered(name string, n int) string {
 
 func splitExtension(name string) (stem, extension string) {
 	const longest = 10
-	if extension = path.Ext(name); len(extension) > longest || extension == name {
+	extension = path.Ext(name)
+	if len(extension) > longest || extension == name {
 		return name, ""
 	}
 	return strings.TrimSuffix(name, extension), extension

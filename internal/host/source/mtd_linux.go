@@ -23,7 +23,8 @@ type nandDevice struct {
 func mtdSource(file *os.File, size int64) *region.Source {
 	var info unix.MtdInfo
 	_, ok := ioctl(file, unix.MEMGETINFO, unsafe.Pointer(&info))
-	if !ok || info.Type != unix.MTD_NANDFLASH && info.Type != unix.MTD_MLCNANDFLASH || info.Writesize == 0 || info.Erasesize == 0 {
+	isNAND := ok && (info.Type == unix.MTD_NANDFLASH || info.Type == unix.MTD_MLCNANDFLASH)
+	if !isNAND || info.Writesize == 0 || info.Erasesize == 0 {
 		return region.NewSource(file, size)
 	}
 	d := &nandDevice{file: file, page: int64(info.Writesize), block: int64(info.Erasesize)}

@@ -83,7 +83,8 @@ func (d *Dump) open(options Options) error {
 	file := cmp.Or(options.Stdin, os.Stdin)
 	if d.path != Stdin {
 		var err error
-		if file, err = os.Open(d.path); err != nil {
+		file, err = os.Open(d.path)
+		if err != nil {
 			return openError(d.name(), err)
 		}
 		d.closer = file

@@ -87,7 +87,8 @@ func (f *File) Expect(size uint64) bool {
 // grow reports whether the file may reach end.
 func (f *File) grow(end int64) bool {
 	if f.err == nil && end > f.size {
-		if f.err = f.budget.Spend(end - f.size); f.err == nil {
+		f.err = f.budget.Spend(end - f.size)
+		if f.err == nil {
 			f.size = end
 		}
 	}

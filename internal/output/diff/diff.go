@@ -83,7 +83,8 @@ func Trees(old, new tree.Tree, ignore []Aspect) Result {
 		result.Compared, batch = result.Compared+len(batch), batch[:0]
 	}
 	for p := range pairs(old, new) {
-		if batch = append(batch, p); len(batch) == batchSize {
+		batch = append(batch, p)
+		if len(batch) == batchSize {
 			flush()
 		}
 	}

@@ -10,6 +10,7 @@ import (
 
 	"github.com/hanwen/go-fuse/v2/fuse"
 
+	"flashck/internal/round"
 	"flashck/internal/tree"
 )
 
@@ -87,7 +88,7 @@ func (n *node) describe(out *fuse.Attr) {
 		size = uint64(len(inode.Target))
 	}
 	*out = fuse.Attr{
-		Ino: n.number, Size: size, Blocks: (size + 511) / 512, Mode: uint32(inode.Mode), Nlink: max(inode.Links, 1),
+		Ino: n.number, Size: size, Blocks: round.Units(size, 512), Mode: uint32(inode.Mode), Nlink: max(inode.Links, 1),
 		Owner: fuse.Owner{Uid: inode.UID, Gid: inode.GID}, Rdev: inode.Device.Encode(),
 	}
 	if inode.Synthetic {

@@ -57,7 +57,8 @@ func WriteJUnit(w io.Writer, document *Document) error {
 			c := &suite.Cases[i]
 			// Jenkins takes the last dot for the end of a package, and GitLab keeps one case of each name.
 			c.Class, c.Name = "flashck."+strings.ReplaceAll(suite.Name, ".", "_"), suite.Name+": "+c.Name
-			if used[c.Name]++; used[c.Name] > 1 {
+			used[c.Name]++
+			if used[c.Name] > 1 {
 				c.Name += fmt.Sprintf(" #%d", used[c.Name])
 			}
 			suite.count(c)

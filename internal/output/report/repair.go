@@ -111,7 +111,8 @@ func (r *Repair) summary() string {
 	count, worst := display.Count(len(r.Fixes), "fix"), check.Lossless
 	dropping := 0
 	for _, f := range r.Fixes {
-		if worst = max(worst, f.grade); f.grade == check.DropsData {
+		worst = max(worst, f.grade)
+		if f.grade == check.DropsData {
 			dropping++
 		}
 	}

@@ -242,7 +242,8 @@ func (p *Printer) outcome(r *Repair) {
 	case !r.empty:
 		lines = append(lines, fmt.Sprintf("It would change %s.", extent))
 	}
-	if lines = append(lines, r.Remarks...); len(lines) > 0 {
+	lines = append(lines, r.Remarks...)
+	if len(lines) > 0 {
 		p.line()
 	}
 	for _, line := range lines {
