@@ -49,7 +49,8 @@ func (a *allowance) take(v *tree.Visit) error {
 	case cost <= a.left:
 		a.unmeasured = append(a.unmeasured, v.ID)
 	case a.refusals < maxRefusals:
-		if cost = a.measure(v.ID); cost > a.left {
+		cost = a.measure(v.ID)
+		if cost > a.left {
 			a.refundHoles()
 		}
 	}
@@ -73,7 +74,8 @@ var errPastLimit = errors.New("past the limit")
 // measure counts the stored bytes of a file, until they pass the limit.
 func (a *allowance) measure(id tree.ID) (stored int64) {
 	_, _ = a.tree.ReadFile(id, tree.All, func(_ int64, data []byte) error {
-		if stored += int64(len(data)); stored > a.limit {
+		stored += int64(len(data))
+		if stored > a.limit {
 			return errPastLimit
 		}
 		return a.cancelled()

@@ -31,7 +31,8 @@ func (p *Plan) Apply(ctx context.Context, path string) (string, error) {
 	lock := p.lock
 	if lock == nil || lock.Path != path {
 		var err error
-		if lock, err = journal.TakeLock(path); err != nil {
+		lock, err = journal.TakeLock(path)
+		if err != nil {
 			return "", err
 		}
 		defer lock.Close()

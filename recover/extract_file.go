@@ -158,7 +158,8 @@ func (w *worker) fill(file hostfs.File, v *tree.Visit) ([]tree.Flaw, error) {
 		for _, flaw := range p.flaws {
 			flaws = tree.AddFlaw(flaws, flaw.Span, flaw.Kind)
 		}
-		if end, err = max(end, p.end), p.err; err != nil {
+		end, err = max(end, p.end), p.err
+		if err != nil {
 			break
 		}
 	}
@@ -190,7 +191,8 @@ func (p *piece) copy(id tree.ID) {
 	buffer := writeBuffers.Get().(*[writeSize]byte)
 	defer writeBuffers.Put(buffer)
 	p.pending = buffer[:0]
-	if p.flaws, p.err = p.tree.ReadFile(id, p.span, p.take); p.err == nil {
+	p.flaws, p.err = p.tree.ReadFile(id, p.span, p.take)
+	if p.err == nil {
 		p.err = p.flush()
 	}
 }

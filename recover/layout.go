@@ -49,7 +49,8 @@ type selected struct {
 func layOut(root *scan.Node, selection Selection) (s *selected, err error) {
 	s = &selected{Selection: selection, root: root, tops: []*scan.Node{root}, places: map[*scan.Node]string{}}
 	if selection.Volume != "" {
-		if s.tops, err = selectVolume(root, selection.Volume); err != nil {
+		s.tops, err = selectVolume(root, selection.Volume)
+		if err != nil {
 			return nil, err
 		}
 	}

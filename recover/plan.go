@@ -84,12 +84,14 @@ func planWith(dump region.Region, options RepairOptions, repairs func(*scan.Node
 
 func (p *Plan) make() (err error) {
 	if p.options.InPlace != "" {
-		if p.lock, err = journal.TakeLock(p.options.InPlace); err != nil {
+		p.lock, err = journal.TakeLock(p.options.InPlace)
+		if err != nil {
 			return err
 		}
 		p.held = append(p.held, p.lock)
 	}
-	if p.Before, err = p.examine(); err != nil {
+	p.Before, err = p.examine()
+	if err != nil {
 		return err
 	}
 	if p.judgeReading(); p.Withheld != nil {
@@ -135,7 +137,8 @@ func (p *Plan) repair(targets []*scan.Node) error {
 		return err
 	}
 	for round := 1; ; round++ {
-		if p.After, err = p.examine(); err != nil {
+		p.After, err = p.examine()
+		if err != nil {
 			return refusal("the result could not be read back: %w", err)
 		}
 		targets, _ = p.targets(p.After)
@@ -174,7 +177,8 @@ func (p *Plan) readDumpAgain(options scan.Options) error {
 	}
 	twins := map[*scan.Node]*scan.Node{}
 	for n, key := range keysBelow(p.Before.Root) {
-		if twins[n] = fresh[key]; twins[n] == nil {
+		twins[n] = fresh[key]
+		if twins[n] == nil {
 			return refusal("a second reading of the dump does not find %s, so the medium may be failing", title(n))
 		}
 	}

@@ -106,7 +106,8 @@ func (a *archiver) addRegular(id tree.ID, entry pax.Entry) (flaws []tree.Flaw, e
 	a.grew(whole.Len())
 	stored := region.Spans{whole}
 	if whole.Len() >= sparseSize {
-		if stored, flaws, err = a.mapData(id, whole); err != nil {
+		stored, flaws, err = a.mapData(id, whole)
+		if err != nil {
 			return nil, err
 		}
 		if stored.Len() < whole.Len() {

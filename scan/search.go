@@ -233,7 +233,10 @@ func (q *search) leftovers() []layer.Placed {
 		format, known := foreign.Label(q.part(gap))
 		if known {
 			span.Start = gap.Start
-		} else if format, known = foreign.Label(q.part(span)); !known {
+		} else {
+			format, known = foreign.Label(q.part(span))
+		}
+		if !known {
 			format = foreign.Format{}
 		}
 		if known || span.Len() >= container.SmallestForeign || alone && !span.Empty() {

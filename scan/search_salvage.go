@@ -17,7 +17,8 @@ func (q *search) salvageGaps() {
 			return
 		}
 		gap := gaps[0]
-		if from = gap.End; q.written(gap).Empty() && (gap.Start > 0 || len(gaps) == 1) {
+		from = gap.End
+		if q.written(gap).Empty() && (gap.Start > 0 || len(gaps) == 1) {
 			continue
 		}
 		if widen && gap.End < q.r.Size() {
@@ -110,7 +111,8 @@ func trimBlank(r region.Region, span region.Span) region.Span {
 		b := buffer[:min(int64(len(buffer)), span.Len())]
 		region.Read(r, b, span.Start)
 		for piece := range slices.Chunk(b, sector) {
-			if found = !blank(piece); found {
+			found = !blank(piece)
+			if found {
 				break
 			}
 			span.Start += int64(len(piece))

@@ -53,7 +53,7 @@ func diagnose(r region.Region, blank bool) string {
 	for b, count := range counts {
 		if share := float64(count) / float64(total); count > 0 {
 			entropy -= share * math.Log2(share)
-			if b >= ' ' && b <= '~' || b == '\n' || b == '\r' || b == '\t' {
+			if display.IsPlainText(byte(b)) {
 				text += share
 			}
 		}

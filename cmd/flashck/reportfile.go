@@ -92,7 +92,8 @@ func (f reportFile) save(s *session, document *report.Document) error {
 // link, a file mounted into a container, or one in a folder that is not the user's.
 func saveReport(path string, content []byte) error {
 	old, absent := os.Lstat(path)
-	if absent != nil || old.Mode().IsRegular() {
+	const ownerWrites = 0o200 // a rename would get around a file's write protection
+	if absent != nil || old.Mode().IsRegular() && old.Mode()&ownerWrites != 0 {
 		err := durable.WriteFile(path, func(w io.Writer) error {
 			_, err := w.Write(content)
 			return err

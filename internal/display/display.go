@@ -94,3 +94,9 @@ func Sentence(phrase string) string {
 func UUID(id [16]byte) string {
 	return fmt.Sprintf("%x-%x-%x-%x-%x", id[:4], id[4:6], id[6:8], id[8:10], id[10:])
 }
+
+// IsPlainText reports whether b is printable ASCII, a tab or a line end.
+func IsPlainText(b byte) bool {
+	printable := b >= ' ' && b <= '~'
+	return printable || b == '\n' || b == '\r' || b == '\t'
+}

@@ -54,8 +54,9 @@ func (g *reading) isStored(d grid) bool {
 		return false
 	}
 	fillsDump := 2*(d.places[len(d.places)-1]-d.places[0]) > g.raw.Size()
-	return !fillsDump || len(devices) > 0 || len(container.ForeignNames(g.Node)) > 0 && d.places[0] > 0 ||
-		len(layer.AllDecoded[*erofs.Volume](g.Node))+len(layer.AllDecoded[*qnx6.Volume](g.Node)) > 0
+	behindForeign := len(container.ForeignNames(g.Node)) > 0 && d.places[0] > 0
+	holders := len(devices) + len(layer.AllDecoded[*erofs.Volume](g.Node)) + len(layer.AllDecoded[*qnx6.Volume](g.Node))
+	return !fillsDump || behindForeign || holders > 0
 }
 
 func commonestGap(places []int64) (gap int64) {

@@ -79,7 +79,8 @@ func Occurrences(r region.Region, magic string, length int) iter.Seq2[int64, []b
 		for start, b := range chunks(r, max(length, len(magic))) {
 			for at := 0; ; at++ {
 				next := bytes.Index(b[at:], wanted)
-				if at += next; next < 0 || at >= chunkSize {
+				at += next
+				if next < 0 || at >= chunkSize {
 					break
 				}
 				if !yield(start+int64(at), b[at:min(at+length, len(b))]) {

@@ -67,7 +67,8 @@ func repeats(r region.Region, unit, first int64) bool {
 		if isFiller := bytes.Count(a[:n], a[:1]) == n; !isFiller {
 			written++
 		}
-		if at += compared; at/unit%2 == 1 {
+		at += compared
+		if at/unit%2 == 1 {
 			at += unit - at%unit
 		}
 	}

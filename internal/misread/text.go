@@ -36,7 +36,8 @@ func TakeCensus(r region.Region) *Census {
 		}
 		for at := 0; ; at += len(pair) {
 			next := bytes.Index(b[at:], []byte(pair))
-			if at += next; next < 0 || at >= chunkSize {
+			at += next
+			if next < 0 || at >= chunkSize {
 				break
 			}
 			c.crlf++

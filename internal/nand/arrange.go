@@ -89,7 +89,8 @@ func gpmiUnswapped(l *Layout, step int) []*Layout {
 		l.data = append(l.data, extent{data, 8 * step})
 		start, data = parity.end(), parity.end()
 	}
-	if l.marker = 0; start > 8*l.Stride() || l.Page == smallPage {
+	l.marker = 0
+	if start > 8*l.Stride() || l.Page == smallPage {
 		return nil
 	}
 	return []*Layout{l, l.seenAs("-nanddump", l.dataFirst())}

@@ -40,7 +40,8 @@ func (n *Content) programmedBlanks() []int64 {
 func (n *Content) writtenTo(block int64) (free, appended bool) {
 	r := region.Slice(n.Chip, block*n.Chip.BlockSize(), n.Chip.BlockSize())
 	for inner, tenant := range layer.Each[Tenant](n.node) {
-		if free, appended = tenant.WritesTo(inner, r); free || appended {
+		free, appended = tenant.WritesTo(inner, r)
+		if free || appended {
 			break
 		}
 	}

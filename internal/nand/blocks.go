@@ -77,7 +77,8 @@ func (p *prober) probe(block int64) (found probe) {
 	b := &p.blocks[block]
 	verdicts := p.judge(b.layout, pages)
 	if p.search && slices.ContainsFunc(verdicts, func(v markedVerdict) bool { return v.failed != 0 }) {
-		if b.layout, found.rejected = p.explain(pages); b.layout != p.Layout {
+		b.layout, found.rejected = p.explain(pages)
+		if b.layout != p.Layout {
 			verdicts = p.judge(b.layout, pages)
 		}
 	}

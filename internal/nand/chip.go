@@ -256,7 +256,8 @@ func (c *Chip) dataOf(page int64, set codewordSet) []region.Span {
 
 // Doubtful gives the data of codewords that could not be corrected, or that the dump lacks part of.
 func (c *Chip) Doubtful(s region.Span) region.Spans {
-	if s = s.Intersect(region.Whole(c)); s.Empty() {
+	s = s.Intersect(region.Whole(c))
+	if s.Empty() {
 		return nil
 	}
 	first, end := c.pagesOf(s)

@@ -152,7 +152,8 @@ func (d *detector) byContent(samples []*sample) (best *Layout) {
 		if c.marked {
 			score += markerEvidence
 		}
-		plausible := d.insist || c.gain > 0 || c.gain == 0 && c.marked && d.isWhole(c.Geometry)
+		markersAlone := c.gain == 0 && c.marked
+		plausible := d.insist || c.gain > 0 || markersAlone && d.isWhole(c.Geometry)
 		if plausible && (best == nil || score > bestScore) {
 			best, bestScore = c.Layout, score
 		}
@@ -215,7 +216,8 @@ func (d *detector) blockSize(l *Layout) int {
 				hits++
 			}
 		}
-		if shares[n] = hits * tries / count; count > 2 {
+		shares[n] = hits * tries / count
+		if count > 2 {
 			most = max(most, shares[n])
 		}
 	}

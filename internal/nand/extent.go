@@ -47,7 +47,8 @@ func (es extents) bits() int {
 func (es extents) first(n int) extents {
 	var head extents
 	for _, e := range es {
-		if e.bits = min(e.bits, n); e.bits > 0 {
+		e.bits = min(e.bits, n)
+		if e.bits > 0 {
 			head, n = append(head, e), n-e.bits
 		}
 	}

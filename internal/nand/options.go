@@ -99,7 +99,9 @@ func parseGeometry(text string) (Geometry, error) {
 	var g Geometry
 	g.Page, _ = strconv.Atoi(page)
 	g.Spare, _ = strconv.Atoi(spare)
-	if g.Page < smallPage || g.Page > maxPage || g.Page&(g.Page-1) != 0 || g.Spare < 8 || g.Spare > g.Page/4 {
+	validPage := g.Page >= smallPage && g.Page <= maxPage && g.Page&(g.Page-1) == 0
+	validSpare := g.Spare >= 8 && g.Spare <= g.Page/4
+	if !validPage || !validSpare {
 		return g, fmt.Errorf("%q is not a NAND geometry such as 2048+64: a page is a power of two from %d to %d bytes, with 8 bytes to a quarter of that spare", text, smallPage, maxPage)
 	}
 	return g, nil
@@ -133,7 +135,8 @@ func (v *overrides) parseLayout(text string) error {
 			}
 			return fmt.Errorf("no NAND layout named %q fits; those for %s pages are: %s", name, v.geometries[0], strings.Join(names, ", "))
 		}
-		if v.geometries = fitting; !isArea {
+		v.geometries = fitting
+		if !isArea {
 			v.layout = name
 			continue
 		}

@@ -68,7 +68,8 @@ func (c *codec) fit(pages [][]byte) fit {
 				}
 			}
 		}
-		if f.failed += lost; telling > lost {
+		f.failed += lost
+		if telling > lost {
 			f.explained++
 			if c.wipeContent(raw); partial || !region.IsErased(raw) {
 				f.stray++

@@ -60,7 +60,8 @@ func OpenSparse(r region.Region) *Sparse {
 		Summed:    le.Uint32(header[24:]) != 0,
 	}
 	chunkHeader := int64(le.Uint16(header[10:]))
-	if s.Length < sparseHeaderSize || chunkHeader < chunkHeaderSize || s.BlockSize == 0 || s.BlockSize%4 != 0 || s.BlockSize > maxBlockSize {
+	validBlockSize := s.BlockSize > 0 && s.BlockSize%4 == 0 && s.BlockSize <= maxBlockSize
+	if s.Length < sparseHeaderSize || chunkHeader < chunkHeaderSize || !validBlockSize {
 		return nil
 	}
 	s.Declared = s.BlockSize * int64(le.Uint32(header[16:]))
@@ -79,7 +80,9 @@ func (s *Sparse) addChunk(r region.Region, headerSize int64) {
 	}
 	kind, size := le.Uint16(header[:]), int64(le.Uint32(header[4:]))*s.BlockSize
 	payload := region.Span{Start: s.Length + headerSize, End: s.Length + int64(le.Uint32(header[8:]))}
-	if s.Chunks == MaxChunks || size > s.Declared-s.Image.Size() || payload.End-payload.Start != payloadSize(kind, size) || kind < chunkRaw || kind > chunkCRC {
+	fits := s.Chunks < MaxChunks && size <= s.Declared-s.Image.Size()
+	knownKind := kind >= chunkRaw && kind <= chunkCRC
+	if !fits || !knownKind || payload.End-payload.Start != payloadSize(kind, size) {
 		s.Corrupt = true
 		return
 	}

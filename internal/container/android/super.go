@@ -172,10 +172,12 @@ func (l *Logical) join(r region.Region, extents [][]byte, budget *int64) {
 		}
 		span := region.SpanOf(int64(start)*sectorSize, int64(sectors)*sectorSize)
 		held, cut := span.Intersect(region.Whole(r)), data.Size() < l.Size
-		if l.Size += span.Len(); cut {
+		l.Size += span.Len()
+		if cut {
 			continue
 		}
-		if *budget -= held.Len(); *budget < 0 {
+		*budget -= held.Len()
+		if *budget < 0 {
 			return
 		}
 		if le.Uint32(extent[8:]) == linear {

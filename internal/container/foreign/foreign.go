@@ -145,7 +145,9 @@ func ext(_ region.Region, head []byte) (Format, int64) {
 	}
 	shift, firstBlock, perGroup := le.Uint32(super[24:]), le.Uint32(super[20:]), le.Uint32(super[32:])
 	revision, group := le.Uint32(super[76:]), le.Uint16(super[90:])
-	if shift > 6 || firstBlock > 1 || perGroup == 0 || perGroup%8 != 0 || le.Uint32(super) == 0 || revision > 1 || group != 0 {
+	validGeometry := shift <= 6 && firstBlock <= 1 && perGroup != 0 && perGroup%8 == 0
+	hasInodes, isBackup := le.Uint32(super) != 0, group != 0
+	if !validGeometry || !hasInodes || isBackup || revision > 1 {
 		return format, 0
 	}
 	blocks := int64(le.Uint32(super[4:]))
@@ -166,7 +168,9 @@ func f2FS(_ region.Region, head []byte) (Format, int64) {
 
 func fat(_ region.Region, head []byte) (Format, int64) {
 	format, sector := Format{"FAT", "fsck.fat"}, int64(le.Uint16(head[11:]))
-	if head[0] != 0xEB && head[0] != 0xE9 || sector < 512 || sector&(sector-1) != 0 || string(head[510:512]) != "\x55\xaa" {
+	startsWithJump := head[0] == 0xEB || head[0] == 0xE9
+	validSector := sector >= 512 && sector&(sector-1) == 0
+	if !startsWithJump || !validSector || string(head[510:512]) != "\x55\xaa" {
 		return format, 0
 	}
 	if short := le.Uint16(head[19:]); short != 0 {
@@ -213,7 +217,8 @@ func jffs2(r region.Region, head []byte) (Format, int64) {
 			if string(b[:4]) == "UBI#" { // an empty eraseblock of the next partition has little else in it
 				return format, end
 			}
-			if at += 4; !region.IsErased(b[:4]) {
+			at += 4
+			if !region.IsErased(b[:4]) {
 				other += 4
 			}
 		}

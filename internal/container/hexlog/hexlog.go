@@ -9,6 +9,7 @@ import (
 	"maps"
 	"slices"
 
+	"flashck/internal/display"
 	"flashck/internal/host/spool"
 	"flashck/internal/region"
 )
@@ -44,7 +45,7 @@ func Detect(r region.Region) bool {
 	head := make([]byte, 64<<10)
 	var text, other int
 	for _, b := range head[:region.Read(r, head, 0)] {
-		if b >= ' ' && b <= '~' || b == '\n' || b == '\r' || b == '\t' {
+		if display.IsPlainText(b) {
 			text++
 		} else if b != 0 {
 			other++
@@ -146,7 +147,8 @@ func Decode(out *spool.File, r region.Region) (*Log, error) {
 	s, clues := surveyOf(r, 0)
 	if clues.skipped {
 		size, assumed := clues.blockSize()
-		if place.blockSize = size; assumed {
+		place.blockSize = size
+		if assumed {
 			log.AssumedBlock = size
 		}
 		s, _ = surveyOf(r, size)
@@ -160,7 +162,8 @@ func Decode(out *spool.File, r region.Region) (*Log, error) {
 	if out.Expect(uint64(c.size)) {
 		place.parse(r)
 	}
-	if log.Image = c.finish(); c.scattered() {
+	log.Image = c.finish()
+	if c.scattered() {
 		return nil, errors.New("the log has too many gaps to be a dump; capture it again, with flow control or at a lower speed")
 	}
 	return log, out.Err()
@@ -170,7 +173,8 @@ func (s *survey) planRows(log *Log, c *canvas) func(row) {
 	const alignment = 512 // a dump starts at a round address, even if its first rows were lost
 	var shown region.Span
 	shown, log.Stray = s.mainRange()
-	if log.Base = shown.Start; shown.Start%rowSize == 0 {
+	log.Base = shown.Start
+	if shown.Start%rowSize == 0 {
 		log.Base -= shown.Start % alignment
 	}
 	c.size = shown.End - log.Base

@@ -63,7 +63,8 @@ type load struct {
 
 func (p *parser) parse(r region.Region) {
 	for _, line := range textfile.Lines(io.NewSectionReader(r, 0, r.Size())) {
-		if line = clean(line); len(line) == 0 {
+		line = clean(line)
+		if len(line) == 0 {
 			continue
 		}
 		found := parseRow(line)
@@ -137,7 +138,8 @@ func parseLoad(command [][]byte) load {
 	ram, placed := parseHex(command[2])
 	flash, _ := parseHex(command[3])
 	size, _ := parseHex(command[4])
-	if flash, size = flash&maxAddress, size&maxAddress; bytes.EqualFold(command[1], []byte("mmc")) {
+	flash, size = flash&maxAddress, size&maxAddress
+	if bytes.EqualFold(command[1], []byte("mmc")) {
 		flash, size = flash*mmcSector, size*mmcSector
 	}
 	return load{ram: region.SpanOf(ram, size), flash: flash, unplaced: !placed}
@@ -167,7 +169,8 @@ func (g *page) add(r row) {
 	if g.inSpare {
 		rows = &g.spare
 	}
-	if r.text = bytes.Clone(r.text); len(*rows) < maxPageRows {
+	r.text = bytes.Clone(r.text)
+	if len(*rows) < maxPageRows {
 		*rows = append(*rows, r)
 	}
 }

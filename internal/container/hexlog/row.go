@@ -29,7 +29,8 @@ func clean(line []byte) []byte {
 	if bytes.IndexByte(line, 0x1B) >= 0 {
 		line = escapes.ReplaceAll(line, nil)
 	}
-	if line = bytes.TrimSpace(line); len(line) > 0 && (line[0] == '[' || bytes.Count(line[:min(len(line), 20)], []byte(":")) > 1) {
+	line = bytes.TrimSpace(line)
+	if len(line) > 0 && (line[0] == '[' || bytes.Count(line[:min(len(line), 20)], []byte(":")) > 1) {
 		line = line[len(timestamp.Find(line)):]
 	}
 	return line
@@ -61,7 +62,8 @@ func cutAddress(line []byte) (address int64, rest []byte, ok bool) {
 		var field []byte
 		field, rest, _ = cutField(rest)
 		if digits, colon := bytes.CutSuffix(field, []byte(":")); len(digits) >= minDigits && (colon || i == 0 && bytes.HasSuffix(line, []byte("|"))) {
-			if address, ok = parseHex(digits); ok {
+			address, ok = parseHex(digits)
+			if ok {
 				return address, rest, true
 			}
 		}

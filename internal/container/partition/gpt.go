@@ -124,7 +124,8 @@ func (c gptCopy) table() *Table {
 	for entry := range slices.Chunk(c.entries, int(le.Uint32(c.header[atEntrySize:]))) {
 		number++
 		first, last := le.Uint64(entry[32:]), le.Uint64(entry[40:])
-		if region.IsZero(entry[:16]) || first == 0 || last < first || last >= maxLBA || len(t.Partitions) == MaxPartitions {
+		unused, validBounds := region.IsZero(entry[:16]), first > 0 && first <= last && last < maxLBA
+		if unused || !validBounds || len(t.Partitions) == MaxPartitions {
 			continue
 		}
 		t.Partitions = append(t.Partitions, Partition{

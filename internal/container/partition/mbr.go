@@ -99,7 +99,8 @@ func readMBR(r region.Region, sectorSize int64) *Table {
 		if taken.Overlaps(e.span) {
 			return nil
 		}
-		if taken = taken.Add(e.span); !e.extended() {
+		taken = taken.Add(e.span)
+		if !e.extended() {
 			t.addEntry(e, 0, i+1)
 		}
 	}

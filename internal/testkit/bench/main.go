@@ -45,7 +45,8 @@ func run() (err error) {
 	dir := flag.String("dir", "", "keep the images in this `folder` on tmpfs, and reuse those that are there")
 	fixture := flag.String("make", "", "only make this `image` in the current folder")
 	flag.Parse()
-	if b.only, err = regexp.Compile(*only); err != nil {
+	b.only, err = regexp.Compile(*only)
+	if err != nil {
 		return err
 	}
 	switch {
@@ -59,7 +60,8 @@ func run() (err error) {
 		fmt.Println(strings.Join(b.chosen(), "\n"))
 		return nil
 	}
-	if b.flashck, err = filepath.Abs(b.flashck); err != nil {
+	b.flashck, err = filepath.Abs(b.flashck)
+	if err != nil {
 		return err
 	}
 	var stop context.CancelFunc
@@ -67,7 +69,8 @@ func run() (err error) {
 	defer stop()
 	temporary := *dir == ""
 	if temporary {
-		if *dir, err = os.MkdirTemp("/dev/shm", "flashck-bench-"); err != nil {
+		*dir, err = os.MkdirTemp("/dev/shm", "flashck-bench-")
+		if err != nil {
 			return err
 		}
 		defer os.RemoveAll(*dir)

@@ -25,7 +25,8 @@ func init() {
 		for at := 0; at+entrySize <= len(c.base); at += 4 {
 			entry := c.base[at : at+entrySize]
 			nameAt, kind := binary.LittleEndian.Uint16(entry[8:]), binary.LittleEndian.Uint16(entry[10:])
-			if binary.LittleEndian.Uint64(entry) == nid && nameAt > 0 && kind > 0 && kind <= lastType && !erofsNamesDots(c.base, at, nameAt) {
+			isEntry := nameAt > 0 && kind > 0 && kind <= lastType
+			if isEntry && binary.LittleEndian.Uint64(entry) == nid && !erofsNamesDots(c.base, at, nameAt) {
 				c.here = int64(at)
 				return
 			}

@@ -56,7 +56,8 @@ func (c *Case) Try(scratch string) (*Trial, error) {
 	if err := t.extract(); err != nil {
 		return t, err
 	}
-	if t.Plan, t.Refusal = recover.PlanRepair(c.Region(), c.Options); t.Refusal != nil {
+	t.Plan, t.Refusal = recover.PlanRepair(c.Region(), c.Options)
+	if t.Refusal != nil {
 		return t, nil
 	}
 	if was, is := renderReport(t.Report.Full()), renderReport(t.Plan.Before.Full()); was != is {
@@ -77,7 +78,8 @@ func (c *Case) Try(scratch string) (*Trial, error) {
 // examine checks the image and reads its files, which must write nothing.
 func (c *Case) examine() (*Trial, error) {
 	t, dump := &Trial{c: c}, region.NewOverlay(c.Region())
-	if t.found, t.Unreadable = scan.Find(dump, c.Options.Scan); t.Unreadable != nil {
+	t.found, t.Unreadable = scan.Find(dump, c.Options.Scan)
+	if t.Unreadable != nil {
 		return t, nil
 	}
 	// Files come first: extract must know what is damaged without a check.
@@ -126,13 +128,16 @@ func (t *Trial) repair(path string) (err error) {
 	if err = os.WriteFile(path, t.c.Image, 0o600); err != nil {
 		return err
 	}
-	if _, err = t.Plan.Apply(ctx, path); err != nil {
+	_, err = t.Plan.Apply(ctx, path)
+	if err != nil {
 		return fmt.Errorf("applying the repair: %w", err)
 	}
-	if t.Repaired, err = os.ReadFile(path); err != nil {
+	t.Repaired, err = os.ReadFile(path)
+	if err != nil {
 		return err
 	}
-	if _, err = recover.Undo(ctx, path); err != nil {
+	_, err = recover.Undo(ctx, path)
+	if err != nil {
 		return fmt.Errorf("undo: %w", err)
 	}
 	if undone, err := os.ReadFile(path); err != nil || !bytes.Equal(undone, t.c.Image) {

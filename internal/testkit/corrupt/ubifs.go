@@ -130,7 +130,8 @@ func (u *ubifsImage) leaf(l *line, what string) (leaf ubifsLeaf) {
 		block := int(l.numberOr("block", 0))
 		return u.find(l, inum, 1, func(leaf ubifsLeaf) bool { return leaf.value == block })
 	case "xattr", "value":
-		if leaf = u.entry(l, inum, 3, l.text("name")); what == "xattr" {
+		leaf = u.entry(l, inum, 3, l.text("name"))
+		if what == "xattr" {
 			return leaf
 		}
 		inum = u.word(leaf.node + 40)
@@ -145,7 +146,8 @@ func (u *ubifsImage) leaf(l *line, what string) (leaf ubifsLeaf) {
 func ubifsLEB(c *Case, l *line) {
 	if u := openUBIFS(c, l); u != nil {
 		at, mapped := u.lebs[int(l.number("number"))]
-		if c.here = int64(at); !mapped {
+		c.here = int64(at)
+		if !mapped {
 			l.fail("that LEB is not mapped")
 		}
 	}

@@ -109,7 +109,8 @@ func (v *Volume) leave(dir *inode, name string) *inode {
 	c := dir.children[name]
 	clear(v.entry(dir, c.at)[:4])
 	delete(dir.children, name)
-	if dir.vacant = append(dir.vacant, c.at); c.longSlot >= 0 {
+	dir.vacant = append(dir.vacant, c.at)
+	if c.longSlot >= 0 {
 		v.freeNames = append(v.freeNames, c.longSlot)
 	}
 	c.links, c.touched = c.links-1, v.now
@@ -119,7 +120,8 @@ func (v *Volume) leave(dir *inode, name string) *inode {
 func (v *Volume) find(name string) *inode {
 	in := v.inodes[1]
 	for part := range strings.SplitSeq(path.Clean("./"+name), "/") {
-		if in = in.children[part].inode; in == nil {
+		in = in.children[part].inode
+		if in == nil {
 			panic("qnx6test: no " + name)
 		}
 	}
@@ -218,7 +220,8 @@ func (v *Volume) Remove(name string) {
 	for _, b := range in.indirect {
 		v.release(b)
 	}
-	if in.status, v.firstFree = 2, min(v.firstFree, in.number); !v.KeepDeleted || in.changed {
+	in.status, v.firstFree = 2, min(v.firstFree, in.number)
+	if !v.KeepDeleted || in.changed {
 		v.inodes[in.number] = nil
 	}
 }

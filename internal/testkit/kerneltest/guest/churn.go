@@ -142,7 +142,8 @@ func (w *workload) remove() {
 }
 
 func (w *workload) hold(f *os.File) {
-	if w.held = append(w.held, f); len(w.held) > 4 {
+	w.held = append(w.held, f)
+	if len(w.held) > 4 {
 		w.held[0].Close()
 		w.held = w.held[1:]
 	}

@@ -80,7 +80,8 @@ func (t *trial) disk() (err error) {
 		if out, err := exec.Command("losetup", "-r", loop, file).CombinedOutput(); err != nil {
 			return fmt.Errorf("losetup: %s", out)
 		}
-		if detach = append(detach, loop); i > 0 {
+		detach = append(detach, loop)
+		if i > 0 {
 			options = strings.TrimPrefix(options+",device="+loop, ",")
 		}
 	}

@@ -80,7 +80,8 @@ func run(command string, args []string) (err error) {
 func setXattr(path, name, text string) (err error) {
 	value := []byte(text)
 	if digits, isHex := strings.CutPrefix(text, "0x"); isHex {
-		if value, err = hex.DecodeString(digits); err != nil {
+		value, err = hex.DecodeString(digits)
+		if err != nil {
 			return err
 		}
 	}

@@ -99,7 +99,8 @@ func xattrs(path string) string {
 	names := strings.Split(string(buffer[:n-1]), "\x00")
 	slices.Sort(names)
 	for i, name := range names {
-		if n, err = syscall.Getxattr(path, name, buffer); err != nil {
+		n, err = syscall.Getxattr(path, name, buffer)
+		if err != nil {
 			names[i] = escape(name) + "=" + kerneltest.Unreadable
 			continue
 		}
