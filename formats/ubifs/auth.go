@@ -17,54 +17,55 @@ type expectedHash struct {
 	hash []byte
 }
 
-func (v *Volume) expectHash(n *node, hash []byte) {
+func (x *index) expectHash(n *node, hash []byte) {
 	if len(hash) > 0 && !n.is(missing) {
-		v.index.hashes = append(v.index.hashes, expectedHash{n, hash})
+		x.hashes = append(x.hashes, expectedHash{n, hash})
 	}
 }
 
-func (v *Volume) hashMatches(stored []byte, parts ...[]byte) bool {
-	h := v.hash.New()
+func (lay *layout) hashMatches(stored []byte, parts ...[]byte) bool {
+	h := lay.hash.New()
 	for _, part := range parts {
 		h.Write(part)
 	}
 	return bytes.HasPrefix(stored, h.Sum(nil))
 }
 
-func (v *Volume) checkHashes() {
-	if !v.Flags.Has(Authentication) {
+// checkHashes needs the hashes that the walk of the index met. It yields faults and doubts.
+func (ld *loader) checkHashes() {
+	if !ld.Flags.Has(Authentication) {
 		return
 	}
-	if v.hash == 0 {
-		v.report(Unsupported, "the volume is authenticated with an unknown hash").in(place{superblockLEB, 0})
+	if ld.hash == 0 {
+		ld.hasUnknownFeature = true
+		ld.faults.report(unknownFeature, "the volume is authenticated with an unknown hash").in(place{superblockLEB, 0})
 		return
 	}
-	if m := v.master; v.masterTrusted {
-		if v.index.root != nil {
-			v.expectHash(v.index.root, m.raw[rootHashAt:])
+	if m := ld.master; ld.masterTrusted {
+		if ld.index.root != nil {
+			ld.index.expectHash(ld.index.root, m.raw[rootHashAt:])
 		}
-		if v.lpt != nil && !v.hashMatches(m.raw[lptHashAt:], v.lpt.packed...) {
-			v.report(HashMismatch, "the LPT does not match its hash in the master node").in(m.lptRoot)
+		if ld.lpt != nil && !ld.hashMatches(m.raw[lptHashAt:], ld.lpt.packed...) {
+			ld.faults.report(hashMismatch, "the LPT does not match its hash in the master node").in(m.lptRoot)
 		}
 		// An image that was signed offline has no HMAC here until it is first mounted.
-		if region.IsZero(m.raw[masterHMACAt:][:maxHashLength]) && v.raw != nil && !v.hashMatches(v.raw[masterHashAt:], m.raw[headerSize:]) {
-			v.report(HashMismatch, "the master node does not match its hash in the superblock").in(place{masterLEB, 0})
+		if region.IsZero(m.raw[masterHMACAt:][:maxHashLength]) && ld.raw != nil && !ld.hashMatches(ld.raw[masterHashAt:], m.raw[headerSize:]) {
+			ld.faults.report(hashMismatch, "the master node does not match its hash in the superblock").in(place{masterLEB, 0})
 		}
 	}
-	hashes := v.index.hashes
+	hashes := ld.index.hashes
 	wrong := make([]bool, len(hashes))
-	parallel.Each(len(hashes), func(i int) { wrong[i] = !v.hashMatches(hashes[i].hash, v.bytesOf(hashes[i].node)) })
+	parallel.Each(len(hashes), func(i int) { wrong[i] = !ld.hashMatches(hashes[i].hash, ld.bytesOf(hashes[i].node)) })
 	for i, h := range hashes {
 		n := h.node
 		// A leaf that the journal has replaced is of no account, and its place may have been reused.
 		if !wrong[i] || n.isLeaf() && !n.isLive() {
 			continue
 		}
-		f := v.report(HashMismatch, "the node at %s has a good CRC, but not the hash that the index expects", n.place())
+		f := ld.faults.report(hashMismatch, "the node at %s has a good CRC, but not the hash that the index expects", n.place())
 		if f.in(n.place()); n.isLeaf() {
 			f.about(n)
-			v.doubt(n.key.inum(), "changed since the volume was signed")
+			ld.doubts.add(n.key.inum(), "changed since the volume was signed")
 		}
 	}
-	v.index.hashes = nil
 }

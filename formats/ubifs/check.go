@@ -3,62 +3,54 @@ package ubifs
 import (
 	"fmt"
 
-	"flashck/internal/layer"
-
 	"flashck/internal/display"
+	"flashck/internal/layer"
 )
-
-func (u filesystem) Check(c *layer.Findings) { checker{c}.ubifs(u.Volume) }
 
 func (u filesystem) Repair(*layer.Node) layer.Repair { return layer.Repair{Edit: u.Volume.Repair} }
 
-// ubifs needs only the volume. It reports each kind of fault once.
-func (c checker) ubifs(v *Volume) {
-	verify := v.Verify
+// Check needs only the volume. It reports each problem once.
+func (u filesystem) Check(c *layer.Findings) {
+	v := u.Volume
 	if c.SkipContent {
-		verify = v.VerifyMetadata
+		v.verifyMetadata()
+	} else {
+		v.verifyContent()
 	}
-	audit := verify()
-	for _, fault := range audit.Faults {
-		f := c.Report(ubifsProblems[fault.Kind], "%s", ubifsMessage(fault)).Touching(fault.Paths...)
-		if fault.Offset >= 0 {
-			f.At(fault.Offset).InLEB(fault.Offset / int64(v.LEBSize))
+	refusal := v.needs.refusal()
+	for _, g := range v.faults.inOrder() {
+		f := c.ReportGroup(g.Group, g.message(), v.fs.paths)
+		if g.Offset != layer.Nowhere {
+			f.InLEB(g.Offset / int64(v.LEBSize))
 		}
-		if fault.Inode != 0 && fault.Count == 1 {
-			f.InInode(uint64(fault.Inode))
+		if g.Count > 1 {
+			f.Place.Inode = nil
 		}
-		switch {
-		case f.Grade == layer.NoFix:
-		case audit.Refusal != "" && !fault.Kind.Restores():
-			f.Refused(audit.Refusal)
-		case fault.Loses:
-			f.Graded(layer.DropsData)
-		case fault.Guesses:
-			f.Graded(max(f.Grade, layer.Rebuild))
+		if refusal != "" && f.Grade != layer.NoFix && !isRestorable(g.Problem) {
+			f.Refused(refusal)
 		}
-		f.Loses = f.Loses || fault.Loses
 	}
 	if v.NeedsRecovery() {
-		if f := c.Report(ubifsUnclean, "%s", ubifsRecoveryMessage(v.Recovery)); audit.Refusal != "" {
-			f.Refused(audit.Refusal)
+		if f := c.Report(unclean, "%s", recoveryMessage(v.Recovery)); refusal != "" {
+			f.Refused(refusal)
 		}
 	}
-	c.ubifsLocks(v)
-	c.chipUBIFS(&v.Superblock)
+	checkLocks(c, v)
+	checkChip(c, &v.Superblock)
 }
 
-func ubifsMessage(fault *Fault) string {
-	message := display.Sentence(fault.Detail)
+func (g *faultGroup) message() string {
+	message := display.Sentence(g.Detail)
 	switch {
-	case fault.Count > 1 && len(fault.LEBs) > 1:
-		message += fmt.Sprintf(" That is the first of %s, in LEBs %s.", display.Number(fault.Count), display.List(fault.LEBs))
-	case fault.Count > 1:
-		message += fmt.Sprintf(" That is the first of %s.", display.Number(fault.Count))
+	case g.Count > 1 && len(g.lebs) > 1:
+		message += fmt.Sprintf(" That is the first of %s, in LEBs %s.", display.Number(g.Count), display.List(g.lebs))
+	case g.Count > 1:
+		message += fmt.Sprintf(" That is the first of %s.", display.Number(g.Count))
 	}
 	return message
 }
 
-func ubifsRecoveryMessage(r Recovery) string {
+func recoveryMessage(r Recovery) string {
 	var work []string
 	for _, job := range []struct {
 		n          int
@@ -75,7 +67,7 @@ func ubifsRecoveryMessage(r Recovery) string {
 	return message
 }
 
-func (c checker) ubifsLocks(v *Volume) {
+func checkLocks(c *layer.Findings, v *Volume) {
 	locks := v.Locks()
 	if locks.NoKey > 0 {
 		c.NotVerified("The content of %s was checked only against its CRCs. Add --key FILE to decode it.", display.Count(locks.NoKey, "encrypted inode"))
@@ -90,6 +82,3 @@ func (c checker) ubifsLocks(v *Volume) {
 		c.NotVerified("The hashes of the index were checked. The HMACs and the signature above them need a key, and were not.")
 	}
 }
-
-// checker turns what was read into findings.
-type checker struct{ *layer.Findings }

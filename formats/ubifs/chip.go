@@ -8,8 +8,8 @@ import (
 	"flashck/internal/layer"
 )
 
-// chipUBIFS holds a filesystem against the chip that it is meant for, and the volume that it will have there.
-func (c checker) chipUBIFS(fs *Superblock) {
+// checkChip holds a filesystem against the chip that it is meant for, and the volume that it will have there.
+func checkChip(c *layer.Findings, fs *Superblock) {
 	const leastMinIO = 8 // UBIFS rounds a smaller one up
 	chip := c.Chip
 	if chip == (layer.Target{}) {
@@ -21,7 +21,7 @@ func (c checker) chipUBIFS(fs *Superblock) {
 	dev, vol := enclosingVolume(c.Node)
 	lebs := 0
 	if vol == nil {
-		ubi.CheckBare(c.Findings, fs.MinIO, fs.LEBSize, fs.LEBs)
+		ubi.CheckBare(c, fs.MinIO, fs.LEBSize, fs.LEBs)
 	} else {
 		lebs = vol.LEBsOn(chip)
 	}

@@ -12,10 +12,34 @@ import (
 // ErrFull is returned by a repair that has no room for the nodes that it must write.
 var ErrFull = errors.New("the UBIFS volume is too full to hold its own index")
 
+// lastCommit is what a new commit can keep of the one before.
+type lastCommit struct {
+	master *master // nil if none survives
+	// dirty is set if the volume was not unmounted.
+	dirty bool
+	buds  map[LEB]int
+	// use is the space that the index and its leaves take.
+	use lebUses
+	// root is nil unless the whole index is right. leaves and indexSize are then its own.
+	root      *node
+	leaves    []*node
+	indexSize int64
+}
+
+func (ld *loader) lastCommit() lastCommit {
+	x := ld.index
+	last := lastCommit{master: ld.master, dirty: ld.dirty, buds: ld.journal.budIn, use: x.use}
+	if x.exact() && !x.wrong {
+		last.root, last.leaves, last.indexSize = x.root, x.leaves, x.size
+	}
+	return last
+}
+
 // A committer writes the live leaves down as a cleanly unmounted volume. It needs no care for the
 // order of its writes, as they go to an overlay.
 type committer struct {
-	*Volume
+	*leafSet
+	last   lastCommit
 	leaves []*node
 	// plans are for the LEBs of the main area that will be in use.
 	plans map[LEB]*lebPlan
@@ -37,18 +61,14 @@ type lebPlan struct {
 }
 
 func (v *Volume) newCommitter() *committer {
-	c := &committer{Volume: v, start: v.lastSqnum + 1, sqnum: v.lastSqnum + 1, limit: v.lebCount}
-	if v.host == nil && v.Length() == v.r.Size() {
+	set := v.fs.leafSet
+	c := &committer{leafSet: set, last: v.last, start: set.lastSqnum + 1, sqnum: set.lastSqnum + 1, limit: set.lebCount}
+	if set.host == nil && v.Length() == set.r.Size() {
 		c.limit = v.MaxLEBs
-	} else if v.host != nil {
-		c.limit = min(c.limit, len(v.lebs))
+	} else if set.host != nil {
+		c.limit = min(c.limit, len(set.lebs))
 	}
-	c.leaves = slices.DeleteFunc(slices.Clone(v.live), func(n *node) bool { return n.is(missing | undecodable) })
-	for _, n := range v.live {
-		if n.is(undecodable) {
-			n.flags = n.flags&^live | adrift
-		}
-	}
+	c.leaves = slices.DeleteFunc(slices.Clone(set.live), func(n *node) bool { return n.is(missing | undecodable) })
 	return c
 }
 
@@ -81,17 +101,18 @@ func (c *committer) layOut(emptied int) bool {
 		delete(c.plans, leb)
 	}
 	homeless := slices.DeleteFunc(slices.Clone(c.leaves), func(n *node) bool { return c.plans[n.leb] != nil })
-	keepIndex := len(homeless) == 0 && c.index.exact() && !c.has(IndexWrong) && slices.Equal(c.leaves, c.index.leaves) &&
-		!slices.ContainsFunc(byUse, func(leb LEB) bool { return c.index.useOf(leb).index })
-	for leb, use := range c.index.use {
+	keepIndex := len(homeless) == 0 && c.last.root != nil && slices.Equal(c.leaves, c.last.leaves) &&
+		!slices.ContainsFunc(byUse, func(leb LEB) bool { return c.last.use.of(leb).index })
+	for leb, use := range c.last.use {
 		if keepIndex && use.index {
 			c.plan(LEB(leb), true).used = use.bytes
 		}
 	}
 	for leb, p := range c.plans {
 		content := c.leb(leb)
-		misplaced := func(n *node) bool { return !belongs(n, p.isIndex) || n.is(adrift) && !n.isLive() }
-		if p.end = content.end; len(content.flips)+len(content.specks) > 0 || !c.isTidy(content, 0) || content.holds(misplaced) || c.journal.isBud(leb) {
+		misplaced := func(n *node) bool { return mustGo(n, p.isIndex) }
+		_, isBud := c.last.buds[leb]
+		if p.end = content.end; len(content.flips)+len(content.specks) > 0 || !c.isTidy(content, 0) || content.holds(misplaced) || isBud {
 			p.bytes = c.tidied(leb, p.isIndex)
 			p.end = len(p.bytes)
 		}
@@ -100,8 +121,8 @@ func (c *committer) layOut(emptied int) bool {
 	if !c.house(homeless) {
 		return false
 	}
-	if root := c.index.root; keepIndex {
-		c.m.root, c.m.rootLength, c.m.indexSize = root.place(), int(root.length), c.index.size
+	if root := c.last.root; keepIndex {
+		c.m.root, c.m.rootLength, c.m.indexSize = root.place(), int(root.length), c.last.indexSize
 		c.m.indexHead = place{root.leb, c.plans[root.leb].end}
 	} else if !c.buildIndex() {
 		return false
@@ -124,7 +145,7 @@ func (c *committer) listSpares() {
 		switch {
 		case c.plans[leb] != nil:
 			continue
-		case int(leb) >= c.LEBs && (c.master == nil || int(leb) >= c.master.lebs):
+		case int(leb) >= c.LEBs && (c.last.master == nil || int(leb) >= c.last.master.lebs):
 			rank = 3
 		case content.holds((*node).isLeaf):
 			rank = 2
@@ -239,7 +260,7 @@ func (c *committer) buildIndex() bool {
 func (c *committer) write() error {
 	m, s := &c.m, c.Superblock
 	m.lebs = max(s.LEBs, int(m.gc)+1, int(slices.Max(slices.Collect(maps.Keys(c.plans))))+1)
-	if old := c.master; old != nil && old.lebs <= c.limit {
+	if old := c.last.master; old != nil && old.lebs <= c.limit {
 		m.lebs = max(m.lebs, old.lebs)
 	}
 	lebs := map[LEB][]byte{}
@@ -251,13 +272,13 @@ func (c *committer) write() error {
 		}
 	}
 	m.totals, m.highestInum, m.flags, m.log, m.lastScanned = s.sumUp(main), uint64(c.lastInum), noOrphansFlag, logLEB, s.mainFirst()
-	if old := c.master; old != nil && old.commit < uint64(old.sqnum) {
+	if old := c.last.master; old != nil && old.commit < uint64(old.sqnum) {
 		m.commit = old.commit + 1
 	}
 	for leb := masterLEB; leb < s.mainFirst(); leb++ {
 		lebs[leb] = nil
 	}
-	if m.lebs != s.LEBs || c.has(SuperblockLost, SuperblockInvalid) {
+	if m.lebs != s.LEBs || c.superblockInferred {
 		s.LEBs = m.lebs
 		lebs[superblockLEB] = padded(s.encode(c.next()), c.MinIO)
 	} else if len(c.leb(superblockLEB).flips) > 0 {

@@ -35,66 +35,67 @@ type lock struct {
 
 var errNoKey = errors.New("no key was given")
 
-func (v *Volume) isContext(n *node) bool { return string(v.name(n)) == contextName }
+func (fl *flash) isContext(n *node) bool { return string(fl.name(n)) == contextName }
 
 // wasEncrypted tells by its other leaves whether a lost inode was, so that ciphertext is not taken
 // for its content. An encrypted name has at least one cipher block, and names an encrypted inode.
-func (v *Volume) wasEncrypted(f file) bool {
-	if !v.Flags.Has(Encryption) {
+func (set *leafSet) wasEncrypted(f file) bool {
+	if !set.Flags.Has(Encryption) {
 		return false
 	}
 	entries := f.only(entryNode)
-	short := func(n *node) bool { return len(v.name(n)) < aes.BlockSize }
+	short := func(n *node) bool { return len(set.name(n)) < aes.BlockSize }
 	namesEncrypted := func(n *node) bool {
-		in, _ := v.inodeOf(v.file(v.entryOf(n).inum()))
+		in, _ := set.inodeOf(set.file(set.entryOf(n).inum()))
 		return in.flags&cryptFlag != 0
 	}
-	return slices.ContainsFunc(f.only(xattrNode), v.isContext) || slices.ContainsFunc(f.only(dataNode), v.looksEncrypted) ||
+	return slices.ContainsFunc(f.only(xattrNode), set.isContext) || slices.ContainsFunc(f.only(dataNode), set.looksEncrypted) ||
 		!slices.ContainsFunc(entries, short) && slices.ContainsFunc(entries, namesEncrypted) && f.inum() != rootInum
 }
 
 // looksEncrypted goes by a block's second length, which only an encrypted one has.
-func (v *Volume) looksEncrypted(n *node) bool {
-	return n.kind == dataNode && !n.is(missing) && le.Uint16(v.bytesOf(n)[dataClearSizeAt:]) != 0
+func (fl *flash) looksEncrypted(n *node) bool {
+	return n.kind == dataNode && !n.is(missing) && le.Uint16(fl.bytesOf(n)[dataClearSizeAt:]) != 0
 }
 
-func (v *Volume) contextOf(f file) (context []byte, found bool) {
+func (set *leafSet) contextOf(f file) (context []byte, found bool) {
 	for _, n := range f.only(xattrNode) {
-		if v.isContext(n) {
-			value, _ := v.inodeOf(v.file(v.entryOf(n).inum()))
+		if set.isContext(n) {
+			value, _ := set.inodeOf(set.file(set.entryOf(n).inum()))
 			return value.data, true
 		}
 	}
 	return nil, false
 }
 
-// unlock finds out what the key opens. An inode without its context can never be read, and is dropped.
-func (v *Volume) unlock(key []byte) {
-	c := &v.crypt
-	*c = crypt{key: key, encrypted: map[Inum]*lock{}, abandoned: map[Inum]bool{}, proven: map[string]bool{}}
-	for _, f := range v.files {
-		in, _ := v.inodeOf(f)
+// unlock needs the xattrs paired, and yields what the key opens. An inode without its context can
+// never be read, and is dropped.
+func (rc *reconciler) unlock(key []byte) *crypt {
+	c := &crypt{key: key, encrypted: map[Inum]*lock{}, abandoned: map[Inum]bool{}, proven: map[string]bool{}}
+	for _, f := range rc.files {
+		in, _ := rc.inodeOf(f)
 		if in.flags&cryptFlag == 0 || in.flags&xattrFlag != 0 {
 			continue
 		}
-		context, _ := v.contextOf(f)
+		context, _ := rc.contextOf(f)
 		l := newLock(context)
 		if errors.Is(l.err, fscrypt.ErrMalformed) && in.inum != rootInum {
-			v.report(ContextLost, "inode %d is encrypted, and has lost the nonce that its key is made from", in.inum).about(f.inode()).losing()
+			rc.reportReshaped(contextLost, "inode %d is encrypted, and has lost the nonce that its key is made from", in.inum).about(f.inode()).losing()
 			c.abandoned[in.inum] = true
-			v.remove(f)
+			rc.remove(f)
 			continue
 		}
 		c.encrypted[in.inum] = l
 		if cipher := c.open(l); cipher != nil && l.context.Version == 1 && !c.proven[string(l.context.KeyID)] {
-			c.proven[string(l.context.KeyID)] = l.context.DescriptorMatches(key) || v.givesText(f, cipher)
+			c.proven[string(l.context.KeyID)] = l.context.DescriptorMatches(key) || rc.givesText(f, cipher)
 		}
 	}
-	v.regroup()
+	rc.regroup()
 	for inum, l := range c.encrypted {
-		in, _ := v.inodeOf(v.file(inum))
+		in, _ := rc.inodeOf(rc.file(inum))
 		c.confirm(l, in.mode)
 	}
+	return c
 }
 
 func newLock(context []byte) *lock {
@@ -137,17 +138,17 @@ func (l *lock) locked() bool { return l != nil && l.err != nil }
 
 // givesText reports whether a cipher turns a name in a directory into text, or a compressed block
 // into one that decodes. A wrong key does either about once in a million tries.
-func (v *Volume) givesText(f file, cipher *fscrypt.Cipher) bool {
+func (set *leafSet) givesText(f file, cipher *fscrypt.Cipher) bool {
 	const tries = 8
 	block := make([]byte, blockSize)
 	for _, n := range f[:min(len(f), tries)] {
 		switch {
 		case n.kind == entryNode:
-			if name, err := cipher.DecryptName(v.name(n)); err == nil && utf8.ValidString(name) && !strings.ContainsFunc(name, unicode.IsControl) {
+			if name, err := cipher.DecryptName(set.name(n)); err == nil && utf8.ValidString(name) && !strings.ContainsFunc(name, unicode.IsControl) {
 				return true
 			}
 		case n.kind == dataNode && !n.is(missing):
-			if b := v.bytesOf(n); compressorOf(b) != compressNone && decodeData(block, b, cipher) == nil {
+			if b := set.bytesOf(n); compressorOf(b) != compressNone && decodeData(block, b, cipher) == nil {
 				return true
 			}
 		}
@@ -156,8 +157,8 @@ func (v *Volume) givesText(f file, cipher *fscrypt.Cipher) bool {
 }
 
 // shownName is an entry's name as the user sees it. One that cannot be decrypted is shown in base64.
-func (v *Volume) shownName(dir Inum, stored []byte) string {
-	return v.crypt.encrypted[dir].show(stored)
+func (c *crypt) shownName(dir Inum, stored []byte) string {
+	return c.encrypted[dir].show(stored)
 }
 
 func (l *lock) show(stored []byte) string {

@@ -1,18 +1,19 @@
 package ubifs
 
 import (
+	"maps"
 	"slices"
 
 	"flashck/internal/region"
 )
 
 // matters reports whether Linux would read a LEB. It erases the others before it uses them.
-func (v *Volume) matters(leb LEB) bool {
-	if leb >= v.mainFirst() {
-		s, _ := v.spaceOf(leb)
-		return s.index || v.index.useOf(leb).index || v.journal.isBud(leb) || v.leb(leb).holds((*node).isLive)
+func (ld *loader) matters(leb LEB) bool {
+	if leb >= ld.mainFirst() {
+		s, _ := ld.spaceOf(leb)
+		return s.index || ld.index.use.of(leb).index || ld.journal.isBud(leb) || ld.leb(leb).holds((*node).isLive)
 	}
-	return leb < v.lptFirst() && !v.areasInferred || leb < logLEB || leb >= v.orphanFirst() && v.dirty && !v.areasInferred
+	return leb < ld.lptFirst() && !ld.areasInferred || leb < logLEB || leb >= ld.orphanFirst() && ld.dirty && !ld.areasInferred
 }
 
 // belongs reports whether a node may lie in a LEB of the main area that holds the index, or files.
@@ -24,111 +25,128 @@ func belongs(n *node, isIndex bool) bool {
 }
 
 // judgeDamage reports what the survey found wrong, where nothing that was lost with it says more.
-func (v *Volume) judgeDamage() {
-	lacking := map[LEB]bool{}
-	for _, n := range v.live {
+// It needs the live leaves. It records the remaining torn tails, and yields the LEBs with flipped bits.
+func (ld *loader) judgeDamage() (flipped []LEB) {
+	lacking := maps.Clone(ld.index.damaged)
+	maps.Copy(lacking, ld.journal.damaged)
+	for _, n := range ld.live {
 		if n.is(missing) {
 			lacking[n.leb] = true
 		}
 	}
-	for _, kind := range []FaultKind{IndexLost, JournalCorrupt} {
-		if f := v.faults[kind]; f != nil {
-			for _, leb := range f.LEBs {
-				lacking[leb] = true
-			}
-		}
-	}
-	for i, c := range v.lebs {
+	for i, c := range ld.lebs {
 		leb := LEB(i)
-		if !v.matters(leb) {
+		if !ld.matters(leb) {
 			continue
 		}
-		end := v.believedEnd(leb)
+		end := ld.believedEnd(leb)
 		for _, flip := range c.flips {
 			if flip.at < end {
-				v.reportFlip(leb, flip.at)
+				ld.reportFlip(leb, flip.at)
+				flipped = append(flipped, leb)
 			}
 		}
 		// Linux never looks past the superblock, and reads a LEB's erased space only when it scans it.
 		for _, at := range c.specks {
-			if leb != superblockLEB && (end == v.lebSize || at >= align(end+headerSize, v.MinIO)) {
-				v.report(ErasedFlip, "a bit is flipped in the erased space at %s", place{leb, at}).in(place{leb, at})
+			if leb != superblockLEB && (end == ld.lebSize || at >= align(end+headerSize, ld.MinIO)) {
+				ld.faults.report(erasedFlip, "a bit is flipped in the erased space at %s", place{leb, at}).in(place{leb, at})
+				flipped = append(flipped, leb)
 			}
 		}
-		if at, found := v.garbageIn(leb, end); found && leb >= v.mainFirst() && !lacking[leb] {
-			v.report(Garbage, "the bytes at %s are neither a node nor padding, though no live node was there", place{leb, at}).in(place{leb, at})
+		if at, found := ld.garbageIn(leb, end); found && leb >= ld.mainFirst() && !lacking[leb] {
+			ld.faults.report(lebGarbage, "the bytes at %s are neither a node nor padding, though no live node was there", place{leb, at}).in(place{leb, at})
 		}
 	}
-	v.findJournalGaps()
+	return slices.Compact(flipped)
+}
+
+// journalMayLackNodes reports whether writes that were finished may be absent from the journal.
+func (ld *loader) journalMayLackNodes() bool {
 	// An unreadable eraseblock is more likely a bad one, unless the journal has a gap that it could fill.
-	hasGap := !v.journal.whole || slices.ContainsFunc(v.journal.buds, func(b bud) bool { return v.leb(b.leb) == nothing })
-	if v.has(JournalCorrupt) || v.mayBeCut() && (v.isTruncated() || hasGap && v.mayLackLEBs()) {
-		v.doubtJournalled()
-	}
+	hasGap := !ld.journal.whole || slices.ContainsFunc(ld.journal.buds, func(b bud) bool { return ld.leb(b.leb) == nothing })
+	mayLackBuds := ld.isTruncated() || hasGap && ld.mayLackLEBs()
+	return ld.journal.corrupt || ld.mayBeCut() && mayLackBuds
 }
 
 // believedEnd is where a LEB's torn tail starts, or its size if it has none.
-func (v *Volume) believedEnd(leb LEB) int {
-	if cut, torn := v.journal.cuts[leb]; torn {
+func (ld *loader) believedEnd(leb LEB) int {
+	if cut, torn := ld.journal.cuts[leb]; torn {
 		return cut
 	}
-	c := v.leb(leb)
-	if !v.mayBeCut() || leb < v.mainFirst() {
-		return v.lebSize
+	c := ld.leb(leb)
+	if !ld.mayBeCut() || leb < ld.mainFirst() {
+		return ld.lebSize
 	}
-	if v.masterTrusted && leb == v.master.indexHead.leb && v.commitWasCutAt(v.master.indexHead) && !c.holds((*node).isLive) {
-		return v.master.indexHead.offs
+	if ld.masterTrusted && leb == ld.master.indexHead.leb && ld.commitWasCutAt(ld.master.indexHead) && !c.holds((*node).isLive) {
+		return ld.master.indexHead.offs
 	}
 	// Without the log any LEB may be a bud, and a commit may have taken any that holds nothing live.
-	anyHead := !v.journal.whole || !v.masterTrusted || !v.journal.isBud(leb) && v.index.useOf(leb).bytes == 0
-	if cut, torn := c.tornAt(0, v.MinIO); torn && anyHead && !c.holds(func(n *node) bool { return n.isLive() && n.end() > cut }) {
-		v.tear(leb, cut)
+	anyHead := !ld.journal.whole || !ld.masterTrusted || !ld.journal.isBud(leb) && ld.index.use.of(leb).bytes == 0
+	if cut, torn := c.tornAt(0, ld.MinIO); torn && anyHead && !c.holds(func(n *node) bool { return n.isLive() && n.end() > cut }) {
+		ld.journal.tear(leb, c, cut)
 		return cut
 	}
-	return v.lebSize
+	return ld.lebSize
 }
 
 // commitWasCutAt reports whether writing went on at a head of the index or the LPT. Linux then
 // wipes the rest of that LEB.
-func (v *Volume) commitWasCutAt(head place) bool {
-	if !v.dirty || head.offs < 0 || head.offs >= v.lebSize {
+func (ld *loader) commitWasCutAt(head place) bool {
+	if !ld.dirty || head.offs < 0 || head.offs >= ld.lebSize {
 		return false
 	}
-	b := make([]byte, min(max(v.MinIO, usualBuffer), v.lebSize-head.offs))
-	region.ReadFlash(v.r, b, v.offset(head))
+	b := make([]byte, min(max(ld.MinIO, usualBuffer), ld.lebSize-head.offs))
+	region.ReadFlash(ld.r, b, ld.offset(head))
 	return !region.IsErased(b)
 }
 
-func (v *Volume) reportFlip(leb LEB, at int) {
-	f := v.report(FlippedBit, "a bit is flipped at %s", place{leb, at}).in(place{leb, at})
-	c := v.leb(leb)
+func (ld *loader) reportFlip(leb LEB, at int) {
+	f := ld.faults.report(flippedBit, "a bit is flipped at %s", place{leb, at}).in(place{leb, at})
+	c := ld.leb(leb)
 	if i := c.firstFrom(at+1) - 1; i >= 0 && c.nodes[i].isLive() && at < c.nodes[i].end() {
 		f.about(&c.nodes[i])
 	}
 }
 
-func (v *Volume) garbageIn(leb LEB, end int) (int, bool) {
-	c := v.leb(leb)
+func (ld *loader) garbageIn(leb LEB, end int) (int, bool) {
+	c := ld.leb(leb)
 	if len(c.damage) > 0 && c.damage[0].start < end {
 		return c.damage[0].start, true
 	}
-	isIndex := v.index.useOf(leb).index || c.startsWith(indexNode) && !c.holds((*node).isLive)
+	isIndex := ld.index.use.of(leb).index || c.startsWith(indexNode) && !c.holds((*node).isLive)
 	if i := slices.IndexFunc(c.nodes, func(n node) bool { return int(n.offs) < end && !belongs(&n, isIndex) }); i >= 0 {
 		return int(c.nodes[i].offs), true
 	}
-	return c.end, c.end < end && c.end%v.MinIO != 0 && end == v.lebSize
+	return c.end, c.end < end && c.end%ld.MinIO != 0 && end == ld.lebSize
 }
 
 // doubtJournalled names the files that were being changed when the journal was written. The nodes
 // that it has lost are most likely theirs, though they could be any file's.
-func (v *Volume) doubtJournalled() {
-	for _, f := range v.files {
-		if !slices.ContainsFunc(f, v.isRecent) {
+func (ld *loader) doubtJournalled() {
+	if !ld.journalMayLackNodes() {
+		return
+	}
+	for _, f := range ld.files {
+		if !f.changedSince(ld.journal.start) {
 			continue
 		}
-		v.doubt(f.inum(), "its last changes may be in a part of the journal that is lost")
-		if fault := v.faults[JournalCorrupt]; fault != nil {
+		ld.doubts.add(f.inum(), "its last changes may be in a part of the journal that is lost")
+		if fault := ld.faults.of(journalCorrupt); fault != nil {
 			fault.touching(f.inum())
 		}
 	}
+}
+
+// damagedLEBs are those that a block map marks.
+func (ld *loader) damagedLEBs(lost *losses) map[LEB]bool {
+	damaged := maps.Clone(lost.inLEB)
+	for i, c := range ld.lebs {
+		leb := LEB(i)
+		if _, torn := ld.journal.cuts[leb]; len(c.damage) > 0 && !torn && ld.matters(leb) {
+			damaged[leb] = true
+		}
+	}
+	// What follows the node is never read, and mkfs.ubifs leaves zeros there.
+	damaged[superblockLEB] = ld.superblockInferred
+	return damaged
 }

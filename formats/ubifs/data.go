@@ -115,7 +115,7 @@ type stream struct {
 }
 
 // readStream does the work of Tree.ReadFile.
-func (v *Volume) readStream(s stream, span region.Span, emit tree.Emit) (flaws []tree.Flaw, err error) {
+func (fl *flash) readStream(s stream, span region.Span, emit tree.Emit) (flaws []tree.Flaw, err error) {
 	span = span.Intersect(region.Span{End: s.size})
 	from := func(at int64) int {
 		return sort.Search(len(s.blocks), func(i int) bool { return s.blocks[i].blockStart()+blockSize > at })
@@ -145,7 +145,7 @@ func (v *Volume) readStream(s stream, span region.Span, emit tree.Emit) (flaws [
 		for i, n := range run {
 			if len(raw) == 0 && !n.is(missing) {
 				raw = buffers.nodes[:contiguous(run[i:])]
-				v.read(n, raw)
+				fl.read(n, raw)
 			}
 			block, whole := buffers.blocks[i*blockSize:][:blockSize], region.SpanOf(n.blockStart(), blockSize)
 			if !n.is(missing) && soundLength(raw) == int(n.length) && decodeData(block, raw[:n.length], s.cipher) == nil {

@@ -25,7 +25,7 @@ type relic struct {
 }
 
 type deletedTree struct {
-	*Volume
+	*fileSet
 	relics []relic // by ID
 	tree   *namespace.Tree
 }
@@ -34,13 +34,13 @@ type deletedTree struct {
 // version has ".~1~" after it, counting from the oldest. A block that is gone cannot be told from
 // a hole, so both count as lost.
 func (v *Volume) Deleted() tree.Tree {
-	v.Verify()
-	v.surveyStrays()
+	v.verifyContent()
+	v.fs.surveyStrays()
 	d := &digger{
-		deletedTree: &deletedTree{Volume: v}, history: map[Inum][]*node{}, lastNames: map[Inum]*node{},
+		deletedTree: &deletedTree{fileSet: v.fs}, history: map[Inum][]*node{}, lastNames: map[Inum]*node{},
 		contexts: map[Inum]Inum{}, folders: map[Inum]tree.ID{}, locks: map[Inum]*lock{},
 	}
-	for n := range v.spareNodes() {
+	for n := range v.fs.spareNodes() {
 		d.note(n)
 	}
 	for _, nodes := range d.history {

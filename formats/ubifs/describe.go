@@ -3,9 +3,8 @@ package ubifs
 import (
 	"slices"
 
-	"flashck/internal/layer"
-
 	"flashck/internal/display"
+	"flashck/internal/layer"
 )
 
 // Describe gives the superblock, and the state of the journal.

@@ -3,120 +3,113 @@ package ubifs
 import (
 	"fmt"
 	"slices"
+
+	"flashck/internal/layer"
+	"flashck/internal/tree"
 )
 
-// FaultKind is a way in which a volume can be wrong.
-type FaultKind uint8
-
-// The kinds of fault.
-const (
-	Unsupported FaultKind = iota
-	Mismatch
-	SuperblockLost
-	SuperblockInvalid
-	MasterLost
-	MasterCopy
-	MasterInvalid
-	MasterTotals
-	LogLost
-	JournalCorrupt
-	OrphansCorrupt
-	LPTLost
-	LPTWrong
-	IndexLost
-	IndexWrong
-	HashMismatch
-	FlippedBit
-	ErasedFlip
-	Garbage
-	NodesLost
-	Undecodable
-	InodeMissing
-	InodeInvalid
-	InodeCounts
-	InodeLeaked
-	EntryInvalid
-	EntryDropped
-	XattrDropped
-	ContextLost
-	Unreachable
-	TooLarge
-)
-
-// Fault is one kind of trouble, with all the places where it shows.
-type Fault struct {
-	Kind FaultKind
-	// Detail is a phrase about the first place, and Count is how many there are.
-	Detail string
-	Count  int
-	// Offset is that of the first place in the volume, or negative.
-	Offset int64
-	LEBs   []LEB
-	Inode  Inum
-	Paths  []string
-	// Loses is set if something is gone for good, and Guesses if something had to be inferred.
-	Loses, Guesses bool
-
-	v     *Volume
-	inums []Inum
-	// names are paths that no longer exist.
-	names []formerName
+// A faultLog groups the faults by problem. It feeds the report: a pass that depends on what an earlier
+// one found asks for that by name, as with journal.corrupt.
+type faultLog struct {
+	shared layer.Faults
+	groups map[*layer.Problem]*faultGroup
+	layout *layout
 }
 
-type formerName struct {
-	parent Inum
-	stored string
-	// dropped is set if the entry is gone, though another may have the same name.
-	dropped bool
+// A faultGroup adds to the shared group what only UBIFS has. Its methods describe the latest fault.
+type faultGroup struct {
+	*layer.Group
+	layout *layout
+	lebs   []LEB
+	// inferred is set if something had to be inferred, even where more is lost.
+	inferred bool
+	// dropped are the entries among the Subjects that are gone, though another may have the same name.
+	dropped map[layer.Subject]bool
 }
 
-// report counts one more place where a kind of fault shows.
-func (v *Volume) report(kind FaultKind, format string, args ...any) *Fault {
-	f := v.faults[kind]
-	if f == nil {
-		f = &Fault{Kind: kind, Detail: fmt.Sprintf(format, args...), Offset: -1, v: v}
-		v.faults[kind] = f
+func newFaultLog(lay *layout) *faultLog {
+	return &faultLog{groups: map[*layer.Problem]*faultGroup{}, layout: lay}
+}
+
+// report counts one more place where a problem shows.
+func (log *faultLog) report(p *layer.Problem, format string, args ...any) *faultGroup {
+	shared := log.shared.Add(layer.Fault{Problem: p, Offset: layer.Nowhere})
+	if shared.Count == 1 {
+		shared.Detail = fmt.Sprintf(format, args...)
+		log.groups[p] = &faultGroup{Group: shared, layout: log.layout, dropped: map[layer.Subject]bool{}}
 	}
-	f.Count++
-	return f
+	return log.groups[p]
 }
 
-func (v *Volume) has(kinds ...FaultKind) bool {
-	return slices.ContainsFunc(kinds, func(kind FaultKind) bool { return v.faults[kind] != nil })
+// of is the group of a problem, or nil.
+func (log *faultLog) of(p *layer.Problem) *faultGroup { return log.groups[p] }
+
+func (log *faultLog) isEmpty() bool { return len(log.groups) == 0 }
+
+func (log *faultLog) inOrder() (groups []*faultGroup) {
+	for _, shared := range log.shared.InOrder(faultOrder) {
+		groups = append(groups, log.groups[shared.Problem])
+	}
+	return groups
 }
 
-func (f *Fault) in(at place) *Fault {
-	leb, offs := at.leb, at.offs
-	if leb < 0 || int(leb) >= f.v.lebCount && leb >= logLEB || offs < 0 || offs >= f.v.lebSize {
-		return f
+func (g *faultGroup) in(at place) *faultGroup {
+	if !g.layout.contains(at) {
+		return g
 	}
-	if f.Count == 1 && f.Offset < 0 {
-		f.Offset = f.v.offset(at)
+	if g.Count == 1 && g.Offset == layer.Nowhere {
+		g.Offset = g.layout.offset(at)
 	}
-	if i, found := slices.BinarySearch(f.LEBs, leb); !found {
-		f.LEBs = slices.Insert(f.LEBs, i, leb)
+	if i, found := slices.BinarySearch(g.lebs, at.leb); !found {
+		g.lebs = slices.Insert(g.lebs, i, at.leb)
 	}
-	return f
+	return g
 }
 
-// about names the inode that a leaf belongs to, or for an entry the one that it names.
-func (f *Fault) about(n *node) *Fault {
-	inum := n.key.inum()
-	if n.kind == entryNode && !n.is(missing) {
-		f.names = append(f.names, formerName{parent: inum, stored: string(f.v.name(n))})
-	} else {
-		f.inums = append(f.inums, inum)
-	}
-	if f.Count == 1 {
-		f.Inode = inum
-	}
-	return f.in(n.place())
+// about names the file that a leaf belongs to, and its place.
+func (g *faultGroup) about(n *node) *faultGroup {
+	g.Subjects = append(g.Subjects, g.layout.subjectOf(n))
+	return g.inInode(n.key.inum()).in(n.place())
 }
 
-func (f *Fault) touching(inums ...Inum) *Fault {
-	f.inums = append(f.inums, inums...)
-	return f
+// inInode gives the first fault its inode number.
+func (g *faultGroup) inInode(inum Inum) *faultGroup {
+	if g.Count == 1 && inum != 0 {
+		g.Inode = new(uint64(inum))
+	}
+	return g
 }
 
-func (f *Fault) losing() *Fault   { f.Loses = true; return f }
-func (f *Fault) guessing() *Fault { f.Guesses = true; return f }
+func (g *faultGroup) touching(inum Inum) *faultGroup {
+	g.Subjects = append(g.Subjects, layer.Subject{ID: tree.ID(inum)})
+	return g
+}
+
+// dropping names an entry that is removed.
+func (g *faultGroup) dropping(entry *node) *faultGroup {
+	s := g.layout.subjectOf(entry)
+	g.Subjects = append(g.Subjects, s)
+	g.dropped[s] = true
+	return g.losing()
+}
+
+// losing says that something is gone for good.
+func (g *faultGroup) losing() *faultGroup {
+	g.Absorb(layer.Fault{Cost: layer.DropsData, Loses: true})
+	return g
+}
+
+func (g *faultGroup) inferring() *faultGroup {
+	g.inferred = true
+	g.Absorb(layer.Fault{Cost: layer.Rebuild})
+	return g
+}
+
+// subjectOf is the inode that a leaf belongs to, or for an entry, its stored name in that directory.
+func (fl *flash) subjectOf(n *node) layer.Subject {
+	s := layer.Subject{ID: tree.ID(n.key.inum())}
+	if n.kind == entryNode {
+		s.Name = string(fl.name(n))
+	}
+	return s
+}

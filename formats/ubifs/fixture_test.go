@@ -55,3 +55,15 @@ func edited(image []byte, at int64, change func(node []byte)) []byte {
 	le.PutUint32(node[crcAt:], checksum(node[sqnumAt:]))
 	return image
 }
+
+// mustLoad stops at the live nodes, for a test that aims its damage by them.
+func mustLoad(t testing.TB, image []byte) *loader {
+	t.Helper()
+	r := region.Bytes(image)
+	s, found := ReadSuperblock(r)
+	ld := load(r, s, found, nil)
+	if ld == nil {
+		t.Fatal("not recognised")
+	}
+	return ld
+}

@@ -3,9 +3,8 @@ package ubifs
 import (
 	"io"
 
-	"flashck/internal/layer"
-
 	"flashck/formats/ubi"
+	"flashck/internal/layer"
 	"flashck/internal/region"
 	"flashck/internal/tree"
 )

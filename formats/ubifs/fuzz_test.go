@@ -28,15 +28,15 @@ func subjects(t testing.TB) (all []subject) {
 	}
 	for _, base := range []string{"bare", "nor", "unclean", "deleted", "encrypted"} {
 		s := subject{image: bareImage(t, base), key: key}
-		v := mustOpen(t, region.Bytes(s.image), key)
-		for n := range v.surveyed() {
-			if n.is(live|indexed) || n.leb < v.mainFirst() || v.journal.covers(n) {
-				s.nodes = append(s.nodes, region.SpanOf(v.offset(n.place()), int64(n.length)))
+		ld := mustLoad(t, s.image)
+		for n := range ld.surveyed() {
+			if n.is(live|indexed) || n.leb < ld.mainFirst() || ld.journal.covers(n) {
+				s.nodes = append(s.nodes, region.SpanOf(ld.offset(n.place()), int64(n.length)))
 			}
 		}
-		for leb, c := range v.lebs {
+		for leb, c := range ld.lebs {
 			if c.end > 0 {
-				s.lebs = append(s.lebs, region.SpanOf(v.offset(place{LEB(leb), 0}), int64(v.lebSize)))
+				s.lebs = append(s.lebs, region.SpanOf(ld.offset(place{LEB(leb), 0}), int64(ld.lebSize)))
 			}
 		}
 		all = append(all, s)

@@ -13,12 +13,30 @@ type index struct {
 	root   *node
 	leaves []*node
 	size   int64
-	use    []lebUse
+	use    lebUses
 	// gaps are the keys that the tree cannot speak for. Patches from older trees fill some of
 	// them, and the rest are blind.
 	gaps, blind region.Spans
 	patches     []patch
 	hashes      []expectedHash
+	// lost is set if an index node is unreadable, and damaged has the LEBs of those.
+	lost    bool
+	damaged map[LEB]bool
+	// wrong is set by any pass that finds a branch untrue.
+	wrong bool
+}
+
+func (x *index) reportLost(faults *faultLog, format string, at place) {
+	x.lost = true
+	if faults.layout.contains(at) {
+		x.damaged[at.leb] = true
+	}
+	faults.report(indexLost, format, at).in(at)
+}
+
+func (x *index) reportWrong(faults *faultLog, format string, args ...any) *faultGroup {
+	x.wrong = true
+	return faults.report(indexWrong, format, args...)
 }
 
 // lebUse is the space that the index, or its leaves, take in a LEB.
@@ -27,11 +45,13 @@ type lebUse struct {
 	index bool
 }
 
-func (x *index) useOf(leb LEB) lebUse {
-	if leb < 0 || int(leb) >= len(x.use) {
+type lebUses []lebUse
+
+func (uses lebUses) of(leb LEB) lebUse {
+	if leb < 0 || int(leb) >= len(uses) {
 		return lebUse{}
 	}
-	return x.use[leb]
+	return uses[leb]
 }
 
 func (x *index) exact() bool { return len(x.gaps) == 0 }
@@ -46,24 +66,24 @@ type branch struct {
 
 const branchSize = 12 + keySize
 
-func (v *Volume) hashLength() int {
-	if v.hash == 0 {
+func (lay *layout) hashLength() int {
+	if lay.hash == 0 {
 		return 0
 	}
-	return v.hash.Size()
+	return lay.hash.Size()
 }
 
 func levelOf(body []byte) int { return int(le.Uint16(body[headerSize+2:])) }
 
-func (v *Volume) wellFormed(n *node) bool {
-	body := v.body(n)
-	return indexHeaderSize+int(le.Uint16(body[headerSize:]))*(branchSize+v.hashLength()) == len(body) && levelOf(body) <= maxLevels
+func (lay *layout) wellFormed(n *node) bool {
+	body := lay.body(n)
+	return indexHeaderSize+int(le.Uint16(body[headerSize:]))*(branchSize+lay.hashLength()) == len(body) && levelOf(body) <= maxLevels
 }
 
 // branches appends those of an index node to room. One that is not well formed has none.
-func (v *Volume) branches(room []branch, n *node) []branch {
-	size := branchSize + v.hashLength()
-	for b, ok := v.body(n)[indexHeaderSize:], v.wellFormed(n); ok && len(b) > 0; b = b[size:] {
+func (lay *layout) branches(room []branch, n *node) []branch {
+	size := branchSize + lay.hashLength()
+	for b, ok := lay.body(n)[indexHeaderSize:], lay.wellFormed(n); ok && len(b) > 0; b = b[size:] {
 		at := place{LEB(le.Uint32(b)), int(int32(le.Uint32(b[4:])))}
 		room = append(room, branch{decodeKey(b[12:]), at, int(int32(le.Uint32(b[8:]))), b[branchSize:size]})
 	}
@@ -85,12 +105,12 @@ func encodeIndex(level int, branches []branch) []byte {
 }
 
 // child is the index node that a branch of parent points to, if one that can be its child is there.
-func (v *Volume) child(parent *node, b branch) *node {
-	n := v.leb(b.leb).at(b.offs)
-	if n == nil || n.kind != indexNode || n.is(indexed) || b.leb < v.mainFirst() {
+func (lay *layout) child(parent *node, b branch) *node {
+	n := lay.leb(b.leb).at(b.offs)
+	if n == nil || n.kind != indexNode || n.is(indexed) || b.leb < lay.mainFirst() {
 		return nil
 	}
-	if parent != nil && (n.sqnum >= parent.sqnum || levelOf(v.body(n)) != levelOf(v.body(parent))-1) {
+	if parent != nil && (n.sqnum >= parent.sqnum || levelOf(lay.body(n)) != levelOf(lay.body(parent))-1) {
 		return nil
 	}
 	return n
@@ -110,75 +130,91 @@ func keysBelow(branches []branch, i int, keys region.Span) region.Span {
 	return keys
 }
 
-func (v *Volume) readIndex() {
-	x := &v.index
+type indexReader struct {
+	*layout
+	*masters
+	journal *journal
+	index   *index
+	faults  *faultLog
+}
+
+// readIndex needs the master node, and the journal to know which places were written again. It
+// yields the leaves of the last commit, and the keys for which it cannot speak.
+func readIndex(lay *layout, m *masters, j *journal, faults *faultLog) *index {
+	ir := &indexReader{layout: lay, masters: m, journal: j, index: &index{damaged: map[LEB]bool{}}, faults: faults}
+	ir.readTree()
+	return ir.index
+}
+
+func (ir *indexReader) readTree() {
+	x := ir.index
 	nodes := 0
-	for _, c := range v.lebs {
+	for _, c := range ir.lebs {
 		nodes += len(c.nodes)
 	}
-	x.use, x.leaves = make([]lebUse, v.lebCount), make([]*node, 0, nodes)
-	m, trusted := v.master, v.masterTrusted
+	x.use, x.leaves = make([]lebUse, ir.lebCount), make([]*node, 0, nodes)
+	m, trusted := ir.master, ir.masterTrusted
 	if trusted {
-		x.root = v.child(nil, branch{place: m.root})
+		x.root = ir.child(nil, branch{place: m.root})
 	}
-	if x.root != nil && (x.root.sqnum > m.sqnum || x.root.key > rootKey && v.searchRoot() != nil || !v.wellFormed(x.root)) {
+	if x.root != nil && (x.root.sqnum > m.sqnum || x.root.key > rootKey && ir.searchRoot() != nil || !ir.wellFormed(x.root)) {
 		x.root = nil
 	}
 	if x.root == nil {
 		// A root that is older than the log says nothing of the commits between the two.
-		if root := v.searchRoot(); root != nil && v.journal.start != 0 && root.sqnum > v.journal.start {
+		if root := ir.searchRoot(); root != nil && ir.journal.start != 0 && root.sqnum > ir.journal.start {
 			x.root = root
 		}
 	}
 	if trusted && x.root != nil && (m.root != x.root.place() || m.rootLength != int(x.root.length)) {
-		v.report(MasterInvalid, "in the master node, the root of the index is given as %d bytes at %s, and is %d at %s",
-			uint32(m.rootLength), m.root, x.root.length, x.root.place()).in(place{masterLEB, 0})
+		ir.reportUntrue(ir.faults, "the root of the index is given as %d bytes at %s, and is %d at %s",
+			uint32(m.rootLength), m.root, x.root.length, x.root.place())
 	}
 	if x.root != nil {
-		v.walk(x.root, allKeys)
+		ir.walk(x.root, allKeys)
 	} else if x.gaps = (region.Spans{allKeys}); trusted {
-		v.report(IndexLost, "the root of the index, at %s, is unreadable", m.root).in(m.root)
+		x.reportLost(ir.faults, "the root of the index, at %s, is unreadable", m.root)
 	}
-	v.patchGaps()
-	if !slices.IsSortedFunc(x.leaves, v.compareLeaves) {
-		slices.SortStableFunc(x.leaves, v.compareLeaves)
+	ir.patchGaps()
+	if !slices.IsSortedFunc(x.leaves, ir.compareLeaves) {
+		slices.SortStableFunc(x.leaves, ir.compareLeaves)
 	}
 }
 
-func (v *Volume) count(at place, length int, isIndex bool) {
-	if use := v.index.useOf(at.leb); at.leb >= 0 && int(at.leb) < v.lebCount {
-		v.index.use[at.leb] = lebUse{use.bytes + align8(length), use.index || isIndex}
+func (ir *indexReader) count(at place, length int, isIndex bool) {
+	if use := ir.index.use.of(at.leb); at.leb >= 0 && int(at.leb) < ir.lebCount {
+		ir.index.use[at.leb] = lebUse{use.bytes + align8(length), use.index || isIndex}
 	}
 }
 
 // walk takes in the tree below n, which its parent makes answer for the given keys.
-func (v *Volume) walk(n *node, keys region.Span) {
-	x, at := &v.index, n.place()
+func (ir *indexReader) walk(n *node, keys region.Span) {
+	x, at := ir.index, n.place()
 	n.flags = n.flags&^adrift | indexed
 	x.size += int64(n.size())
-	v.count(at, n.size(), true)
-	branches, level := v.branches(make([]branch, 0, usualFanout), n), levelOf(v.body(n))
-	if why := cmp.Or(disorder(branches, keys), v.outOfRange(branches, level)); why != "" {
-		v.report(IndexWrong, "the index node at %s has %s", at, why).in(at)
+	ir.count(at, n.size(), true)
+	branches, level := ir.branches(make([]branch, 0, usualFanout), n), levelOf(ir.body(n))
+	if why := cmp.Or(disorder(branches, keys), ir.outOfRange(branches, level)); why != "" {
+		ir.index.reportWrong(ir.faults, "the index node at %s has %s", at, why).in(at)
 	}
 	for i, b := range branches {
 		if level == 0 {
-			v.count(b.place, b.length, false)
-			v.expectHash(v.takeLeaf(n, b, 0), b.hash)
+			ir.count(b.place, b.length, false)
+			ir.index.expectHash(ir.takeLeaf(n, b, 0), b.hash)
 			continue
 		}
 		below := keysBelow(branches, i, keys)
-		child := v.child(n, b)
-		if child == nil || !v.wellFormed(child) || child.key.rank() >= below.End && !below.Empty() {
+		child := ir.child(n, b)
+		if child == nil || !ir.wellFormed(child) || child.key.rank() >= below.End && !below.Empty() {
 			x.gaps = x.gaps.Add(below)
-			v.report(IndexLost, "the index node at %s is unreadable", b.place).in(b.place)
+			x.reportLost(ir.faults, "the index node at %s is unreadable", b.place)
 			continue
 		}
 		if int(child.length) != b.length || child.key < b.key {
-			v.report(IndexWrong, "the index node at %s does not match the branch that points to it", b.place).in(b.place)
+			ir.index.reportWrong(ir.faults, "the index node at %s does not match the branch that points to it", b.place).in(b.place)
 		}
-		v.expectHash(child, b.hash)
-		v.walk(child, below)
+		ir.index.expectHash(child, b.hash)
+		ir.walk(child, below)
 	}
 }
 
@@ -197,10 +233,10 @@ func disorder(branches []branch, keys region.Span) string {
 }
 
 // outOfRange finds what Linux refuses in a node of level 0, even if the journal has replaced the leaf.
-func (v *Volume) outOfRange(branches []branch, level int) string {
+func (lay *layout) outOfRange(branches []branch, level int) string {
 	for _, b := range branches {
 		limits := lengthLimits[b.key.kind()]
-		placed := b.leb >= v.mainFirst() && int(b.leb) < v.lebCount && b.offs >= 0 && b.offs%8 == 0 && b.offs <= v.lebSize-b.length
+		placed := b.leb >= lay.mainFirst() && int(b.leb) < lay.lebCount && b.offs >= 0 && b.offs%8 == 0 && b.offs <= lay.lebSize-b.length
 		if level == 0 && (!placed || uint32(b.length) < limits.least || uint32(b.length) > limits.most) {
 			return fmt.Sprintf("a branch to %d bytes at %s", uint32(b.length), b.place)
 		}
@@ -208,27 +244,32 @@ func (v *Volume) outOfRange(branches []branch, level int) string {
 	return ""
 }
 
-// leafAt is the leaf that a branch points to, if it is still there. A LEB that was collected
-// since may have another node of the same key in the same place.
-func (v *Volume) leafAt(parent *node, b branch) *node {
-	n := v.leb(b.leb).at(b.offs)
-	if n == nil || n.key != b.key || int(n.length) != b.length || !n.isLeaf() || !n.wellKeyed() || b.leb < v.mainFirst() {
+// leafAt is the leaf that lies where a branch points, if it has that key and length.
+func (lay *layout) leafAt(b branch) *node {
+	n := lay.leb(b.leb).at(b.offs)
+	if n == nil || b.leb < lay.mainFirst() {
 		return nil
 	}
-	if n.sqnum > parent.sqnum && (v.journal.covers(n) || !v.journal.whole || !v.index.exact()) {
+	if matches := n.key == b.key && int(n.length) == b.length; !matches || !n.isLeaf() || !n.wellKeyed() {
 		return nil
 	}
 	return n
 }
 
+// isSuccessor reports whether a leaf came after its parent. A LEB that was collected since may
+// have another node of the same key in the same place.
+func (ir *indexReader) isSuccessor(n, parent *node) bool {
+	return n.sqnum > parent.sqnum && (ir.journal.covers(n) || !ir.journal.whole || !ir.index.exact())
+}
+
 // takeLeaf adds what a branch points to, or a record that it is missing, which was true as of a
 // given sqnum.
-func (v *Volume) takeLeaf(parent *node, b branch, asOf sqnum) *node {
-	n := v.leafAt(parent, b)
-	if n == nil || n.is(indexed) {
+func (ir *indexReader) takeLeaf(parent *node, b branch, asOf sqnum) *node {
+	n := ir.leafAt(b)
+	if n == nil || ir.isSuccessor(n, parent) || n.is(indexed) {
 		n = &node{key: b.key, sqnum: asOf, leb: max(b.leb, 0), offs: int32(b.offs), length: uint16(b.length), kind: b.key.kind(), flags: missing}
 	}
 	n.flags = n.flags&^adrift | indexed | live
-	v.index.leaves = append(v.index.leaves, n)
+	ir.index.leaves = append(ir.index.leaves, n)
 	return n
 }

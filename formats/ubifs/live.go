@@ -1,11 +1,23 @@
 package ubifs
 
 import (
-	"bytes"
-	"cmp"
 	"slices"
 	"sort"
 )
+
+// A leafSet is the leaves that are part of the filesystem.
+type leafSet struct {
+	*layout
+	// live is by key and then name, and files is the same by inode.
+	live  []*node
+	files []file
+	inums []Inum // of files
+	// added are those that the next regroup puts in their places.
+	added []*node
+	// lastSqnum and lastInum are the highest given out.
+	lastSqnum sqnum
+	lastInum  Inum
+}
 
 // A file is the live leaves of one inode, in key order: the inode, data, entries and xattrs.
 type file []*node
@@ -44,37 +56,19 @@ func (f file) dataEnd() int64 {
 }
 
 // file is empty for an inode that has no leaves.
-func (v *Volume) file(inum Inum) file {
-	if i, found := slices.BinarySearch(v.inums, inum); found {
-		return v.files[i]
+func (set *leafSet) file(inum Inum) file {
+	if i, found := slices.BinarySearch(set.inums, inum); found {
+		return set.files[i]
 	}
 	return nil
 }
 
 // inodeOf is false if the inode is gone.
-func (v *Volume) inodeOf(f file) (inode, bool) {
+func (set *leafSet) inodeOf(f file) (inode, bool) {
 	if n := f.inode(); n != nil && !n.is(missing) {
-		return decodeInode(v.body(n)), true
+		return decodeInode(set.body(n)), true
 	}
 	return inode{}, false
-}
-
-func (v *Volume) entryOf(n *node) entry { return decodeEntry(v.body(n)) }
-
-// name is empty for a leaf that has none.
-func (v *Volume) name(n *node) []byte {
-	if n.kind != entryNode && n.kind != xattrNode || n.is(missing) {
-		return nil
-	}
-	return v.entryOf(n).name
-}
-
-// compareLeaves is the order of the index.
-func (v *Volume) compareLeaves(a, b *node) int {
-	if a.key != b.key {
-		return cmp.Compare(a.key, b.key)
-	}
-	return bytes.Compare(v.name(a), v.name(b))
 }
 
 func withKey(leaves []*node, k key) []*node {
@@ -83,9 +77,9 @@ func withKey(leaves []*node, k key) []*node {
 }
 
 // add and drop change the live set. The lists of leaves follow at the next regroup.
-func (v *Volume) add(n *node) *node {
+func (set *leafSet) add(n *node) *node {
 	n.flags |= live
-	v.added = append(v.added, n)
+	set.added = append(set.added, n)
 	return n
 }
 
@@ -96,63 +90,63 @@ func drop(nodes ...*node) {
 }
 
 // draft makes a live leaf of a body that is not on the flash.
-func (v *Volume) draft(body []byte) *node {
-	v.lastSqnum++
-	return v.keep(seal(body, nodeType(body[typeAt]), v.lastSqnum))
+func (set *leafSet) draft(body []byte) *node {
+	set.lastSqnum++
+	return set.keep(seal(body, nodeType(body[typeAt]), set.lastSqnum))
 }
 
 // keep makes a live leaf of a whole node, which keeps its sqnum.
-func (v *Volume) keep(whole []byte) *node {
+func (set *leafSet) keep(whole []byte) *node {
 	n := describe(whole)
-	n.leb, n.offs, v.drafts = inMemory, int32(len(v.drafts)), append(v.drafts, whole)
-	return v.add(&n)
+	n.leb, n.offs, set.drafts = inMemory, int32(len(set.drafts)), append(set.drafts, whole)
+	return set.add(&n)
 }
 
-func (v *Volume) replace(old *node, body []byte) {
+func (set *leafSet) replace(old *node, body []byte) {
 	drop(old)
-	v.draft(body).flags |= old.flags & (guessed | standIn)
+	set.draft(body).flags |= old.flags & (guessed | standIn)
 }
 
-func (v *Volume) regroup() {
+func (set *leafSet) regroup() {
 	gone := func(n *node) bool { return !n.isLive() }
-	added := slices.DeleteFunc(v.added, gone)
-	if v.added = nil; len(added) > 0 || slices.ContainsFunc(v.live, gone) {
-		slices.SortStableFunc(added, v.compareLeaves)
-		merged := make([]*node, 0, len(v.live)+len(added))
-		for _, n := range v.live {
-			for len(added) > 0 && v.compareLeaves(added[0], n) <= 0 {
+	added := slices.DeleteFunc(set.added, gone)
+	if set.added = nil; len(added) > 0 || slices.ContainsFunc(set.live, gone) {
+		slices.SortStableFunc(added, set.compareLeaves)
+		merged := make([]*node, 0, len(set.live)+len(added))
+		for _, n := range set.live {
+			for len(added) > 0 && set.compareLeaves(added[0], n) <= 0 {
 				merged, added = append(merged, added[0]), added[1:]
 			}
 			if n.isLive() {
 				merged = append(merged, n)
 			}
 		}
-		v.live, v.files = append(merged, added...), nil
+		set.live, set.files = append(merged, added...), nil
 	}
-	if v.files == nil {
-		v.splitFiles()
+	if set.files == nil {
+		set.splitFiles()
 	}
 }
 
-func (v *Volume) splitFiles() {
-	v.files, v.inums = make([]file, 0, len(v.inums)), v.inums[:0]
-	for start, end := 0, 0; start < len(v.live); start = end {
-		inum := v.live[start].key.inum()
-		for end < len(v.live) && v.live[end].key.inum() == inum {
+func (set *leafSet) splitFiles() {
+	set.files, set.inums = make([]file, 0, len(set.inums)), set.inums[:0]
+	for start, end := 0, 0; start < len(set.live); start = end {
+		inum := set.live[start].key.inum()
+		for end < len(set.live) && set.live[end].key.inum() == inum {
 			end++
 		}
-		v.files, v.inums = append(v.files, v.live[start:end:end]), append(v.inums, inum)
+		set.files, set.inums = append(set.files, set.live[start:end:end]), append(set.inums, inum)
 	}
 }
 
 // remove drops a file, and the inodes that hold the values of its xattrs.
-func (v *Volume) remove(f file) {
+func (set *leafSet) remove(f file) {
 	for _, n := range f.only(xattrNode) {
 		if n.is(missing) {
 			continue
 		}
-		value := v.file(v.entryOf(n).inum())
-		if in, found := v.inodeOf(value); !found || in.flags&xattrFlag != 0 {
+		value := set.file(set.entryOf(n).inum())
+		if in, found := set.inodeOf(value); !found || in.flags&xattrFlag != 0 {
 			drop(value...)
 		}
 	}
@@ -165,13 +159,13 @@ type mention struct {
 	fileType      fileType // of its first name
 }
 
-func (v *Volume) mentions() map[Inum]mention {
-	mentions := make(map[Inum]mention, len(v.files))
-	for _, n := range v.live {
+func (set *leafSet) mentions() map[Inum]mention {
+	mentions := make(map[Inum]mention, len(set.files))
+	for _, n := range set.live {
 		if !n.key.hashed() || n.is(missing) || !n.isLive() {
 			continue
 		}
-		e := v.entryOf(n)
+		e := set.entryOf(n)
 		m := mentions[e.inum()]
 		if n.kind == xattrNode {
 			m.xattrs++
@@ -183,9 +177,20 @@ func (v *Volume) mentions() map[Inum]mention {
 	return mentions
 }
 
-// doubt gives a reason not to trust an inode. The first reason stands.
-func (v *Volume) doubt(inum Inum, why string) {
-	if v.doubts[inum] == "" {
-		v.doubts[inum] = why
+// countNumbers finds the highest numbers in use, which the first draft needs. m may be nil.
+func (set *leafSet) countNumbers(m *master) {
+	set.lastInum = firstInum
+	if m != nil && m.highestInum < uint64(lastInum)-1 {
+		set.lastInum = max(set.lastInum, Inum(m.highestInum))
+	}
+	for n := range set.surveyed() {
+		if set.lastSqnum = max(set.lastSqnum, n.sqnum); n.kind == inodeNode && n.wellKeyed() && !n.is(adrift) {
+			set.lastInum = max(set.lastInum, n.key.inum())
+		}
+	}
+	for _, n := range set.live {
+		if n.key.valid() {
+			set.lastInum = max(set.lastInum, n.key.inum())
+		}
 	}
 }

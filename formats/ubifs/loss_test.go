@@ -37,14 +37,14 @@ func losesData(v *Volume) bool {
 
 func TestLostLEBsNeverPassForOtherBytes(t *testing.T) {
 	sound := bareImage(t, "churned")
-	v := mustOpen(t, region.Bytes(sound), nil)
-	want := treetest.List(v.Tree())
+	ld := mustLoad(t, sound)
+	want := treetest.List(mustOpen(t, region.Bytes(sound), nil).Tree())
 	random := rand.New(rand.NewPCG(7, 8))
 	for round := range 60 {
 		image := slices.Clone(sound)
 		for range 1 + round%6 {
-			leb := v.mainFirst() + LEB(random.IntN(len(v.lebs)-int(v.mainFirst())))
-			region.Erase(image[v.offset(place{leb, 0}):][:v.lebSize])
+			leb := ld.mainFirst() + LEB(random.IntN(len(ld.lebs)-int(ld.mainFirst())))
+			region.Erase(image[ld.offset(place{leb, 0}):][:ld.lebSize])
 		}
 		damaged := mustOpen(t, region.Bytes(image), nil)
 		got := treetest.List(damaged.Tree())
@@ -62,21 +62,21 @@ func TestLostLEBsNeverPassForOtherBytes(t *testing.T) {
 
 func TestRenamedFileDoesNotTakeItsOldNameInSilence(t *testing.T) {
 	sound := bareImage(t, "churned")
-	v := mustOpen(t, region.Bytes(sound), nil)
-	want, tried := treetest.List(v.Tree()), 0
-	for old := range v.inMain() {
-		if old.kind != entryNode || old.isLive() || v.file(v.entryOf(old).inum()) == nil {
+	ld := mustLoad(t, sound)
+	want, tried := treetest.List(mustOpen(t, region.Bytes(sound), nil).Tree()), 0
+	for old := range ld.inMain() {
+		if old.kind != entryNode || old.isLive() || ld.file(ld.entryOf(old).inum()) == nil {
 			continue
 		}
-		heirs := withKey(v.live, old.key)
-		if len(heirs) != 1 || v.entryOf(heirs[0]).target == v.entryOf(old).target {
+		heirs := withKey(ld.live, old.key)
+		if len(heirs) != 1 || ld.entryOf(heirs[0]).target == ld.entryOf(old).target {
 			continue
 		}
 		// Lose the name's later history, and every name that the file has since been given.
 		image := slices.Clone(sound)
-		for n := range v.inMain() {
-			if n.kind == entryNode && n.sqnum > old.sqnum && (n.key == old.key || v.entryOf(n).target == v.entryOf(old).target) {
-				clear(image[v.offset(n.place()):][:n.length])
+		for n := range ld.inMain() {
+			if n.kind == entryNode && n.sqnum > old.sqnum && (n.key == old.key || ld.entryOf(n).target == ld.entryOf(old).target) {
+				clear(image[ld.offset(n.place()):][:n.length])
 			}
 		}
 		tried++
@@ -91,17 +91,17 @@ func TestRenamedFileDoesNotTakeItsOldNameInSilence(t *testing.T) {
 
 func TestBlocksLostWithTheLogAreNotHoles(t *testing.T) {
 	sound := bareImage(t, "unclean")
-	v := mustOpen(t, region.Bytes(sound), nil)
-	want := treetest.List(v.Tree())
-	blocks := slices.DeleteFunc(slices.Clone(v.journal.nodes), func(n *node) bool { return n.kind != dataNode || !n.isLive() })
+	ld := mustLoad(t, sound)
+	want := treetest.List(mustOpen(t, region.Bytes(sound), nil).Tree())
+	blocks := slices.DeleteFunc(slices.Clone(ld.journal.nodes), func(n *node) bool { return n.kind != dataNode || !n.isLive() })
 	newest := slices.MaxFunc(blocks, func(a, b *node) int { return int(a.sqnum) - int(b.sqnum) })
 	for _, n := range blocks {
 		if n.leb == newest.leb {
 			continue // the end of a journal is lost without a trace
 		}
-		for _, lost := range []region.Span{region.SpanOf(v.offset(n.place()), int64(n.length)), region.SpanOf(v.offset(place{n.leb, 0}), int64(v.lebSize))} {
+		for _, lost := range []region.Span{region.SpanOf(ld.offset(n.place()), int64(n.length)), region.SpanOf(ld.offset(place{n.leb, 0}), int64(ld.lebSize))} {
 			image := slices.Clone(sound)
-			region.Erase(image[v.offset(place{logLEB, 0}):v.offset(place{v.lptFirst(), 0})])
+			region.Erase(image[ld.offset(place{logLEB, 0}):ld.offset(place{ld.lptFirst(), 0})])
 			region.Erase(image[lost.Start:lost.End])
 			if wrong := misled(treetest.List(mustOpen(t, region.Bytes(image), nil).Tree()), want); wrong != nil {
 				t.Errorf("without %d bytes at %s, it vouches for %q", lost.Len(), n.place(), wrong)
@@ -112,12 +112,13 @@ func TestBlocksLostWithTheLogAreNotHoles(t *testing.T) {
 
 func TestMetadataAloneShowsAllButUndecodableBlocks(t *testing.T) {
 	sound := bareImage(t, "bare")
-	v := mustOpen(t, region.Bytes(sound), nil)
-	blocks := slices.DeleteFunc(slices.Clone(v.live), func(n *node) bool { return n.kind != dataNode })
-	image := edited(sound, v.offset(blocks[0].place()), func(node []byte) { node[dataCompressorAt] = 9 })
-	clear(image[v.offset(blocks[1].place()):][:headerSize])
+	ld := mustLoad(t, sound)
+	blocks := slices.DeleteFunc(slices.Clone(ld.live), func(n *node) bool { return n.kind != dataNode })
+	image := edited(sound, ld.offset(blocks[0].place()), func(node []byte) { node[dataCompressorAt] = 9 })
+	clear(image[ld.offset(blocks[1].place()):][:headerSize])
 	damaged := mustOpen(t, region.Bytes(image), nil)
-	if faults := damaged.VerifyMetadata().Faults; len(faults) != 1 || faults[0].Kind != NodesLost || len(faults[0].Paths) == 0 {
+	damaged.verifyMetadata()
+	if faults := damaged.faults.inOrder(); len(faults) != 1 || faults[0].Problem != nodesLost || len(damaged.fs.paths(faults[0].Subjects)) == 0 {
 		t.Errorf("the metadata shows %+v", faults)
 	}
 	if got := kinds(damaged); !slices.Equal(got, []FaultKind{NodesLost, Undecodable}) {
@@ -135,13 +136,13 @@ func TestWhatFollowsTheSuperblockIsNoDamage(t *testing.T) {
 
 func TestSoundNodeBetweenTwoWornOnesIsFoundWithoutTheIndex(t *testing.T) {
 	image := slices.Clone(bareImage(t, "bare"))
-	v := mustOpen(t, region.Bytes(slices.Clone(image)), nil)
-	nodes := v.leb(v.mainFirst()).nodes
+	ld := mustLoad(t, slices.Clone(image))
+	nodes := ld.leb(ld.mainFirst()).nodes
 	for _, n := range []*node{&nodes[1], &nodes[3]} {
-		image[v.offset(n.place())+int64(n.length)-2] ^= 7
+		image[ld.offset(n.place())+int64(n.length)-2] ^= 7
 	}
-	region.Erase(image[v.offset(place{v.index.root.leb, 0}):])
-	found := mustOpen(t, region.Bytes(image), nil).leb(v.mainFirst()).at(int(nodes[2].offs))
+	region.Erase(image[ld.offset(place{ld.index.root.leb, 0}):])
+	found := mustOpen(t, region.Bytes(image), nil).fs.leb(ld.mainFirst()).at(int(nodes[2].offs))
 	if found == nil || !found.isLive() {
 		t.Errorf("the node at %s is not live", nodes[2].place())
 	}

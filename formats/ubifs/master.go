@@ -60,8 +60,8 @@ func (m *master) fields() []field {
 	return fields
 }
 
-func (v *Volume) decodeMaster(n *node) *master {
-	m := &master{sqnum: n.sqnum, raw: v.body(n)}
+func (fl *flash) decodeMaster(n *node) *master {
+	m := &master{sqnum: n.sqnum, raw: fl.body(n)}
 	getFields(m.raw, m.fields())
 	return m
 }
@@ -71,8 +71,8 @@ func (m *master) encode(at sqnum) []byte {
 }
 
 // lastMaster is the last master node in one of the two LEBs, or nil.
-func (v *Volume) lastMaster(leb LEB) *node {
-	nodes := v.leb(leb).nodes
+func (fl *flash) lastMaster(leb LEB) *node {
+	nodes := fl.leb(leb).nodes
 	for i := len(nodes) - 1; i >= 0; i-- {
 		if nodes[i].kind == masterNode {
 			return &nodes[i]
@@ -82,15 +82,15 @@ func (v *Volume) lastMaster(leb LEB) *node {
 }
 
 // newestMaster is nil if none survives. Of two that say the same, either will do.
-func (v *Volume) newestMaster() *master {
-	newest := v.lastMaster(masterLEB)
-	if second := v.lastMaster(masterLEB + 1); newest == nil || second != nil && second.sqnum > newest.sqnum {
+func (fl *flash) newestMaster() *master {
+	newest := fl.lastMaster(masterLEB)
+	if second := fl.lastMaster(masterLEB + 1); newest == nil || second != nil && second.sqnum > newest.sqnum {
 		newest = second
 	}
 	if newest == nil {
 		return nil
 	}
-	return v.decodeMaster(newest)
+	return fl.decodeMaster(newest)
 }
 
 // sameMaster leaves out the sqnums, and the CRCs and HMACs that cover them.
@@ -106,9 +106,9 @@ type masterCopy struct {
 	torn, broken bool
 }
 
-func (v *Volume) masterCopy(leb LEB) masterCopy {
-	c, slot := v.leb(leb), align(masterSize, v.MinIO)
-	m := masterCopy{last: v.lastMaster(leb)}
+func (lay *layout) masterCopy(leb LEB) masterCopy {
+	c, slot := lay.leb(leb), align(masterSize, lay.MinIO)
+	m := masterCopy{last: lay.lastMaster(leb)}
 	from := 0
 	if m.last != nil {
 		m.slots, from = int(m.last.offs)/slot+1, m.last.end()
@@ -118,50 +118,80 @@ func (v *Volume) masterCopy(leb LEB) masterCopy {
 	return m
 }
 
-// readMaster picks the master node, and tells a power cut from damage by the shapes that Linux forgives.
-func (v *Volume) readMaster() {
-	first, second := v.masterCopy(masterLEB), v.masterCopy(masterLEB+1)
-	if v.master = v.newestMaster(); v.master == nil {
-		v.report(MasterLost, "both master nodes are unreadable, so the index was found by a search").in(place{masterLEB, 0})
-		return
+// masters is what the two LEBs of master nodes say.
+type masters struct {
+	master *master // nil if none survives
+	// masterTrusted is false if there is none, or if a newer one may have been lost.
+	masterTrusted bool
+	// masterUntrue is set by any pass that finds a field of it wrong.
+	masterUntrue bool
+	// dirty is set if the volume was not unmounted.
+	dirty       bool
+	tornMasters int
+	// badCopy is the LEB that should be a copy of the other, or zero.
+	badCopy LEB
+}
+
+// mayBeCut reports whether the volume may show a power cut: no master node says otherwise.
+func (m *masters) mayBeCut() bool { return m.dirty || !m.masterTrusted }
+
+func (m *masters) reportUntrue(faults *faultLog, format string, args ...any) {
+	m.masterUntrue = true
+	faults.report(masterInvalid, "in the master node, "+format, args...).in(place{masterLEB, 0})
+}
+
+func otherMasterLEB(leb LEB) LEB { return masterLEB + masterLEB + 1 - leb }
+
+// readMasters needs the write unit, and yields the master node to go by. It tells a power cut from
+// damage by the shapes that Linux forgives.
+func (lay *layout) readMasters(faults *faultLog) *masters {
+	first, second := lay.masterCopy(masterLEB), lay.masterCopy(masterLEB+1)
+	m := &masters{master: lay.newestMaster()}
+	if m.master == nil {
+		faults.report(masterLost, "both master nodes are unreadable, so the index was found by a search").in(place{masterLEB, 0})
+		return m
 	}
-	v.dirty, v.masterTrusted = v.master.flags&dirtyFlag != 0, true
-	full := v.lebSize / align(masterSize, v.MinIO)
-	same := first.slots == second.slots && sameMaster(v.body(first.last), v.body(second.last))
+	m.dirty, m.masterTrusted = m.master.flags&dirtyFlag != 0, true
+	full := lay.lebSize / align(masterSize, lay.MinIO)
+	same := first.slots == second.slots && sameMaster(lay.body(first.last), lay.body(second.last))
 	switch {
 	case first.broken || second.broken:
 	case same && !first.torn && !second.torn:
-		return
+		return m
 	case same,
 		!first.torn && first.slots == second.slots+1,
-		!first.torn && first.slots == 1 && (second.slots == full || v.decodeMaster(first.last).flags&recoveryFlag != 0),
+		!first.torn && first.slots == 1 && (second.slots == full || lay.decodeMaster(first.last).flags&recoveryFlag != 0),
 		first.slots == 0 && second.slots == full:
-		v.Recovery.TornWrites++
-		return
+		m.tornMasters++
+		return m
 	}
 	newest, other, otherLEB := first, second, masterLEB+1
-	if newest.last == nil || newest.last.sqnum != v.master.sqnum {
+	if newest.last == nil || newest.last.sqnum != m.master.sqnum {
 		newest, other, otherLEB = second, first, masterLEB
 	}
 	if newest.broken && !other.broken && !other.torn && other.last != nil {
-		newest, otherLEB = other, masterLEB+masterLEB+1-otherLEB
+		newest, otherLEB = other, otherMasterLEB(otherLEB)
 	}
 	if newest.broken || newest.torn {
-		v.masterTrusted = false
-		v.report(MasterLost, "both copies of the master node are damaged, so the index was found by a search").in(place{masterLEB, 0})
-		return
+		m.masterTrusted = false
+		faults.report(masterLost, "both copies of the master node are damaged, so the index was found by a search").in(place{masterLEB, 0})
+		return m
 	}
-	v.report(MasterCopy, "the copy of the master node in LEB %d is damaged or out of step; the other is sound", otherLEB).in(place{otherLEB, 0})
+	faults.report(masterCopyBad, "the copy of the master node in LEB %d is damaged or out of step; the other is sound", otherLEB).in(place{otherLEB, 0})
+	m.badCopy = otherLEB
+	return m
 }
 
-// judgeMaster checks the fields that nothing else has had a use for.
-func (v *Volume) judgeMaster() {
-	m := v.master
-	inMain := func(leb LEB) bool { return leb >= v.mainFirst() && int(leb) < v.lebCount }
+// judgeMaster checks the fields that nothing else has had a use for. It needs the index and the live leaves.
+func (ld *loader) judgeMaster() {
+	if !ld.masterTrusted {
+		return
+	}
+	m := ld.master
 	var highest Inum
 	var newest sqnum
-	for _, n := range v.index.leaves {
-		if !n.is(missing) && v.index.exact() {
+	for _, n := range ld.index.leaves {
+		if !n.is(missing) && ld.index.exact() {
 			highest, newest = n.key.inum(), max(newest, n.sqnum)
 		}
 	}
@@ -173,17 +203,17 @@ func (v *Volume) judgeMaster() {
 		why = fmt.Sprintf("the sqnum is %d, and the index has a node with %d", m.sqnum, newest)
 	case m.commit >= uint64(m.sqnum):
 		why = fmt.Sprintf("commit %d is more than have been made", m.commit)
-	case v.areasInferred:
-	case m.lebs > v.lebCount || m.lebs <= int(v.mainFirst()):
-		why = fmt.Sprintf("the volume is given %d LEBs, and has %d", uint32(m.lebs), v.lebCount)
-	case !inMain(m.gc) || !v.dirty && v.leb(m.gc).holds((*node).isLive):
+	case ld.areasInferred:
+	case m.lebs > ld.lebCount || m.lebs <= int(ld.mainFirst()):
+		why = fmt.Sprintf("the volume is given %d LEBs, and has %d", uint32(m.lebs), ld.lebCount)
+	case !ld.isInMain(m.gc) || !ld.dirty && ld.leb(m.gc).holds((*node).isLive):
 		why = fmt.Sprintf("LEB %d is not free for garbage collection", uint32(m.gc))
-	case !inMain(m.lastScanned):
+	case !ld.isInMain(m.lastScanned):
 		why = fmt.Sprintf("the search for free space is to go on at LEB %d", uint32(m.lastScanned))
-	case !inMain(m.indexHead.leb) || m.indexHead.offs < 0 || m.indexHead.offs > v.lebSize || m.indexHead.offs%v.MinIO != 0:
+	case !ld.isInMain(m.indexHead.leb) || m.indexHead.offs < 0 || m.indexHead.offs > ld.lebSize || m.indexHead.offs%ld.MinIO != 0:
 		why = fmt.Sprintf("the index is to grow at %s", m.indexHead)
 	}
 	if why != "" {
-		v.report(MasterInvalid, "in the master node, %s", why).in(place{masterLEB, 0})
+		ld.reportUntrue(ld.faults, "%s", why)
 	}
 }

@@ -9,13 +9,21 @@ import (
 	"flashck/internal/region"
 )
 
+// losses are the leaves that the index names in vain.
+type losses struct {
+	any    bool
+	inLEB  map[LEB]bool
+	inodes map[Inum]bool // for which nothing stands in
+}
+
 // replaceMissing deals with the leaves that the index names in vain, and that the journal has not
 // replaced. Each is found elsewhere, or has an older version stand in, or is lost. A lost block
-// stays in its file, to mark the place.
-func (v *Volume) replaceMissing() {
+// stays in its file, to mark the place. It yields what was lost.
+func (ld *loader) replaceMissing() *losses {
+	lost := &losses{inLEB: map[LEB]bool{}, inodes: map[Inum]bool{}}
 	wanted := map[key][]*node{}
-	s := seeker{Volume: v, unaccounted: map[LEB]int{}}
-	for _, n := range v.live {
+	s := seeker{loader: ld, lost: lost, unaccounted: map[LEB]int{}}
+	for _, n := range ld.live {
 		if n.is(missing) {
 			wanted[n.key] = nil
 			s.unaccounted[n.leb] += n.size()
@@ -25,44 +33,46 @@ func (v *Volume) replaceMissing() {
 		}
 	}
 	if len(wanted) == 0 {
-		return
+		return lost
 	}
-	v.surveyStrays()
-	for n := range v.spareNodes() {
+	ld.surveyStrays()
+	for n := range ld.spareNodes() {
 		if spares, ok := wanted[n.key]; ok && n.isLeaf() && n.wellKeyed() && !n.is(live|indexed|adrift) {
 			wanted[n.key] = append(spares, n)
 		}
 	}
-	s.mentioned = v.mentions()
-	for _, n := range v.live {
+	s.mentioned = ld.mentions()
+	for _, n := range ld.live {
 		if n.is(missing) && (n.is(guessed) || !s.refile(n) && !s.readRemains(n) && !s.substitute(n, wanted[n.key])) {
 			s.giveUp(n)
 		}
 	}
-	v.regroup()
+	ld.regroup()
+	return lost
 }
 
-// dropTwins keeps the newest of the inodes or blocks that a wrong index has left with one key.
-func (v *Volume) dropTwins() {
+// dropDuplicates keeps the newest of the inodes or blocks that a wrong index has left with one key.
+func (ld *loader) dropDuplicates() {
 	var kept *node
-	for _, n := range v.live {
+	for _, n := range ld.live {
 		if kept != nil && kept.key == n.key && !n.key.hashed() {
 			loser := n
 			if kept.is(missing) || !n.is(missing) && n.sqnum > kept.sqnum {
 				loser, kept = kept, n
 			}
 			drop(loser)
-			v.report(IndexWrong, "two nodes have the key of the one at %s", loser.place()).about(kept).guessing()
-			v.doubt(n.key.inum(), "two of its nodes had one key, and the newer was kept")
+			ld.index.reportWrong(ld.faults, "two nodes have the key of the one at %s", loser.place()).about(kept).inferring()
+			ld.doubts.add(n.key.inum(), "two of its nodes had one key, and the newer was kept")
 			continue
 		}
 		kept = n
 	}
-	v.regroup()
+	ld.regroup()
 }
 
 type seeker struct {
-	*Volume
+	*loader
+	lost      *losses
 	mentioned map[Inum]mention
 	// unaccounted is the space that the missing leaves were said to take.
 	unaccounted map[LEB]int
@@ -86,7 +96,7 @@ func (s seeker) refile(gone *node) bool {
 	}
 	drop(gone)
 	if i == 0 {
-		s.report(IndexWrong, "the index has the wrong key or length for the node at %s", n.place()).about(s.add(n))
+		s.index.reportWrong(s.faults, "the index has the wrong key or length for the node at %s", n.place()).about(s.add(n))
 		return true
 	}
 	body := s.bytesOf(n)
@@ -96,7 +106,7 @@ func (s seeker) refile(gone *node) bool {
 		mended.flags |= standIn
 	}
 	n.flags |= adrift
-	s.report(IndexWrong, "the node at %s has the wrong key", n.place()).in(n.place()).about(mended).guessing()
+	s.index.reportWrong(s.faults, "the node at %s has the wrong key", n.place()).in(n.place()).about(mended).inferring()
 	return true
 }
 
@@ -131,7 +141,7 @@ func (s seeker) readRemains(gone *node) bool {
 		return false
 	}
 	n := s.take(gone, s.draft(e.encode(gone.key)), 0)
-	s.reportLost(gone).about(n).guessing()
+	s.lost.report(s.faults, gone).about(n).inferring()
 	if s.lostEntries > 1 && !s.liesBeside(gone, e.inum()) {
 		s.doubtName(n, "its entry is damaged, and may have named another file")
 	}
@@ -165,11 +175,11 @@ func (s seeker) substitute(gone *node, spares []*node) bool {
 		// The sqnum or the CRC is enough to tell a copy that garbage collection left behind.
 		header := s.bytesOf(n)[:headerSize]
 		if bytes.Equal(header[crcAt:sqnumAt], remains[crcAt:sqnumAt]) || bytes.Equal(header[sqnumAt:lengthAt], remains[sqnumAt:lengthAt]) {
-			s.reportLost(gone).about(s.take(gone, n, 0))
+			s.lost.report(s.faults, gone).about(s.take(gone, n, 0))
 			return true
 		}
 		if i == 0 && s.countedLive(n) {
-			s.report(IndexWrong, "the index points to %s for the node at %s", gone.place(), n.place()).about(s.take(gone, n, 0))
+			s.index.reportWrong(s.faults, "the index points to %s for the node at %s", gone.place(), n.place()).about(s.take(gone, n, 0))
 			return true
 		}
 	}
@@ -178,7 +188,7 @@ func (s seeker) substitute(gone *node, spares []*node) bool {
 		return false
 	}
 	n := s.take(gone, spares[i], standIn)
-	s.reportLost(gone).about(n).guessing()
+	s.lost.report(s.faults, gone).about(n).inferring()
 	if n.key.hashed() {
 		s.doubtName(n, "its entry is lost, and the older one that gives this name may be obsolete")
 	}
@@ -193,31 +203,31 @@ func (s seeker) isOutdated(n *node, newer []*node) bool {
 }
 
 // doubtName warns of the file that an entry names, which may not be the one that has that name.
-func (v *Volume) doubtName(n *node, why string) {
+func (ld *loader) doubtName(n *node, why string) {
 	if n.kind == xattrNode {
-		v.doubt(n.key.inum(), "an xattr may have an older value")
+		ld.doubts.add(n.key.inum(), "an xattr may have an older value")
 		return
 	}
-	inum := v.entryOf(n).inum()
-	v.doubt(inum, why)
-	v.misnamed[inum] = true
+	inum := ld.entryOf(n).inum()
+	ld.doubts.add(inum, why)
+	ld.doubts.misnamed[inum] = true
 }
 
-func (v *Volume) isDeletion(n *node) bool {
-	return n.kind == inodeNode && decodeInode(v.body(n)).links == 0 || n.key.hashed() && v.entryOf(n).target == 0
+func (fl *flash) isDeletion(n *node) bool {
+	return n.kind == inodeNode && decodeInode(fl.body(n)).links == 0 || n.key.hashed() && fl.entryOf(n).target == 0
 }
 
 // countedLive reports whether the LPT counts a node as live: its LEB has lost nothing, and has
 // more in use than the index accounts for.
 func (s seeker) countedLive(n *node) bool {
 	used, known := s.spaceOf(n.leb)
-	return known && s.index.exact() && s.isWhole(n.leb) && s.usedIn(used)-s.index.useOf(n.leb).bytes+s.unaccounted[n.leb] >= n.size()
+	return known && s.index.exact() && s.isWhole(n.leb) && s.usedIn(used)-s.index.use.of(n.leb).bytes+s.unaccounted[n.leb] >= n.size()
 }
 
 // isWhole reports whether a LEB has no damage, and holds as much as the LPT says.
-func (v *Volume) isWhole(leb LEB) bool {
-	s, _ := v.spaceOf(leb)
-	return len(v.leb(leb).damage) == 0 && v.leb(leb).end >= v.lebSize-s.free
+func (ld *loader) isWhole(leb LEB) bool {
+	s, _ := ld.spaceOf(leb)
+	return len(ld.leb(leb).damage) == 0 && ld.leb(leb).end >= ld.lebSize-s.free
 }
 
 // mayStandIn says where an obsolete node does more good than harm. Old data does so only if it is
@@ -239,7 +249,7 @@ func (s seeker) mayStandIn(gone, n *node) bool {
 
 func (s seeker) take(gone, n *node, flags nodeFlags) *node {
 	drop(gone)
-	s.hasLost[gone.leb] = true
+	s.lost.inLEB[gone.leb] = true
 	if n.leb <= firstStray { // the stale eraseblock may be the next to be reused
 		n.flags |= adrift
 		n = s.keep(s.bytesOf(n))
@@ -263,22 +273,23 @@ func (s seeker) giveUp(gone *node) {
 	if gone.is(guessed) {
 		return
 	}
-	s.hasLost[gone.leb] = true
+	s.lost.inLEB[gone.leb] = true
 	switch inum := gone.key.inum(); gone.kind {
 	case inodeNode:
-		s.lost[inum] = true
+		s.lost.inodes[inum] = true
 	case entryNode:
-		s.doubt(inum, "an entry is lost")
+		s.doubts.add(inum, "an entry is lost")
 	case xattrNode:
-		s.doubt(inum, "an xattr is lost")
+		s.doubts.add(inum, "an xattr is lost")
 	}
-	f := s.reportLost(gone).about(gone).guessing()
+	f := s.lost.report(s.faults, gone).about(gone).inferring()
 	if gone.kind != inodeNode {
 		f.losing()
 	}
 }
 
-func (v *Volume) reportLost(gone *node) *Fault {
+func (lost *losses) report(faults *faultLog, gone *node) *faultGroup {
+	lost.any = true
 	what := fmt.Sprintf("inode %d", gone.key.inum())
 	switch gone.kind {
 	case dataNode:
@@ -288,5 +299,5 @@ func (v *Volume) reportLost(gone *node) *Fault {
 	case xattrNode:
 		what = "an xattr of " + what
 	}
-	return v.report(NodesLost, "%s, at %s, is unreadable", what, gone.place()).in(gone.place())
+	return faults.report(nodesLost, "%s, at %s, is unreadable", what, gone.place()).in(gone.place())
 }

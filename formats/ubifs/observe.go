@@ -17,18 +17,18 @@ type observations struct {
 	identity           [16]byte
 }
 
-func (v *Volume) observe() observations {
+func (fl *flash) observe() observations {
 	var seen observations
 	var newest *node
-	for n := range v.surveyed() {
+	for n := range fl.surveyed() {
 		switch {
 		case n.is(adrift):
 		case n.kind == indexNode:
-			if count := int(le.Uint16(v.body(n)[headerSize:])); count > 0 && (int(n.length)-indexHeaderSize)%count == 0 {
+			if count := int(le.Uint16(fl.body(n)[headerSize:])); count > 0 && (int(n.length)-indexHeaderSize)%count == 0 {
 				seen.widest, seen.hashLength = max(seen.widest, count), (int(n.length)-indexHeaderSize)/count-branchSize
 			}
 		case n.kind == entryNode:
-			e := decodeEntry(v.body(n))
+			e := decodeEntry(fl.body(n))
 			for hash := range seen.hashVotes {
 				if KeyHash(hash).of(e.name) == n.key.value() {
 					seen.hashVotes[hash]++
@@ -38,7 +38,7 @@ func (v *Volume) observe() observations {
 				seen.flags |= DoubleHash
 			}
 		case n.kind == inodeNode:
-			in := decodeInode(v.body(n))
+			in := decodeInode(fl.body(n))
 			if in.flags&cryptFlag != 0 {
 				seen.flags |= Encryption | DoubleHash
 			}
@@ -49,7 +49,7 @@ func (v *Volume) observe() observations {
 		}
 	}
 	if newest != nil {
-		sum := sha256.Sum256(v.body(newest))
+		sum := sha256.Sum256(fl.body(newest))
 		seen.identity = [16]byte(sum[:])
 	}
 	return seen

@@ -2,41 +2,64 @@ package ubifs
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"slices"
 
+	"flashck/internal/layer"
 	"flashck/internal/region"
 )
 
 // NeedsRecovery reports whether Linux would have to recover the volume before it mounts it.
-func (v *Volume) NeedsRecovery() bool { return v.dirty || v.Recovery.TornWrites > 0 }
+func (v *Volume) NeedsRecovery() bool { return v.last.dirty || v.Recovery.TornWrites > 0 }
 
-// Restores reports whether a fault is mended by putting back bytes that are known exactly.
-func (kind FaultKind) Restores() bool {
-	return kind == FlippedBit || kind == ErasedFlip || kind == MasterCopy
+// repairNeeds is what a repair has to do, and what forbids it.
+type repairNeeds struct {
+	// commit is set if putting back known bytes is not enough.
+	commit bool
+	// flipped are the LEBs with bits to correct, and badMaster is the one to copy from its twin, or zero.
+	flipped   []LEB
+	badMaster LEB
+	// These are sentences on why there must be no commit.
+	layoutRefusal, filesRefusal string
 }
 
-func (v *Volume) whyNotRepair() string {
+func (needs *repairNeeds) refusal() string { return cmp.Or(needs.layoutRefusal, needs.filesRefusal) }
+
+// isRestorable reports whether a problem is repaired by putting back bytes that are known exactly.
+func isRestorable(p *layer.Problem) bool {
+	return p == flippedBit || p == erasedFlip || p == masterCopyBad
+}
+
+func (ld *loader) repairNeeds(flipped []LEB, filesRefusal string) repairNeeds {
+	return repairNeeds{
+		commit:  slices.ContainsFunc(ld.faults.inOrder(), func(g *faultGroup) bool { return !isRestorable(g.Problem) }),
+		flipped: flipped, badMaster: ld.badCopy,
+		layoutRefusal: ld.whyNotRepair(), filesRefusal: filesRefusal,
+	}
+}
+
+func (lay *layout) whyNotRepair() string {
 	switch {
-	case v.has(Unsupported):
+	case lay.hasUnknownFeature:
 		return "The volume uses a feature that flashck does not know, so a repair could do harm."
-	case v.has(Mismatch):
+	case lay.hasWrongGeometry:
 		return "The filesystem does not fit its volume. Extract it, and make it again with the right geometry."
-	case v.has(TooLarge):
+	case lay.outgrowsVolume:
 		return "The filesystem would still not mount, as its volume is too small. Give the volume a larger vol_size, or vol_flags=autoresize."
-	case v.Flags.Has(Authentication):
+	case lay.Flags.Has(Authentication):
 		return "The volume is authenticated, and a repair would need its key to sign it again."
 	}
-	return v.refusal
+	return ""
 }
 
 // Repair writes the filesystem down as Tree shows it. Where flipped bits or one master copy are
 // all that is wrong, or all that may be touched, it restores those bytes. Otherwise it makes a
 // commit, which leaves the data where it lies.
 func (v *Volume) Repair() error {
-	audit := v.Verify()
-	restorable := !v.NeedsRecovery() && !slices.ContainsFunc(audit.Faults, func(f *Fault) bool { return !f.Kind.Restores() })
-	if restorable || audit.Refusal != "" {
+	v.verifyContent()
+	needsCommit := v.needs.commit || v.NeedsRecovery()
+	if !needsCommit || v.needs.refusal() != "" {
 		return v.restore()
 	}
 	return v.commit()
@@ -44,49 +67,46 @@ func (v *Volume) Repair() error {
 
 func (v *Volume) restore() error {
 	var err error
-	for _, f := range []*Fault{v.faults[FlippedBit], v.faults[ErasedFlip]} {
-		for i := 0; f != nil && i < len(f.LEBs); i++ {
-			err = errors.Join(err, v.writeLEB(f.LEBs[i], v.corrected(f.LEBs[i])))
-		}
+	for _, leb := range v.needs.flipped {
+		err = errors.Join(err, v.fs.writeLEB(leb, v.fs.corrected(leb)))
 	}
-	if f := v.faults[MasterCopy]; f != nil {
-		bad := f.LEBs[0]
-		err = errors.Join(err, v.writeLEB(bad, v.corrected(masterLEB+masterLEB+1-bad)))
+	if bad := v.needs.badMaster; bad != 0 {
+		err = errors.Join(err, v.fs.writeLEB(bad, v.fs.corrected(otherMasterLEB(bad))))
 	}
 	return err
 }
 
 // corrected is what was written to a LEB, without the flipped bits.
-func (v *Volume) corrected(leb LEB) []byte {
-	c := v.leb(leb)
-	b := make([]byte, c.end, v.lebSize)
-	region.ReadFlash(v.r, b, v.offset(place{leb, 0}))
+func (fl *flash) corrected(leb LEB) []byte {
+	c := fl.leb(leb)
+	b := make([]byte, c.end, fl.lebSize)
+	region.ReadFlash(fl.r, b, fl.offset(place{leb, 0}))
 	c.unflip(b, 0)
 	return b
 }
 
 // writeLEB makes a LEB hold b, and then erased space.
-func (v *Volume) writeLEB(leb LEB, b []byte) error {
-	whole, old := make([]byte, v.lebSize), make([]byte, v.lebSize)
+func (fl *flash) writeLEB(leb LEB, b []byte) error {
+	whole, old := make([]byte, fl.lebSize), make([]byte, fl.lebSize)
 	region.Erase(whole[copy(whole, b):])
-	at := v.offset(place{leb, 0})
-	if region.ReadFlash(v.r, old, at); bytes.Equal(old, whole) {
+	at := fl.offset(place{leb, 0})
+	if region.ReadFlash(fl.r, old, at); bytes.Equal(old, whole) {
 		return nil
 	}
-	for region.Erase(old); v.r.Size() < at; { // a bare image ends at its last used LEB
-		if err := region.Write(v.r, old[:min(at-v.r.Size(), int64(len(old)))], v.r.Size()); err != nil {
+	for region.Erase(old); fl.r.Size() < at; { // a bare image ends at its last used LEB
+		if err := region.Write(fl.r, old[:min(at-fl.r.Size(), int64(len(old)))], fl.r.Size()); err != nil {
 			return err
 		}
 	}
-	return region.Write(v.r, whole, at)
+	return region.Write(fl.r, whole, at)
 }
 
 // tidied is a LEB that stays in use, with padding in the place of all that a scan would stumble on.
-func (v *Volume) tidied(leb LEB, isIndex bool) []byte {
-	c, b := v.leb(leb), v.corrected(leb)
+func (lay *layout) tidied(leb LEB, isIndex bool) []byte {
+	c, b := lay.leb(leb), lay.corrected(leb)
 	end, untidy := 0, false
 	for n := range c.all {
-		if !belongs(n, isIndex) || n.is(adrift) && !n.isLive() {
+		if mustGo(n, isIndex) {
 			untidy = true
 			continue
 		}
@@ -96,13 +116,18 @@ func (v *Volume) tidied(leb LEB, isIndex bool) []byte {
 		}
 		end, untidy = n.end(), false
 	}
-	if v.isTidy(c, end) && !untidy {
+	if lay.isTidy(c, end) && !untidy {
 		return b
 	}
-	return padded(b[:end], v.MinIO)
+	return padded(b[:end], lay.MinIO)
 }
 
 // isTidy reports whether a LEB has only whole padding from the given offset on.
-func (v *Volume) isTidy(c *content, from int) bool {
-	return c.end%v.MinIO == 0 && !slices.ContainsFunc(c.damage, func(d stretch) bool { return d.end > from })
+func (lay *layout) isTidy(c *content, from int) bool {
+	return c.end%lay.MinIO == 0 && !slices.ContainsFunc(c.damage, func(d stretch) bool { return d.end > from })
+}
+
+// mustGo reports whether a node may not stay in a LEB that holds the index, or files.
+func mustGo(n *node, isIndex bool) bool {
+	return !belongs(n, isIndex) || n.is(undecodable) || n.is(adrift) && !n.isLive()
 }

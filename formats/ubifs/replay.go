@@ -6,45 +6,46 @@ import (
 )
 
 // replay brings the index up to date. For each key and name the newest node wins, so the order in
-// which the journal's heads wrote does not matter.
-func (v *Volume) replay() {
-	v.live = v.index.leaves
-	updates := append(v.strandedNodes(), v.journal.nodes...)
+// which the journal's heads wrote does not matter. It yields the live leaves.
+func (ld *loader) replay() *leafSet {
+	set := &leafSet{layout: ld.layout, live: ld.index.leaves}
+	updates := append(ld.strandedNodes(), ld.journal.nodes...)
 	// A copy made by garbage collection has the sqnum of its original, and must win.
 	slices.SortStableFunc(updates, func(a, b *node) int {
 		if a.key != b.key {
 			return cmp.Compare(a.key, b.key)
 		}
-		return cmp.Or(v.compareLeaves(a, b), cmp.Compare(a.kind, b.kind), cmp.Compare(a.sqnum, b.sqnum))
+		return cmp.Or(ld.compareLeaves(a, b), cmp.Compare(a.kind, b.kind), cmp.Compare(a.sqnum, b.sqnum))
 	})
 	var deleted []Inum
 	cuts := map[Inum][]cut{}
 	for i, n := range updates {
-		switch superseded := i+1 < len(updates) && updates[i+1].kind == n.kind && v.compareLeaves(n, updates[i+1]) == 0; {
+		switch superseded := i+1 < len(updates) && updates[i+1].kind == n.kind && ld.compareLeaves(n, updates[i+1]) == 0; {
 		case n.kind == truncationNode:
-			cuts[n.key.inum()] = append(cuts[n.key.inum()], v.cutOf(n))
-		case superseded || !v.displace(n):
-		case n.kind == inodeNode && decodeInode(v.body(n)).links == 0:
+			cuts[n.key.inum()] = append(cuts[n.key.inum()], ld.cutOf(n))
+		case superseded || !set.displace(n):
+		case n.kind == inodeNode && decodeInode(ld.body(n)).links == 0:
 			deleted = append(deleted, n.key.inum())
-		case !n.key.hashed() || v.entryOf(n).target != 0:
-			v.add(n)
+		case !n.key.hashed() || ld.entryOf(n).target != 0:
+			set.add(n)
 		}
 	}
-	v.regroup()
+	set.regroup()
 	for _, inum := range deleted {
-		v.remove(v.file(inum))
+		set.remove(set.file(inum))
 	}
-	v.addCutsInGaps(cuts)
+	ld.addCutsInGaps(set, cuts)
 	for inum, made := range cuts {
-		truncate(v.file(inum).only(dataNode), made)
+		truncate(set.file(inum).only(dataNode), made)
 	}
-	v.regroup()
+	set.regroup()
+	return set
 }
 
 // displace drops the indexed leaf that n supersedes. It is false if that leaf is the newer.
-func (v *Volume) displace(n *node) bool {
-	rivals := withKey(v.live, n.key)
-	i, found := slices.BinarySearchFunc(rivals, n, v.compareLeaves)
+func (set *leafSet) displace(n *node) bool {
+	rivals := withKey(set.live, n.key)
+	i, found := slices.BinarySearchFunc(rivals, n, set.compareLeaves)
 	if !found { // a missing entry has no name to compare
 		i = slices.IndexFunc(rivals, func(old *node) bool { return old.is(missing) && old.isLive() })
 	}
@@ -59,15 +60,15 @@ func (v *Volume) displace(n *node) bool {
 }
 
 // strandedNodes lists what may be live, though neither the index nor the log leads to it.
-func (v *Volume) strandedNodes() (nodes []*node) {
-	x, j := &v.index, &v.journal
+func (ld *loader) strandedNodes() (nodes []*node) {
+	x, j := ld.index, ld.journal
 	if x.exact() && j.whole {
 		return nil
 	}
 	if j.start == 0 && x.root != nil {
-		j.start = v.timeline().asOf(x.root)
+		j.start = ld.timeline().asOf(x.root)
 	}
-	v.dropUnfinishedGroup()
+	ld.dropUnfinishedGroup()
 	// Garbage collection may have moved what an old index node lists.
 	moved := map[key]uint16{}
 	for _, n := range x.leaves {
@@ -75,13 +76,13 @@ func (v *Volume) strandedNodes() (nodes []*node) {
 			moved[n.key] = n.length
 		}
 	}
-	for n := range v.inMain() {
-		if n.is(adrift|indexed) || !v.replayable(n) || j.covers(n) {
+	for n := range ld.inMain() {
+		if n.is(adrift|indexed) || !ld.replayable(n) || j.covers(n) {
 			continue
 		}
 		// A LEB that the last commit found to be all dirt has nothing to give.
-		s, known := v.spaceOf(n.leb)
-		dead := known && j.whole && (s.index || v.usedIn(s) == 0)
+		s, known := ld.spaceOf(n.leb)
+		dead := known && j.whole && (s.index || ld.usedIn(s) == 0)
 		length, listed := moved[n.key]
 		listed = listed && (n.kind != dataNode || n.length == length)
 		if x.inGap(n.key) && !dead && (listed || n.sqnum > x.knownUntil(n.key)) || !x.inGap(n.key) && !j.whole && n.sqnum > j.start {
@@ -89,27 +90,27 @@ func (v *Volume) strandedNodes() (nodes []*node) {
 			nodes = append(nodes, n)
 		}
 	}
-	if f := v.faults[LogLost]; f != nil && (len(nodes) > 0 || v.dirty) {
-		f.guessing()
+	if f := ld.faults.of(logLost); f != nil && (len(nodes) > 0 || ld.dirty) {
+		f.inferring()
 	}
 	return nodes
 }
 
 // dropUnfinishedGroup does without the log what cutTail does with it. Only the newest operation
 // can have been interrupted.
-func (v *Volume) dropUnfinishedGroup() {
+func (ld *loader) dropUnfinishedGroup() {
 	var newest *node
-	for n := range v.inMain() {
+	for n := range ld.inMain() {
 		if n.journalled() && n.kind != dataNode && !n.is(adrift) && (newest == nil || n.sqnum > newest.sqnum) {
 			newest = n
 		}
 	}
-	if v.journal.whole || !v.mayBeCut() || newest == nil || newest.is(indexed) {
+	if ld.journal.whole || !ld.mayBeCut() || newest == nil || newest.is(indexed) {
 		return
 	}
-	c := v.leb(newest.leb)
+	c := ld.leb(newest.leb)
 	if last := len(c.nodes) - 1; newest == &c.nodes[last] {
-		for ; last >= 0 && v.groupGoesOn(&c.nodes[last]); last-- {
+		for ; last >= 0 && ld.groupGoesOn(&c.nodes[last]); last-- {
 			c.nodes[last].flags |= adrift
 		}
 	}
@@ -121,23 +122,23 @@ type cut struct {
 	size  int64
 }
 
-func (v *Volume) cutOf(n *node) cut {
+func (fl *flash) cutOf(n *node) cut {
 	if n.kind == truncationNode {
-		_, size := decodeTruncation(v.body(n))
+		_, size := decodeTruncation(fl.body(n))
 		return cut{n.sqnum, size}
 	}
-	return cut{n.sqnum, decodeInode(v.body(n)).size}
+	return cut{n.sqnum, decodeInode(fl.body(n)).size}
 }
 
 // addCutsInGaps adds every size on record for the files that the index cannot speak for.
 // Truncation nodes do not outlive garbage collection, but any version of the inode serves as well.
-func (v *Volume) addCutsInGaps(cuts map[Inum][]cut) {
-	if v.index.exact() {
+func (ld *loader) addCutsInGaps(set *leafSet, cuts map[Inum][]cut) {
+	if ld.index.exact() {
 		return
 	}
-	for n := range v.inMain() {
-		if inum := n.key.inum(); (n.kind == inodeNode || n.kind == truncationNode) && !n.is(adrift) && v.replayable(n) && v.index.gaps.Overlaps(keysOf(inum)) {
-			if c := v.cutOf(n); c.size >= 0 && c.size < v.file(inum).dataEnd() {
+	for n := range ld.inMain() {
+		if inum := n.key.inum(); (n.kind == inodeNode || n.kind == truncationNode) && !n.is(adrift) && ld.replayable(n) && ld.index.gaps.Overlaps(keysOf(inum)) {
+			if c := ld.cutOf(n); c.size >= 0 && c.size < set.file(inum).dataEnd() {
 				cuts[inum] = append(cuts[inum], c)
 			}
 		}
@@ -158,7 +159,11 @@ func truncate(blocks []*node, cuts []cut) {
 	}
 }
 
-// isRecent reports whether a leaf was written after the last commit that the index knows of.
-func (v *Volume) isRecent(n *node) bool {
-	return !n.is(missing) && !n.is(indexed) && (n.is(guessed) || n.sqnum > v.journal.start)
+func (f file) changedSince(commit sqnum) bool {
+	return slices.ContainsFunc(f, func(n *node) bool { return n.isNewerThan(commit) })
+}
+
+// isNewerThan reports whether a leaf was written after the last commit that the index knows of.
+func (n *node) isNewerThan(commit sqnum) bool {
+	return !n.is(missing) && !n.is(indexed) && (n.is(guessed) || n.sqnum > commit)
 }

@@ -38,13 +38,13 @@ func unnamed(got, want treetest.Manifest) (wrong []string) {
 
 func TestOneLostIndexNodeCostsNothing(t *testing.T) {
 	sound := bareImage(t, "churned")
-	v := mustOpen(t, region.Bytes(sound), nil)
-	want := treetest.List(v.Tree())
-	nodes := slices.DeleteFunc(slices.Collect(v.inMain()), func(n *node) bool { return n.kind != indexNode || !n.is(indexed) })
+	ld := mustLoad(t, sound)
+	want := treetest.List(mustOpen(t, region.Bytes(sound), nil).Tree())
+	nodes := slices.DeleteFunc(slices.Collect(ld.inMain()), func(n *node) bool { return n.kind != indexNode || !n.is(indexed) })
 	rand.New(rand.NewPCG(3, 4)).Shuffle(len(nodes), func(i, j int) { nodes[i], nodes[j] = nodes[j], nodes[i] })
-	for _, n := range append(nodes[:20], v.index.root) {
+	for _, n := range append(nodes[:20], ld.index.root) {
 		image := slices.Clone(sound)
-		clear(image[v.offset(n.place()):][:n.length])
+		clear(image[ld.offset(n.place()):][:n.length])
 		damaged := mustOpen(t, region.Bytes(image), nil)
 		if lines := treetest.List(damaged.Tree()).Differences(want); lines != nil || !slices.Equal(kinds(damaged), []FaultKind{IndexLost}) {
 			t.Errorf("without the node at %s: faults %v, and %q", n.place(), kinds(damaged), lines)
@@ -54,15 +54,15 @@ func TestOneLostIndexNodeCostsNothing(t *testing.T) {
 
 func TestScanKeepsEveryFileAndDoubtsWhatMayBeStale(t *testing.T) {
 	sound := bareImage(t, "churned")
-	v := mustOpen(t, region.Bytes(sound), nil)
-	want := treetest.List(v.Tree())
+	ld := mustLoad(t, sound)
+	want := treetest.List(mustOpen(t, region.Bytes(sound), nil).Tree())
 	random := rand.New(rand.NewPCG(5, 6))
 	for round := range 16 {
 		image := slices.Clone(sound)
-		for leb := range LEB(len(v.lebs)) {
+		for leb := range LEB(len(ld.lebs)) {
 			// The first rounds take all of the index, and every second one all that lies before it.
-			if v.index.useOf(leb).index && (round < 2 || random.IntN(2) == 0) || leb < v.mainFirst() && round%2 == 1 {
-				region.Erase(image[v.offset(place{leb, 0}):][:v.lebSize])
+			if ld.index.use.of(leb).index && (round < 2 || random.IntN(2) == 0) || leb < ld.mainFirst() && round%2 == 1 {
+				region.Erase(image[ld.offset(place{leb, 0}):][:ld.lebSize])
 			}
 		}
 		if wrong := unnamed(treetest.List(Salvage(region.Bytes(image), Options{}).Tree()), want); wrong != nil {

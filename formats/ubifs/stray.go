@@ -24,22 +24,22 @@ type Stray struct {
 // Each adoption can bring more of the index to light, and so identify more eraseblocks.
 const maxAdoptionRounds = 8
 
-func (v *Volume) surveyStrays() {
-	if v.strays != nil || v.host == nil || v.host.LEBSize != v.lebSize {
+func (fl *flash) surveyStrays() {
+	if fl.strays != nil || !fl.fitsHost() {
 		return
 	}
-	v.strays = make([]*content, len(v.host.Strays))
-	parallel.Workers(len(v.strays), func() func(int) {
-		worker := surveyor{leb: make([]byte, v.lebSize)}
-		return func(i int) { v.strays[i] = worker.survey(v.host.Strays[i].Data, 0, firstStray-LEB(i)) }
+	fl.strays = make([]*content, len(fl.host.Strays))
+	parallel.Workers(len(fl.strays), func() func(int) {
+		worker := surveyor{leb: make([]byte, fl.lebSize)}
+		return func(i int) { fl.strays[i] = worker.survey(fl.host.Strays[i].Data, 0, firstStray-LEB(i)) }
 	})
 }
 
 // spareNodes yields the nodes of the main area, and those of its stale copies.
-func (v *Volume) spareNodes() iter.Seq[*node] {
-	lebs := slices.Clone(v.lebs[min(int(v.mainFirst()), len(v.lebs)):])
-	for i, c := range v.strays {
-		if stray := v.host.Strays[i]; stray.Adopt == nil && stray.LEB >= v.mainFirst() {
+func (lay *layout) spareNodes() iter.Seq[*node] {
+	lebs := slices.Clone(lay.lebs[min(int(lay.mainFirst()), len(lay.lebs)):])
+	for i, c := range lay.strays {
+		if stray := lay.host.Strays[i]; stray.Adopt == nil && stray.LEB >= lay.mainFirst() {
 			lebs = append(lebs, c)
 		}
 	}
@@ -48,19 +48,19 @@ func (v *Volume) spareNodes() iter.Seq[*node] {
 
 // restoreBuds takes back the eraseblocks of buds that are not mapped, if they hold a finished write
 // that is newer than the bud. Linux erases no bud before its commit. It reports whether it did.
-func (v *Volume) restoreBuds() bool {
-	if v.host == nil || v.host.LEBSize != v.lebSize {
+func (ld *loader) restoreBuds() bool {
+	if !ld.fitsHost() {
 		return false
 	}
-	for i, stray := range v.host.Strays {
-		at, isBud := v.journal.budIn[stray.LEB]
-		if stray.Restore == nil || !isBud || !v.isVacant(stray.LEB) {
+	for i, stray := range ld.host.Strays {
+		at, isBud := ld.journal.budIn[stray.LEB]
+		if stray.Restore == nil || !isBud || !ld.isVacant(stray.LEB) {
 			continue
 		}
-		v.surveyStrays()
-		if v.strays[i].holds(func(n *node) bool { return n.isLeaf() && n.sqnum > v.journal.buds[at].sqnum && !v.groupGoesOn(n) }) {
+		ld.surveyStrays()
+		if ld.strays[i].holds(func(n *node) bool { return n.isLeaf() && n.sqnum > ld.journal.buds[at].sqnum && !ld.groupGoesOn(n) }) {
 			stray.Restore()
-			v.host.Strays = slices.Delete(v.host.Strays, i, i+1)
+			ld.host.Strays = slices.Delete(ld.host.Strays, i, i+1)
 			return true
 		}
 	}
@@ -69,41 +69,41 @@ func (v *Volume) restoreBuds() bool {
 
 // adoptStrays gives the eraseblocks that have lost their header to the unmapped LEBs whose
 // content they have. It reports whether it did.
-func (v *Volume) adoptStrays() bool {
+func (ld *loader) adoptStrays() bool {
 	headerless := func(s Stray) bool { return s.Adopt != nil }
-	if v.host == nil || v.host.LEBSize != v.lebSize || !slices.ContainsFunc(v.host.Strays, headerless) {
+	if !ld.fitsHost() || !slices.ContainsFunc(ld.host.Strays, headerless) {
 		return false
 	}
-	v.surveyStrays()
-	wanted := v.expectations()
+	ld.surveyStrays()
+	wanted := ld.expectations()
 	var left []Stray
 	adopted := false
 	for _, identify := range []func(int) (LEB, bool){
-		func(i int) (LEB, bool) { return v.byExpectation(v.strays[i], wanted) },
-		v.byKind,
-		func(i int) (LEB, bool) { return v.anywhere(i, adopted) },
+		func(i int) (LEB, bool) { return byExpectation(ld.strays[i], wanted) },
+		ld.byKind,
+		func(i int) (LEB, bool) { return ld.anywhere(i, adopted) },
 	} {
-		for i, stray := range v.host.Strays {
+		for i, stray := range ld.host.Strays {
 			if !headerless(stray) {
 				continue
 			}
-			if leb, ok := identify(i); ok && v.isVacant(leb) {
+			if leb, ok := identify(i); ok && ld.isVacant(leb) {
 				stray.Adopt(leb)
-				v.host.Strays[i].Data, v.host.Strays[i].Adopt, adopted = nil, nil, true
+				ld.host.Strays[i].Data, ld.host.Strays[i].Adopt, adopted = nil, nil, true
 			}
 		}
 	}
-	for _, stray := range v.host.Strays {
+	for _, stray := range ld.host.Strays {
 		if stray.Data != nil {
 			left = append(left, stray)
 		}
 	}
-	v.host.Strays = left
+	ld.host.Strays = left
 	return adopted
 }
 
-func (v *Volume) isVacant(leb LEB) bool {
-	return leb >= 0 && int(leb) < len(v.lebs) && !v.host.Mapped(leb)
+func (fl *flash) isVacant(leb LEB) bool {
+	return leb >= 0 && int(leb) < len(fl.lebs) && !fl.host.Mapped(leb)
 }
 
 // An expectation is a node that the index points to, in a LEB that is not mapped.
@@ -112,24 +112,24 @@ type expectation struct {
 	isIndex      bool
 }
 
-func (v *Volume) expectations() map[expectation][]branch {
+func (ld *loader) expectations() map[expectation][]branch {
 	wanted := map[expectation][]branch{}
 	expect := func(b branch, isIndex bool) {
-		if e := (expectation{b.offs, b.length, isIndex}); v.isVacant(b.leb) {
+		if e := (expectation{b.offs, b.length, isIndex}); ld.isVacant(b.leb) {
 			wanted[e] = append(wanted[e], b)
 		}
 	}
-	if m := v.master; m != nil {
+	if m := ld.master; m != nil {
 		expect(branch{key: rootKey, place: m.root, length: m.rootLength}, true)
 	}
-	for _, n := range v.live {
+	for _, n := range ld.live {
 		if n.is(missing) {
 			expect(branch{key: n.key, place: n.place(), length: int(n.length)}, false)
 		}
 	}
-	for n := range v.inMain() {
-		if n.kind == indexNode && n.is(indexed) && levelOf(v.body(n)) > 0 {
-			for _, b := range v.branches(make([]branch, 0, usualFanout), n) {
+	for n := range ld.inMain() {
+		if n.kind == indexNode && n.is(indexed) && levelOf(ld.body(n)) > 0 {
+			for _, b := range ld.branches(make([]branch, 0, usualFanout), n) {
 				expect(b, true)
 			}
 		}
@@ -138,7 +138,7 @@ func (v *Volume) expectations() map[expectation][]branch {
 }
 
 // byExpectation picks the LEB in which most nodes are expected with the stray's keys, lengths and offsets.
-func (v *Volume) byExpectation(c *content, wanted map[expectation][]branch) (best LEB, found bool) {
+func byExpectation(c *content, wanted map[expectation][]branch) (best LEB, found bool) {
 	votes := map[LEB]int{}
 	for n := range c.all {
 		for _, b := range wanted[expectation{int(n.offs), int(n.length), n.kind == indexNode}] {
@@ -153,15 +153,15 @@ func (v *Volume) byExpectation(c *content, wanted map[expectation][]branch) (bes
 }
 
 // byKind places what only one LEB can hold, and the buds, whose nodes are newer than the index.
-func (v *Volume) byKind(i int) (LEB, bool) {
-	c, m := v.strays[i], v.master
-	alone := v.host.Strays[i].Unrivalled
+func (ld *loader) byKind(i int) (LEB, bool) {
+	c, m := ld.strays[i], ld.master
+	alone := ld.host.Strays[i].Unrivalled
 	switch {
 	case c.startsWith(superblockNode):
-		return superblockLEB, decodeSuperblock(c.body(&c.nodes[0])).LEBSize == v.lebSize
+		return superblockLEB, decodeSuperblock(c.body(&c.nodes[0])).LEBSize == ld.lebSize
 	case c.startsWith(masterNode):
 		twin := m != nil && c.nodes[len(c.nodes)-1].kind == masterNode && sameMaster(c.body(&c.nodes[len(c.nodes)-1]), m.raw)
-		if v.isVacant(masterLEB) {
+		if ld.isVacant(masterLEB) {
 			return masterLEB, twin || m == nil && alone
 		}
 		return masterLEB + 1, twin
@@ -169,17 +169,17 @@ func (v *Volume) byKind(i int) (LEB, bool) {
 		return 0, false
 	case c.startsWith(commitNode):
 		return m.log, le.Uint64(c.body(&c.nodes[0])[headerSize:]) == m.commit
-	case len(c.nodes) == 0 && v.has(LPTLost):
-		first := make([]byte, v.lebSize)
-		region.ReadFlash(v.host.Strays[i].Data, first, 0)
-		_, _, ok := newLPTShape(&v.Superblock, v.lebCount).open(first)
-		return LEB(v.faults[LPTLost].Offset / int64(v.lebSize)), ok && v.faults[LPTLost].Offset >= 0
+	case len(c.nodes) == 0 && ld.lptBreak != nil:
+		first := make([]byte, ld.lebSize)
+		region.ReadFlash(ld.host.Strays[i].Data, first, 0)
+		_, _, ok := newLPTShape(&ld.Superblock, ld.lebCount).open(first)
+		return ld.lptBreak.leb, ok
 	}
 	// A bud's first node follows its reference closely, unless it is a copy with an old sqnum.
 	const closely = 16
-	for _, b := range v.journal.buds {
-		if n := c.at(b.offs); n != nil && n.journalled() && v.isVacant(b.leb) && b.head != gcHead && n.sqnum > b.sqnum && (alone || n.sqnum-b.sqnum < closely) {
-			if later := slices.IndexFunc(v.journal.buds, func(next bud) bool { return next.head == b.head && next.sqnum > b.sqnum && next.sqnum < n.sqnum }); later < 0 {
+	for _, b := range ld.journal.buds {
+		if n := c.at(b.offs); n != nil && n.journalled() && ld.isVacant(b.leb) && b.head != gcHead && n.sqnum > b.sqnum && (alone || n.sqnum-b.sqnum < closely) {
+			if later := slices.IndexFunc(ld.journal.buds, func(next bud) bool { return next.head == b.head && next.sqnum > b.sqnum && next.sqnum < n.sqnum }); later < 0 {
 				return b.leb, true
 			}
 		}
@@ -189,15 +189,15 @@ func (v *Volume) byKind(i int) (LEB, bool) {
 
 // anywhere is the last resort, for a volume whose index cannot say what it lacks. Leaves do not
 // know their place, so any LEB will do.
-func (v *Volume) anywhere(i int, progress bool) (LEB, bool) {
-	c := v.strays[i]
-	if progress || len(v.index.blind) == 0 || !v.host.Strays[i].Unrivalled || !c.holds((*node).isLeaf) {
+func (ld *loader) anywhere(i int, progress bool) (LEB, bool) {
+	c := ld.strays[i]
+	if progress || len(ld.index.blind) == 0 || !ld.host.Strays[i].Unrivalled || !c.holds((*node).isLeaf) {
 		return 0, false
 	}
 	fallback, found := LEB(0), false
-	for leb := v.mainFirst(); int(leb) < v.lebCount; leb++ {
-		if s, known := v.spaceOf(leb); v.isVacant(leb) && (!known || !s.index && v.usedIn(s) > 0) {
-			if fallback, found = leb, true; !known || s.free == v.lebSize-c.end {
+	for leb := ld.mainFirst(); int(leb) < ld.lebCount; leb++ {
+		if s, known := ld.spaceOf(leb); ld.isVacant(leb) && (!known || !s.index && ld.usedIn(s) > 0) {
+			if fallback, found = leb, true; !known || s.free == ld.lebSize-c.end {
 				break
 			}
 		}

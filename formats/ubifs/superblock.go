@@ -183,3 +183,8 @@ func (s *Superblock) largestJournal() int64 {
 	buds := int64(s.LogLEBs-1) * int64(s.LEBSize) / int64(align(referenceSize, s.MinIO))
 	return min(buds, int64(s.mainLEBs())) * int64(s.LEBSize)
 }
+
+// suits reports whether the geometry and the areas are sound, for LEBs of the given size.
+func (s *Superblock) suits(lebSize int) bool {
+	return s.LEBSize == lebSize && validMinIO(s.MinIO, s.LEBSize) && s.areaFault() == ""
+}

@@ -6,14 +6,28 @@ import (
 	"strings"
 
 	"flashck/internal/codec/fscrypt"
+	"flashck/internal/layer"
+	"flashck/internal/namespace"
 	"flashck/internal/region"
 	"flashck/internal/tree"
 )
 
-type liveTree struct{ *Volume }
+// A fileSet is the reconciled leaves, with all that it takes to show them as files.
+type fileSet struct {
+	*leafSet
+	names  *namespace.Tree
+	hosts  map[Inum]Inum // of the inodes that hold xattr values
+	crypt  *crypt
+	doubts *doubts
+}
+
+type liveTree struct {
+	*fileSet
+	volume *Volume
+}
 
 // Tree is the files as a repair leaves them. An ID is an inode number.
-func (v *Volume) Tree() tree.Tree { return liveTree{v} }
+func (v *Volume) Tree() tree.Tree { return liveTree{v.fs, v} }
 
 func (liveTree) Root() tree.ID { return tree.ID(rootInum) }
 
@@ -23,7 +37,7 @@ func (t liveTree) Stat(id tree.ID) tree.Inode {
 	f := t.file(Inum(id))
 	in, _ := t.inodeOf(f)
 	stat := t.present(in, t.crypt.encrypted[in.inum])
-	stat.Doubt = t.doubts[in.inum]
+	stat.Doubt = t.doubts.reasons[in.inum]
 	if in.inum == rootInum {
 		stat.Pool = tree.ReservedPool{Known: true, Size: t.ReservedPool, UID: t.ReservedUID, GID: t.ReservedGID}
 	}
@@ -38,7 +52,7 @@ func (t liveTree) Stat(id tree.ID) tree.Inode {
 }
 
 // present gives an inode's attributes, but for its xattrs.
-func (v *Volume) present(in inode, l *lock) tree.Inode {
+func (fs *fileSet) present(in inode, l *lock) tree.Inode {
 	stat := tree.Inode{
 		Mode: in.mode, UID: in.uid, GID: in.gid, Links: in.links, Size: min(max(in.size, 0), maxFileSize),
 		Atime: in.times[0].time(), Ctime: in.times[1].time(), Mtime: in.times[2].time(), Locked: l.locked(),
@@ -52,7 +66,7 @@ func (v *Volume) present(in inode, l *lock) tree.Inode {
 	case stat.Locked:
 		stat.Unopened = l.err.Error()
 	case t == tree.Symlink && l != nil:
-		target, err := v.crypt.cipher(l).DecryptSymlink(in.data)
+		target, err := fs.crypt.cipher(l).DecryptSymlink(in.data)
 		if stat.Target, stat.Size = target, int64(len(target)); err != nil {
 			stat.Locked, stat.Unopened = true, "its target does not decrypt"
 		}
@@ -68,24 +82,24 @@ func (t liveTree) ReadFile(id tree.ID, span region.Span, emit tree.Emit) ([]tree
 	f := t.file(Inum(id))
 	in, _ := t.inodeOf(f)
 	s := stream{blocks: f.only(dataNode), size: in.size}
-	if t.holes[in.inum] {
+	if t.doubts.holes[in.inum] {
 		s.holes = new(tree.Uncertain)
 	}
 	return t.readUnder(t.crypt.encrypted[in.inum], s, span, emit)
 }
 
 // readUnder never hands out ciphertext: without the key, all of a file is as good as lost.
-func (v *Volume) readUnder(l *lock, s stream, span region.Span, emit tree.Emit) ([]tree.Flaw, error) {
+func (fs *fileSet) readUnder(l *lock, s stream, span region.Span, emit tree.Emit) ([]tree.Flaw, error) {
 	if l.locked() {
 		return tree.AddFlaw(nil, span.Intersect(region.Span{End: s.size}), tree.Lost), nil
 	}
-	s.cipher = v.crypt.cipher(l)
-	return v.readStream(s, span, emit)
+	s.cipher = fs.crypt.cipher(l)
+	return fs.readStream(s, span, emit)
 }
 
 // ContentVersion sums up the sqnums of the blocks, which a repair keeps when it moves them.
 func (t liveTree) ContentVersion(id tree.ID) (version uint64, whole bool) {
-	t.Verify()
+	t.volume.verifyContent()
 	whole = true
 	for _, n := range t.file(Inum(id)).only(dataNode) {
 		if n.is(missing | undecodable) {
@@ -104,7 +118,7 @@ type Locks struct {
 
 // Locks says what the key opens.
 func (v *Volume) Locks() (counts Locks) {
-	for _, l := range v.crypt.encrypted {
+	for _, l := range v.fs.crypt.encrypted {
 		switch {
 		case l.err == nil:
 			counts.Open++
@@ -122,10 +136,21 @@ func (v *Volume) Locks() (counts Locks) {
 // Files is the number of inodes, without those that hold the values of xattrs.
 func (v *Volume) Files() int {
 	n := 0
-	for _, f := range v.files {
-		if _, isValue := v.hosts[f.inum()]; !isValue {
+	for _, f := range v.fs.files {
+		if _, isValue := v.fs.hosts[f.inum()]; !isValue {
 			n++
 		}
 	}
 	return n
+}
+
+// FilesAt lists the paths whose inode, name or data lies in the given bytes of the volume.
+func (v *Volume) FilesAt(spans region.Spans) []string {
+	var subjects []layer.Subject
+	for _, n := range v.fs.live {
+		if n.leb >= 0 && spans.Overlaps(region.SpanOf(v.fs.offset(n.place()), int64(n.length))) {
+			subjects = append(subjects, v.fs.subjectOf(n))
+		}
+	}
+	return v.fs.paths(subjects)
 }

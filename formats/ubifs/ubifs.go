@@ -17,8 +17,8 @@
 // grows with every node written. Numbers are little-endian.
 //
 // Open surveys every LEB, and then asks the index and the journal which nodes are live. Where they
-// cannot say, the sqnums decide. What is wrong with the files is mended in memory, so the Tree is
-// what Repair writes down.
+// cannot say, the sqnums decide. What is wrong with the files is reconciled in memory, so the Tree
+// is what Repair writes down. loader.go has the passes in their order.
 package ubifs
 
 import (

@@ -61,12 +61,12 @@ func TestWrongKeyOpensNothing(t *testing.T) {
 
 func TestAnyOneFlippedBitIsPutBack(t *testing.T) {
 	sound := bareImage(t, "bare")
-	v := mustOpen(t, region.Bytes(sound), nil)
-	nodes := slices.Collect(v.surveyed())
+	ld := mustLoad(t, sound)
+	nodes := slices.Collect(ld.surveyed())
 	random := rand.New(rand.NewPCG(1, 2))
 	for range 300 {
 		n, image := nodes[random.IntN(len(nodes))], slices.Clone(sound)
-		at := v.offset(n.place()) + int64(random.IntN(min(int(n.length), 8<<random.IntN(10))))
+		at := ld.offset(n.place()) + int64(random.IntN(min(int(n.length), 8<<random.IntN(10))))
 		image[at] ^= 1 << random.IntN(8)
 		overlay := region.NewOverlay(region.Bytes(image))
 		damaged := mustOpen(t, overlay, nil)
@@ -81,10 +81,10 @@ func TestAnyOneFlippedBitIsPutBack(t *testing.T) {
 
 func TestWriteCutAtAnyByteIsNoFault(t *testing.T) {
 	sound := bareImage(t, "unclean")
-	v := mustOpen(t, region.Bytes(sound), nil)
-	last := slices.MaxFunc(v.journal.nodes, func(a, b *node) int { return int(a.sqnum) - int(b.sqnum) })
-	end := v.offset(place{last.leb, v.leb(last.leb).end})
-	for at := v.offset(last.place()); at < end; at += 1 + (end-at)/64 {
+	ld := mustLoad(t, sound)
+	last := slices.MaxFunc(ld.journal.nodes, func(a, b *node) int { return int(a.sqnum) - int(b.sqnum) })
+	end := ld.offset(place{last.leb, ld.leb(last.leb).end})
+	for at := ld.offset(last.place()); at < end; at += 1 + (end-at)/64 {
 		image := slices.Clone(sound)
 		region.Erase(image[at:end])
 		if got := kinds(mustOpen(t, region.Bytes(image), nil)); got != nil {
@@ -97,18 +97,18 @@ func TestWriteCutAtAnyByteIsNoFault(t *testing.T) {
 // of the block around them is lost.
 func TestNodesInsideAFileStayData(t *testing.T) {
 	image := bareImage(t, "nor")
-	v := mustOpen(t, region.Bytes(image), nil)
-	block := v.live[slices.IndexFunc(v.live, func(n *node) bool { return n.length == dataHeaderSize+blockSize })]
+	ld := mustLoad(t, image)
+	block := ld.live[slices.IndexFunc(ld.live, func(n *node) bool { return n.length == dataHeaderSize+blockSize })]
 	intruder := entry{target: uint64(block.key.inum()), name: []byte("intruder")}
-	at := v.offset(block.place())
+	at := ld.offset(block.place())
 	copy(image[at+dataHeaderSize+64:], seal(intruder.encode(makeKey(rootInum, entryNode, hashR5.of(intruder.name))), entryNode, 1<<40))
 	clear(image[at:][:headerSize])
-	for leb, use := range v.index.use {
+	for leb, use := range ld.index.use {
 		if use.index {
-			region.Erase(image[v.offset(place{LEB(leb), 0}):][:v.lebSize])
+			region.Erase(image[ld.offset(place{LEB(leb), 0}):][:ld.lebSize])
 		}
 	}
-	got, want := treetest.List(mustOpen(t, region.Bytes(image), nil).Tree()).Paths(), treetest.List(v.Tree()).Paths()
+	got, want := treetest.List(mustOpen(t, region.Bytes(image), nil).Tree()).Paths(), treetest.List(mustOpen(t, region.Bytes(bareImage(t, "nor")), nil).Tree()).Paths()
 	if !slices.Equal(got, want) {
 		t.Errorf("got %q, want %q", got, want)
 	}
@@ -133,10 +133,10 @@ func TestCommitMakesRoomByEmptyingLEBs(t *testing.T) {
 
 func TestLPTIsWrittenAsLinuxWroteIt(t *testing.T) {
 	for _, base := range []string{"nor", "bare", "unclean"} {
-		v := mustOpen(t, region.Bytes(bareImage(t, base)), nil)
-		written := slices.Concat(encodeLPT(&v.Superblock, v.lpt.main, &master{lebs: v.master.lebs})...)
-		if !bytes.HasPrefix(written, v.lpt.packed[0]) || v.sumUp(v.lpt.main) != v.master.totals {
-			t.Errorf("%s: wrote %x for %x; totals %+v for %+v", base, written[:20], v.lpt.packed[0], v.sumUp(v.lpt.main), v.master.totals)
+		ld := mustLoad(t, bareImage(t, base))
+		written := slices.Concat(encodeLPT(&ld.Superblock, ld.lpt.main, &master{lebs: ld.master.lebs})...)
+		if !bytes.HasPrefix(written, ld.lpt.packed[0]) || ld.sumUp(ld.lpt.main) != ld.master.totals {
+			t.Errorf("%s: wrote %x for %x; totals %+v for %+v", base, written[:20], ld.lpt.packed[0], ld.sumUp(ld.lpt.main), ld.master.totals)
 		}
 	}
 }
@@ -159,10 +159,10 @@ func TestVendorsXZIsToldFromZstd(t *testing.T) {
 
 func TestUnknownCodecEverywhereIsNotRepaired(t *testing.T) {
 	image := bareImage(t, "nor")
-	v := mustOpen(t, region.Bytes(image), nil)
-	for _, n := range v.live {
+	ld := mustLoad(t, image)
+	for _, n := range ld.live {
 		if n.kind == dataNode {
-			image = edited(image, v.offset(n.place()), func(node []byte) { node[dataCompressorAt] = byte(compressZstd) })
+			image = edited(image, ld.offset(n.place()), func(node []byte) { node[dataCompressorAt] = byte(compressZstd) })
 		}
 	}
 	if audit := mustOpen(t, region.Bytes(image), nil).Verify(); !strings.Contains(audit.Refusal, "vendor") {

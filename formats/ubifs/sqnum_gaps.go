@@ -17,40 +17,42 @@ const (
 	spareSqnums       = 4
 )
 
-// findJournalGaps reports the losses of a journal that its log cannot show.
-func (v *Volume) findJournalGaps() {
-	j := &v.journal
-	if !v.mayBeCut() || j.start == 0 || v.has(JournalCorrupt) {
+// findJournalGaps reports the losses of a journal that its log cannot show. It needs the torn
+// tails, and to know whether the volume has seemed sound so far. It may find the journal corrupt.
+func (ld *loader) findJournalGaps(seemsSound bool) {
+	j := ld.journal
+	if !ld.mayBeCut() || j.start == 0 || ld.journal.corrupt {
 		return
 	}
 	if !j.whole {
-		v.findDamagedBuds()
+		ld.findDamagedBuds()
 	}
 	// The count is not trusted to condemn a volume that shows nothing else.
-	lacksBud := slices.ContainsFunc(j.buds, func(b bud) bool { return v.leb(b.leb) == nothing })
-	if v.has(JournalCorrupt) || len(v.faults) == 0 && !lacksBud && !v.mayLackLEBs() {
+	lacksBud := slices.ContainsFunc(j.buds, func(b bud) bool { return ld.leb(b.leb) == nothing })
+	if ld.journal.corrupt || seemsSound && !lacksBud && !ld.mayLackLEBs() {
 		return
 	}
-	absent := v.absentSqnums()
-	if lost := v.neverBuffered(absent); lost > 0 {
-		v.report(JournalCorrupt, "the journal has lost about %d nodes, as their sqnums are absent", lost).losing()
+	absent := ld.absentSqnums()
+	if lost := ld.neverBuffered(absent); lost > 0 {
+		j.corrupt = true
+		ld.faults.report(journalCorrupt, "the journal has lost about %d nodes, as their sqnums are absent", lost).losing()
 	} else if !j.whole {
-		v.doubtHoles(absent)
+		ld.doubtHoles(absent)
 	}
 }
 
 // findDamagedBuds takes a LEB for a bud from its first node that is newer than the commit.
-func (v *Volume) findDamagedBuds() {
-	for leb := v.mainFirst(); int(leb) < len(v.lebs); leb++ {
-		c := v.leb(leb)
-		first := slices.IndexFunc(c.nodes, func(n node) bool { return n.journalled() && n.sqnum > v.journal.start && !n.is(indexed) })
-		if first < 0 || v.journal.isBud(leb) {
+func (ld *loader) findDamagedBuds() {
+	for leb := ld.mainFirst(); int(leb) < len(ld.lebs); leb++ {
+		c := ld.leb(leb)
+		first := slices.IndexFunc(c.nodes, func(n node) bool { return n.journalled() && n.sqnum > ld.journal.start && !n.is(indexed) })
+		if first < 0 || ld.journal.isBud(leb) {
 			continue
 		}
-		cut, torn := v.journal.cuts[leb]
+		cut, torn := ld.journal.cuts[leb]
 		for _, d := range c.damage {
 			if d.start > int(c.nodes[first].offs) && (!torn || d.start < cut) {
-				v.budDamaged(place{leb, d.start})
+				ld.journal.reportDamage(ld.faults, place{leb, d.start})
 			}
 		}
 	}
@@ -62,16 +64,16 @@ type sqnumGap struct {
 	count  int
 }
 
-func (v *Volume) absentSqnums() (gaps []sqnumGap) {
-	since := v.journal.start
-	if v.index.root != nil {
-		since = max(since, v.index.root.sqnum)
-	} else if v.master != nil {
-		since = max(since, v.master.sqnum)
+func (ld *loader) absentSqnums() (gaps []sqnumGap) {
+	since := ld.journal.start
+	if ld.index.root != nil {
+		since = max(since, ld.index.root.sqnum)
+	} else if ld.master != nil {
+		since = max(since, ld.master.sqnum)
 	}
 	var present []sqnum
 	opensLEB := map[sqnum]bool{}
-	for n := range v.surveyed() {
+	for n := range ld.surveyed() {
 		if n.sqnum <= since {
 			continue
 		}
@@ -80,13 +82,13 @@ func (v *Volume) absentSqnums() (gaps []sqnumGap) {
 			opensLEB[n.sqnum] = true
 		}
 		if n.kind == inodeNode {
-			present = append(present, min(max(decodeInode(v.body(n)).created, since), n.sqnum))
+			present = append(present, min(max(decodeInode(ld.body(n)).created, since), n.sqnum))
 		}
 	}
 	slices.Sort(present)
 	for _, next := range present {
 		count := int(min(next-since, MaxLEBs)) - 1
-		if opensLEB[next] && !v.journal.whole {
+		if opensLEB[next] && !ld.journal.whole {
 			count-- // its reference went with the log
 		}
 		if count > 0 {
@@ -99,9 +101,9 @@ func (v *Volume) absentSqnums() (gaps []sqnumGap) {
 
 // neverBuffered counts the absent sqnums, if a power cut cannot explain them. That takes from
 // each head at most one buffer, of nodes that are newer than all that the head has written.
-func (v *Volume) neverBuffered(gaps []sqnumGap) int {
+func (ld *loader) neverBuffered(gaps []sqnumGap) int {
 	var lastBase, lastData sqnum
-	for n := range v.inMain() {
+	for n := range ld.inMain() {
 		switch {
 		case !n.journalled() || n.is(adrift):
 		case n.kind == dataNode:
@@ -113,13 +115,13 @@ func (v *Volume) neverBuffered(gaps []sqnumGap) int {
 	absentUntil := func(last sqnum) (count int) {
 		for _, gap := range gaps {
 			// Without the log, a lone one may be the reference of a bud that holds only copies.
-			if gap.before <= last && (gap.count > 1 || v.journal.whole) {
+			if gap.before <= last && (gap.count > 1 || ld.journal.whole) {
 				count += gap.count
 			}
 		}
 		return count
 	}
-	buffer := max(v.MinIO, largestBuffer)
+	buffer := max(ld.MinIO, largestBuffer)
 	explained := absentUntil(min(lastBase, lastData)) <= spareSqnums &&
 		absentUntil(lastData) <= spareSqnums+buffer/baseBytesPerSqnum &&
 		absentUntil(lastBase) <= spareSqnums+buffer/dataBytesPerSqnum
@@ -131,16 +133,16 @@ func (v *Volume) neverBuffered(gaps []sqnumGap) int {
 
 // doubtHoles is for a journal that may have lost a few blocks, which then read as holes. They are
 // of the files that were written just before or after an absent sqnum, or where a LEB is torn.
-func (v *Volume) doubtHoles(gaps []sqnumGap) {
+func (ld *loader) doubtHoles(gaps []sqnumGap) {
 	const nearby = 2 // a directory's inode may come between
 	borders := func(n *node) bool {
-		_, torn := v.journal.cuts[n.leb]
+		_, torn := ld.journal.cuts[n.leb]
 		i, _ := slices.BinarySearchFunc(gaps, n.sqnum-nearby, func(gap sqnumGap, at sqnum) int { return cmp.Compare(gap.before, at) })
 		return torn || i < len(gaps) && gaps[i].before-sqnum(gaps[i].count) <= n.sqnum+nearby
 	}
-	for n := range v.inMain() {
-		if n.isLeaf() && n.sqnum > v.journal.start && borders(n) {
-			v.holes[n.key.inum()] = true
+	for n := range ld.inMain() {
+		if n.isLeaf() && n.sqnum > ld.journal.start && borders(n) {
+			ld.doubts.holes[n.key.inum()] = true
 		}
 	}
 }

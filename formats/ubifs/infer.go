@@ -6,40 +6,43 @@ import (
 	"slices"
 )
 
-// weedGuesses judges the leaves that are live only because nothing newer was found. The nodes that
+// inferLive judges the leaves that are live only because nothing newer was found. The nodes that
 // deleted them may have been collected long ago. But if no leaf is lost, three kinds of total must
 // come out exactly: the size of each directory, the links of each inode, and the LPT's count of
 // live bytes in each LEB. A leaf is dropped if none of the ways to meet a total keeps it, and is
-// sure if all do. What stays undecided is kept, and doubted.
-func (v *Volume) weedGuesses() {
-	if v.index.exact() {
+// sure if all do. What stays undecided is kept, and doubted. It needs the number of orphans
+// removed, as the LPT still counts those, and adds to what is lost.
+func (ld *loader) inferLive(lost *losses, orphans int) {
+	if ld.index.exact() {
 		return
 	}
-	w := weeder{Volume: v}
-	if w.lossSeen = w.lostLeaves(); !w.lossSeen {
-		w.balanceLEBs()
-		if v.regroup(); v.lpt != nil && !slices.ContainsFunc(v.live, isGuessed) {
+	inf := inference{loader: ld, lost: lost, orphans: orphans}
+	if inf.lossSeen = inf.lostLeaves(); !inf.lossSeen {
+		inf.balanceLEBs()
+		if ld.regroup(); ld.lpt != nil && !slices.ContainsFunc(ld.live, isGuessed) {
 			return
 		}
 	}
-	w.renamedDirectories()
-	w.dropUnreached()
+	inf.renamedDirectories()
+	inf.dropUnreached()
 	// Each decision can settle another total. Real volumes need a handful of rounds.
 	const maxRounds = 16
-	for round := 0; round < maxRounds && !w.lossSeen; round++ {
-		w.progress = false
-		w.balanceLEBs()
-		w.balanceNames()
-		if w.dropUnreached(); !w.progress {
+	for round := 0; round < maxRounds && !inf.lossSeen; round++ {
+		inf.progress = false
+		inf.balanceLEBs()
+		inf.balanceNames()
+		if inf.dropUnreached(); !inf.progress {
 			break
 		}
 	}
-	w.doubtFiles()
-	v.regroup()
+	inf.doubtFiles()
+	ld.regroup()
 }
 
-type weeder struct {
-	*Volume
+type inference struct {
+	*loader
+	lost    *losses
+	orphans int
 	// lossSeen is set if leaves may be lost, of which nothing says what they were.
 	lossSeen bool
 	progress bool
@@ -48,51 +51,51 @@ type weeder struct {
 func isGuessed(n *node) bool { return n.is(guessed) && n.isLive() }
 
 // committed lists, by LEB, the leaves that the LPT should count.
-func (w *weeder) committed() map[LEB][]*node {
+func (inf *inference) committed() map[LEB][]*node {
 	leaves := map[LEB][]*node{}
-	for _, n := range w.live {
-		if n.isLive() && !w.journal.covers(n) && !n.is(missing) {
+	for _, n := range inf.live {
+		if n.isLive() && !inf.journal.covers(n) && !n.is(missing) {
 			leaves[n.leb] = append(leaves[n.leb], n)
 		}
 	}
 	return leaves
 }
 
-func (w *weeder) lostLeaves() bool {
+func (inf *inference) lostLeaves() bool {
 	// What the last commit's index nodes list as missing is a loss that is known in full.
 	accounted := map[LEB]int{}
-	for _, n := range w.live {
+	for _, n := range inf.live {
 		if n.is(indexed) && (n.is(missing) || !n.is(guessed)) {
 			accounted[n.leb] += n.size()
 		}
 	}
-	for leb := w.mainFirst(); int(leb) < w.lebCount; leb++ {
-		c := w.leb(leb)
-		if s, known := w.spaceOf(leb); known && !w.journal.isBud(leb) {
-			if !s.index && !w.isWhole(leb) && w.usedIn(s) != accounted[leb] && w.usedIn(s) > 0 {
+	for leb := inf.mainFirst(); int(leb) < inf.lebCount; leb++ {
+		c := inf.leb(leb)
+		if s, known := inf.spaceOf(leb); known && !inf.journal.isBud(leb) {
+			if !s.index && !inf.isWhole(leb) && inf.usedIn(s) != accounted[leb] && inf.usedIn(s) > 0 {
 				return true
 			}
-		} else if _, torn := w.journal.cuts[leb]; len(c.damage) > 0 && !torn && !c.holds(func(n *node) bool { return n.kind == indexNode }) {
+		} else if _, torn := inf.journal.cuts[leb]; len(c.damage) > 0 && !torn && !c.holds(func(n *node) bool { return n.kind == indexNode }) {
 			return true
 		}
 	}
-	return w.has(JournalCorrupt) || w.lpt == nil && w.mayLackLEBs()
+	return inf.journal.corrupt || inf.lpt == nil && inf.mayLackLEBs()
 }
 
-func (w *weeder) namesByInode() map[Inum][]*node {
+func (inf *inference) namesByInode() map[Inum][]*node {
 	names := map[Inum][]*node{}
-	for _, n := range w.live {
+	for _, n := range inf.live {
 		if n.key.hashed() && n.isLive() {
-			names[w.entryOf(n).inum()] = append(names[w.entryOf(n).inum()], n)
+			names[inf.entryOf(n).inum()] = append(names[inf.entryOf(n).inum()], n)
 		}
 	}
 	return names
 }
 
 // renamedDirectories keeps only the newest name of each directory.
-func (w *weeder) renamedDirectories() {
-	for inum, names := range w.namesByInode() {
-		if in, _ := w.inodeOf(w.file(inum)); in.mode.IsDir() {
+func (inf *inference) renamedDirectories() {
+	for inum, names := range inf.namesByInode() {
+		if in, _ := inf.inodeOf(inf.file(inum)); in.mode.IsDir() {
 			newest := slices.MaxFunc(names, func(a, b *node) int { return cmp.Compare(a.sqnum, b.sqnum) })
 			drop(slices.DeleteFunc(names, func(n *node) bool { return n == newest || !isGuessed(n) })...)
 		}
@@ -100,55 +103,55 @@ func (w *weeder) renamedDirectories() {
 }
 
 // balanceLEBs needs an LPT that the journal has not outdated.
-func (w *weeder) balanceLEBs() {
-	if w.lpt == nil || !w.journal.whole || len(w.journal.nodes)+w.Recovery.Orphans > 0 {
+func (inf *inference) balanceLEBs() {
+	if inf.lpt == nil || !inf.journal.whole || len(inf.journal.nodes)+inf.orphans > 0 {
 		return
 	}
-	for leb, leaves := range w.committed() {
-		if s, known := w.spaceOf(leb); known && w.isWhole(leb) {
-			w.balance(leaves, int64(w.usedIn(s)/8), func(n *node) int { return n.size() / 8 })
+	for leb, leaves := range inf.committed() {
+		if s, known := inf.spaceOf(leb); known && inf.isWhole(leb) {
+			inf.balance(leaves, int64(inf.usedIn(s)/8), func(n *node) int { return n.size() / 8 })
 		}
 	}
 }
 
 // balanceNames works down from the root, as only the totals of an inode that is sure are current.
-func (w *weeder) balanceNames() {
-	names := w.namesByInode()
-	w.confirm(w.file(rootInum).inode())
-	for f := range w.reachable {
-		in, found := w.inodeOf(f)
+func (inf *inference) balanceNames() {
+	names := inf.namesByInode()
+	inf.confirm(inf.file(rootInum).inode())
+	for f := range inf.reachable {
+		in, found := inf.inodeOf(f)
 		if slices.ContainsFunc(names[f.inum()], func(n *node) bool { return n.isLive() && !n.is(guessed) }) {
-			w.confirm(f.inode())
+			inf.confirm(f.inode())
 		}
 		if !found || !f.inode().isLive() || f.inode().is(guessed|standIn) {
 			continue
 		}
 		one := func(*node) int { return 1 }
-		w.balance(f.only(xattrNode), int64(in.xattrs.count), one)
+		inf.balance(f.only(xattrNode), int64(in.xattrs.count), one)
 		if in.mode.IsDir() {
-			met := w.balance(f.only(entryNode), (in.size-inodeSize)/8, func(n *node) int { return n.size() / 8 })
-			subdirs := slices.DeleteFunc(slices.Clone(f.only(entryNode)), func(n *node) bool { return !w.entryOf(n).fileType.mode().IsDir() })
-			w.balance(subdirs, int64(in.links)-2, one)
-			w.lossSeen = w.lossSeen || !met && w.lpt == nil && w.excess(f) < 0
+			met := inf.balance(f.only(entryNode), (in.size-inodeSize)/8, func(n *node) int { return n.size() / 8 })
+			subdirs := slices.DeleteFunc(slices.Clone(f.only(entryNode)), func(n *node) bool { return !inf.entryOf(n).fileType.mode().IsDir() })
+			inf.balance(subdirs, int64(in.links)-2, one)
+			inf.lossSeen = inf.lossSeen || !met && inf.lpt == nil && inf.excess(f) < 0
 			in.links = 1 // of names
 		}
 		if in.inum != rootInum {
-			w.balance(names[in.inum], int64(in.links), one)
+			inf.balance(names[in.inum], int64(in.links), one)
 		}
 	}
 }
 
-func (w *weeder) confirm(nodes ...*node) {
+func (inf *inference) confirm(nodes ...*node) {
 	for _, n := range nodes {
 		if n != nil && isGuessed(n) {
-			n.flags, w.progress = n.flags&^guessed, true
+			n.flags, inf.progress = n.flags&^guessed, true
 		}
 	}
 }
 
 // balance decides what it can of the guessed leaves, given what the live ones must weigh in all.
 // It is false if no choice of them does.
-func (w *weeder) balance(leaves []*node, total int64, weight func(*node) int) bool {
+func (inf *inference) balance(leaves []*node, total int64, weight func(*node) int) bool {
 	var open []*node
 	surplus, most := -total, int64(0)
 	for _, n := range leaves {
@@ -161,7 +164,7 @@ func (w *weeder) balance(leaves []*node, total int64, weight func(*node) int) bo
 	}
 	const maxTable = 1 << 26 // bits
 	if surplus == 0 {
-		w.confirm(open...)
+		inf.confirm(open...)
 		return true
 	}
 	if surplus < 0 || surplus > most || surplus*int64(len(open)) > maxTable {
@@ -182,18 +185,18 @@ func (w *weeder) balance(leaves []*node, total int64, weight func(*node) int) bo
 		ifKept.And(dropped, &owed[i+1])
 		ifDropped.And(ifDropped.Lsh(dropped, uint(weight(n))), &owed[i+1])
 		if dropped.Or(&ifKept, &ifDropped); ifDropped.Sign() == 0 {
-			w.confirm(n)
+			inf.confirm(n)
 		} else if ifKept.Sign() == 0 {
 			drop(n)
-			w.progress = true
+			inf.progress = true
 		}
 	}
 	return true
 }
 
 // excess is by how much a directory's entries exceed its size.
-func (w *weeder) excess(dir file) int64 {
-	in, found := w.inodeOf(dir)
+func (inf *inference) excess(dir file) int64 {
+	in, found := inf.inodeOf(dir)
 	if !found || !in.mode.IsDir() {
 		return 0
 	}
@@ -207,15 +210,15 @@ func (w *weeder) excess(dir file) int64 {
 }
 
 // reachable yields the files that live entries and xattrs lead to, from the root down.
-func (w *weeder) reachable(yield func(file) bool) {
+func (inf *inference) reachable(yield func(file) bool) {
 	seen := map[Inum]bool{rootInum: true}
 	for queue := []Inum{rootInum}; len(queue) > 0; queue = queue[1:] {
-		f := w.file(queue[0])
+		f := inf.file(queue[0])
 		if f != nil && !yield(f) {
 			return
 		}
 		for _, n := range f.named() {
-			if child := w.entryOf(n).inum(); n.isLive() && !seen[child] {
+			if child := inf.entryOf(n).inum(); n.isLive() && !seen[child] {
 				seen[child], queue = true, append(queue, child)
 			}
 		}
@@ -224,33 +227,33 @@ func (w *weeder) reachable(yield func(file) bool) {
 
 // dropUnreached drops the names of inodes that are gone, and the files that have no name. If a
 // directory may lack an entry, those stay instead, for lost+found.
-func (w *weeder) dropUnreached() {
-	w.regroup()
-	for _, f := range w.files {
-		excess := w.excess(f)
+func (inf *inference) dropUnreached() {
+	inf.regroup()
+	for _, f := range inf.files {
+		excess := inf.excess(f)
 		for _, n := range f.named() {
-			counted := n.kind == entryNode && excess <= 0 && w.lpt == nil
-			if isGuessed(n) && !w.lossSeen && !counted && w.file(w.entryOf(n).inum()).inode() == nil {
+			counted := n.kind == entryNode && excess <= 0 && inf.lpt == nil
+			if isGuessed(n) && !inf.lossSeen && !counted && inf.file(inf.entryOf(n).inum()).inode() == nil {
 				drop(n)
 			}
 		}
 	}
-	reached, short := map[Inum]bool{}, w.lossSeen || w.file(rootInum) == nil
-	for f := range w.reachable {
+	reached, short := map[Inum]bool{}, inf.lossSeen || inf.file(rootInum) == nil
+	for f := range inf.reachable {
 		reached[f.inum()] = true
-		short = short || f.inode() == nil || w.lpt == nil && w.excess(f) < 0
+		short = short || f.inode() == nil || inf.lpt == nil && inf.excess(f) < 0
 	}
-	for _, f := range w.files {
-		if !reached[f.inum()] && !short && w.index.gaps.Overlaps(keysOf(f.inum())) && slices.ContainsFunc(f, isGuessed) {
+	for _, f := range inf.files {
+		if !reached[f.inum()] && !short && inf.index.gaps.Overlaps(keysOf(f.inum())) && slices.ContainsFunc(f, isGuessed) {
 			drop(f...)
 		}
 	}
-	w.regroup()
+	inf.regroup()
 }
 
-func (w *weeder) doubtFiles() {
+func (inf *inference) doubtFiles() {
 	var known []sqnum
-	for n := range w.surveyed() {
+	for n := range inf.surveyed() {
 		known = append(known, n.sqnum)
 	}
 	slices.Sort(known)
@@ -262,32 +265,32 @@ func (w *weeder) doubtFiles() {
 		return sqnum(j-i) >= to-from
 	}
 	reached := map[Inum]bool{}
-	for f := range w.reachable {
+	for f := range inf.reachable {
 		reached[f.inum()] = true
-		excess := w.excess(f)
+		excess := inf.excess(f)
 		// Lost entries can make up for obsolete ones, unless the size comes out exactly.
-		unsettled := w.lossSeen && (excess != 0 || f.inode() == nil)
+		unsettled := inf.lossSeen && (excess != 0 || f.inode() == nil)
 		for _, n := range f.only(entryNode) {
-			if isGuessed(n) && (unsettled || int64(n.size()) <= excess || w.lossSeen && w.mayBeRenamed(n)) {
-				w.doubt(w.entryOf(n).inum(), "found without the index, and may have been deleted or renamed")
+			if isGuessed(n) && (unsettled || int64(n.size()) <= excess || inf.lossSeen && inf.mayBeRenamed(n)) {
+				inf.doubts.add(inf.entryOf(n).inum(), "found without the index, and may have been deleted or renamed")
 			}
 		}
-		if in, found := w.inodeOf(f); found && uint32(len(f.only(xattrNode))) > in.xattrs.count {
-			w.doubt(f.inum(), "found without the index, and an xattr may have been removed")
+		if in, found := inf.inodeOf(f); found && uint32(len(f.only(xattrNode))) > in.xattrs.count {
+			inf.doubts.add(f.inum(), "found without the index, and an xattr may have been removed")
 		}
 	}
-	for _, f := range w.files {
-		if !w.index.gaps.Overlaps(keysOf(f.inum())) {
+	for _, f := range inf.files {
+		if !inf.index.gaps.Overlaps(keysOf(f.inum())) {
 			continue
 		}
-		in, found := w.inodeOf(f)
+		in, found := inf.inodeOf(f)
 		oldest, newest := lastSqnum, sqnum(0)
 		for _, n := range f {
 			switch {
-			case n.is(missing) && (found && n.blockStart() >= in.size || w.lpt != nil && w.isWhole(n.leb) && n.is(guessed)):
+			case n.is(missing) && (found && n.blockStart() >= in.size || inf.lpt != nil && inf.isWhole(n.leb) && n.is(guessed)):
 				drop(n)
 			case n.is(missing) && n.is(guessed):
-				w.reportLost(n).about(n).losing()
+				inf.lost.report(inf.faults, n).about(n).losing()
 			case n.kind == dataNode && n.is(guessed):
 				oldest = min(oldest, n.sqnum)
 			}
@@ -295,23 +298,23 @@ func (w *weeder) doubtFiles() {
 		}
 		switch {
 		case !reached[f.inum()]:
-			w.doubt(f.inum(), "found without the index, and may have been deleted")
-		case w.lossSeen && !in.mode.IsDir():
-			w.doubt(f.inum(), "found without the index, and newer parts of it may be lost")
+			inf.doubts.add(f.inum(), "found without the index, and may have been deleted")
+		case inf.lossSeen && !in.mode.IsDir():
+			inf.doubts.add(f.inum(), "found without the index, and newer parts of it may be lost")
 		case oldest < newest && !unbroken(oldest, newest):
-			w.doubt(f.inum(), "found without the index, and may have blocks that were cut off")
+			inf.doubts.add(f.inum(), "found without the index, and may have blocks that were cut off")
 		}
-		if w.index.blind.Overlaps(keysOf(f.inum())) && (w.lossSeen || w.lpt == nil) {
-			w.holes[f.inum()] = true
+		if inf.index.blind.Overlaps(keysOf(f.inum())) && (inf.lossSeen || inf.lpt == nil) {
+			inf.doubts.holes[f.inum()] = true
 		}
 	}
 }
 
 // mayBeRenamed reports whether an inode was written after both its entry and its content, as a
 // rename does. The entry that took this one's place may be lost, and have had the same size.
-func (w *weeder) mayBeRenamed(n *node) bool {
+func (inf *inference) mayBeRenamed(n *node) bool {
 	const oneWrite = 8 // sqnums, within which an inode goes with its entry or its data
-	f, newest := w.file(w.entryOf(n).inum()), n.sqnum
+	f, newest := inf.file(inf.entryOf(n).inum()), n.sqnum
 	if f.inode() == nil {
 		return false
 	}

@@ -16,22 +16,22 @@ type patch struct {
 }
 
 // searchRoot returns the newest index node if it is surely a root. A commit writes that last.
-func (v *Volume) searchRoot() *node {
+func (lay *layout) searchRoot() *node {
 	var newest *node
-	for n := range v.inMain() {
+	for n := range lay.inMain() {
 		if n.kind == indexNode && !n.is(adrift) && (newest == nil || n.sqnum > newest.sqnum) {
 			newest = n
 		}
 	}
-	if newest == nil || newest.key > rootKey || !v.wellFormed(newest) {
+	if newest == nil || newest.key > rootKey || !lay.wellFormed(newest) {
 		return nil
 	}
-	level := levelOf(v.body(newest))
-	for n := range v.inMain() {
+	level := levelOf(lay.body(newest))
+	for n := range lay.inMain() {
 		if n.kind != indexNode || n.is(adrift) {
 			continue
 		}
-		if other := levelOf(v.body(n)); other > level || other == level && n.key > rootKey {
+		if other := levelOf(lay.body(n)); other > level || other == level && n.key > rootKey {
 			return nil
 		}
 	}
@@ -47,9 +47,9 @@ type moment struct {
 	newest sqnum
 }
 
-func (v *Volume) timeline() timeline {
+func (lay *layout) timeline() timeline {
 	var t timeline
-	for n := range v.inMain() {
+	for n := range lay.inMain() {
 		if n.kind == indexNode && !n.is(adrift) {
 			t = append(t, moment{node: n})
 		}
@@ -57,8 +57,8 @@ func (v *Volume) timeline() timeline {
 	slices.SortStableFunc(t, func(a, b moment) int { return cmp.Compare(a.node.sqnum, b.node.sqnum) })
 	var newest sqnum
 	for i, m := range t {
-		for _, b := range v.branches(make([]branch, 0, usualFanout), m.node) {
-			if leaf := v.leafAt(m.node, b); leaf != nil && leaf.sqnum < m.node.sqnum {
+		for _, b := range lay.branches(make([]branch, 0, usualFanout), m.node) {
+			if leaf := lay.leafAt(b); leaf != nil && leaf.sqnum < m.node.sqnum {
 				newest = max(newest, leaf.sqnum)
 			}
 		}
@@ -80,14 +80,14 @@ func (t timeline) asOf(n *node) sqnum {
 }
 
 // patchGaps lets each surviving index node, newest first, speak for the keys that no newer one has.
-func (v *Volume) patchGaps() {
-	x := &v.index
+func (ir *indexReader) patchGaps() {
+	x := ir.index
 	if x.exact() {
 		return
 	}
-	p := patcher{Volume: v, claimed: x.gaps.Gaps(allKeys)}
-	root := v.searchRoot()
-	t, since := v.timeline(), v.lastCommitAtMost()
+	p := patcher{indexReader: ir, claimed: x.gaps.Gaps(allKeys)}
+	root := ir.searchRoot()
+	t, since := ir.timeline(), ir.lastCommitAtMost()
 	for _, m := range slices.Backward(t) {
 		if !m.node.is(indexed) {
 			p.asOf, p.current = m.newest, m.node.sqnum > since && m.newest == t[len(t)-1].newest
@@ -96,19 +96,20 @@ func (v *Volume) patchGaps() {
 	}
 	x.blind = p.claimed.Gaps(allKeys)
 	slices.SortFunc(x.patches, func(a, b patch) int { return cmp.Compare(a.Start, b.Start) })
-	if x.root == nil && len(x.blind.Within(region.Span{Start: rootKey.rank(), End: allKeys.End})) > 0 && !v.has(IndexLost) {
-		v.report(IndexLost, "no whole index survives")
+	if x.root == nil && len(x.blind.Within(region.Span{Start: rootKey.rank(), End: allKeys.End})) > 0 && !x.lost {
+		x.lost = true
+		ir.faults.report(indexLost, "no whole index survives")
 	}
 }
 
 // lastCommitAtMost is the latest that the last commit can have begun. Without a log, any leaf may
 // have been followed by one.
-func (v *Volume) lastCommitAtMost() sqnum {
-	if v.journal.start != 0 && v.masterTrusted {
-		return v.journal.start
+func (ir *indexReader) lastCommitAtMost() sqnum {
+	if ir.journal.start != 0 && ir.masterTrusted {
+		return ir.journal.start
 	}
 	var commit, leaf sqnum
-	for n := range v.surveyed() {
+	for n := range ir.surveyed() {
 		if n.kind == commitNode {
 			commit = max(commit, n.sqnum)
 		} else if n.isLeaf() {
@@ -119,7 +120,7 @@ func (v *Volume) lastCommitAtMost() sqnum {
 }
 
 type patcher struct {
-	*Volume
+	*indexReader
 	claimed region.Spans
 	asOf    sqnum
 	// current is set for a node of the last commit. An older one may list what was deleted since.

@@ -318,3 +318,20 @@ func (c *content) tornAt(from, minIO int) (int, bool) {
 	}
 	return d.start, d.start >= from && c.end <= align(reach, unit)
 }
+
+func (c *content) all(yield func(*node) bool) {
+	for i := range c.nodes {
+		if !yield(&c.nodes[i]) {
+			return
+		}
+	}
+}
+
+func (c *content) holds(match func(*node) bool) bool {
+	for i := range c.nodes {
+		if match(&c.nodes[i]) {
+			return true
+		}
+	}
+	return false
+}
