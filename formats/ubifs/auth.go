@@ -43,13 +43,13 @@ func (ld *loader) checkHashes() {
 	}
 	if m := ld.master; ld.masterTrusted {
 		if ld.index.root != nil {
-			ld.index.expectHash(ld.index.root, m.raw[rootHashAt:])
+			ld.index.expectHash(ld.index.root, m.raw[mstHashRootIdx:])
 		}
-		if ld.lpt != nil && !ld.hashMatches(m.raw[lptHashAt:], ld.lpt.packed...) {
+		if ld.lpt != nil && !ld.hashMatches(m.raw[mstHashLPT:], ld.lpt.packed...) {
 			ld.faults.report(hashMismatch, "the LPT does not match its hash in the master node").in(m.lptRoot)
 		}
 		// An image that was signed offline has no HMAC here until it is first mounted.
-		if region.IsZero(m.raw[masterHMACAt:][:maxHashLength]) && ld.raw != nil && !ld.hashMatches(ld.raw[masterHashAt:], m.raw[headerSize:]) {
+		if region.IsZero(m.raw[mstHMAC:][:maxHashLength]) && ld.raw != nil && !ld.hashMatches(ld.raw[sbHashMst:], m.raw[headerSize:]) {
 			ld.faults.report(hashMismatch, "the master node does not match its hash in the superblock").in(place{masterLEB, 0})
 		}
 	}

@@ -201,7 +201,7 @@ func (c *committer) house(leaves []*node) bool {
 	first := 0
 	for i, n := range leaves {
 		node := c.bytesOf(n)
-		if n.kind != dataNode && node[groupAt] == groupGoesOn {
+		if n.kind != dataNode && node[chGroupType] == groupGoesOn {
 			seal(node, n.kind, n.sqnum)
 		}
 		if i > 0 && n.size()+leaves[i-1].size()/8 < leaves[i-1].size() {
@@ -288,7 +288,7 @@ func (c *committer) write() error {
 		lebs[s.lptFirst()+LEB(i)] = b
 	}
 	start := make([]byte, commitSize)
-	le.PutUint64(start[headerSize:], m.commit)
+	le.PutUint64(start[csCmtNo:], m.commit)
 	lebs[logLEB] = padded(seal(start, commitNode, c.start), c.MinIO)
 	lebs[masterLEB] = padded(m.encode(c.next()), c.MinIO)
 	lebs[masterLEB+1] = padded(m.encode(c.next()), c.MinIO)

@@ -55,7 +55,7 @@ func (set *leafSet) wasEncrypted(f file) bool {
 
 // looksEncrypted goes by a block's second length, which only an encrypted one has.
 func (fl *flash) looksEncrypted(n *node) bool {
-	return n.kind == dataNode && !n.is(missing) && le.Uint16(fl.bytesOf(n)[dataClearSizeAt:]) != 0
+	return n.kind == dataNode && !n.is(missing) && le.Uint16(fl.bytesOf(n)[dataComprSize:]) != 0
 }
 
 func (set *leafSet) contextOf(f file) (context []byte, found bool) {

@@ -35,7 +35,7 @@ func (c Compressor) String() string {
 	return compressorNames[c]
 }
 
-func compressorOf(node []byte) Compressor { return Compressor(le.Uint16(node[dataCompressorAt:])) }
+func compressorOf(node []byte) Compressor { return Compressor(le.Uint16(node[dataComprType:])) }
 
 // xzMagic tells the blocks of vendors who gave xz the number that zstd has since taken.
 const xzMagic = "\xFD7zXZ\x00"
@@ -44,10 +44,10 @@ var errBlockSize = errors.New("its length is wrong")
 
 // payload checks the lengths in a data node, and returns its bytes and the size of its block.
 func payload(node []byte, encrypted bool) (data []byte, size int, err error) {
-	data, size = node[dataHeaderSize:], int(int32(le.Uint32(node[dataSizeAt:])))
+	data, size = node[dataHeaderSize:], int(int32(le.Uint32(node[dataSize:])))
 	stored := len(data)
 	if encrypted {
-		if stored = int(le.Uint16(node[dataClearSizeAt:])); align(stored, 16) != len(data) {
+		if stored = int(le.Uint16(node[dataComprSize:])); align(stored, 16) != len(data) {
 			return nil, 0, errBlockSize
 		}
 	}
@@ -67,10 +67,10 @@ func decodeData(block, node []byte, cipher *fscrypt.Cipher) error {
 		return err
 	}
 	if cipher != nil {
-		if err := cipher.DecryptBlock(data, uint64(decodeKey(node[keyAt:]).value())); err != nil {
+		if err := cipher.DecryptBlock(data, uint64(decodeKey(node[leafKey:]).value())); err != nil {
 			return err
 		}
-		data = data[:le.Uint16(node[dataClearSizeAt:])]
+		data = data[:le.Uint16(node[dataComprSize:])]
 	}
 	switch block = block[:size]; compressorOf(node) {
 	case compressLZO:
@@ -89,9 +89,9 @@ func decodeData(block, node []byte, cipher *fscrypt.Cipher) error {
 
 func encodeData(k key, block []byte) []byte {
 	b := append(make([]byte, dataHeaderSize), block...)
-	b[typeAt] = byte(dataNode)
-	k.encode(b[keyAt:])
-	le.PutUint32(b[dataSizeAt:], uint32(len(block)))
+	b[chNodeType] = byte(dataNode)
+	k.encode(b[leafKey:])
+	le.PutUint32(b[dataSize:], uint32(len(block)))
 	return b
 }
 

@@ -16,7 +16,7 @@ func ReadSuperblock(r region.Region) (Superblock, bool) {
 		at, mask := locateFlip(b)
 		b[at] ^= mask
 	}
-	if soundLength(b) == 0 || nodeType(b[typeAt]) != superblockNode {
+	if soundLength(b) == 0 || nodeType(b[chNodeType]) != superblockNode {
 		return Superblock{}, false
 	}
 	return decodeSuperblock(b), true
@@ -38,7 +38,7 @@ func nodeAt(r region.Region, off int64, b []byte) (nodeType, bool) {
 		return 0, false
 	}
 	region.ReadFlash(r, b, off)
-	return nodeType(b[typeAt]), soundLength(b) > 0
+	return nodeType(b[chNodeType]), soundLength(b) > 0
 }
 
 // holdsNodes reports whether most of the first LEBs that hold anything start with a node.

@@ -50,9 +50,9 @@ func kinds(v *Volume) (found []FaultKind) {
 // edited is image with one node changed, under a good CRC.
 func edited(image []byte, at int64, change func(node []byte)) []byte {
 	image = slices.Clone(image)
-	node := image[at:][:le.Uint32(image[at+lengthAt:])]
+	node := image[at:][:le.Uint32(image[at+chLen:])]
 	change(node)
-	le.PutUint32(node[crcAt:], checksum(node[sqnumAt:]))
+	le.PutUint32(node[chCRC:], checksum(node[chSqnum:]))
 	return image
 }
 

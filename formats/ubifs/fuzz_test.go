@@ -53,7 +53,7 @@ func (s subject) mutate(edits []byte) []byte {
 		pick, value := int(le.Uint16(edit)), le.Uint32(edit[4:])
 		span := s.nodes[pick%len(s.nodes)]
 		node := image[span.Start:span.End]
-		word := node[sqnumAt+int(edit[2])%(min(len(node)-sqnumAt, 200)/4)*4:]
+		word := node[chSqnum+int(edit[2])%(min(len(node)-chSqnum, 200)/4)*4:]
 		switch edit[3] % 8 {
 		case 0:
 			clear(node)
@@ -71,7 +71,7 @@ func (s subject) mutate(edits []byte) []byte {
 		default:
 			le.PutUint32(word, value)
 		}
-		le.PutUint32(node[crcAt:], checksum(node[sqnumAt:]))
+		le.PutUint32(node[chCRC:], checksum(node[chSqnum:]))
 	}
 	return image
 }

@@ -8,7 +8,7 @@ func ImageEnd(r region.Region, lebSize int) int64 {
 	for _, leb := range []int64{1, 2} {
 		b := make([]byte, masterSize)
 		region.ReadFlash(r, b, leb*int64(lebSize))
-		if soundLength(b) != masterSize || nodeType(b[typeAt]) != masterNode {
+		if soundLength(b) != masterSize || nodeType(b[chNodeType]) != masterNode {
 			continue
 		}
 		var m master

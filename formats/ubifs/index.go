@@ -64,7 +64,7 @@ type branch struct {
 	hash   []byte
 }
 
-const branchSize = 12 + keySize
+const branchSize = branchKey + keySize
 
 func (lay *layout) hashLength() int {
 	if lay.hash == 0 {
@@ -73,33 +73,33 @@ func (lay *layout) hashLength() int {
 	return lay.hash.Size()
 }
 
-func levelOf(body []byte) int { return int(le.Uint16(body[headerSize+2:])) }
+func levelOf(body []byte) int { return int(le.Uint16(body[idxLevel:])) }
 
 func (lay *layout) wellFormed(n *node) bool {
 	body := lay.body(n)
-	return indexHeaderSize+int(le.Uint16(body[headerSize:]))*(branchSize+lay.hashLength()) == len(body) && levelOf(body) <= maxLevels
+	return indexHeaderSize+int(le.Uint16(body[idxChildCnt:]))*(branchSize+lay.hashLength()) == len(body) && levelOf(body) <= maxLevels
 }
 
 // branches appends those of an index node to room. One that is not well formed has none.
 func (lay *layout) branches(room []branch, n *node) []branch {
 	size := branchSize + lay.hashLength()
 	for b, ok := lay.body(n)[indexHeaderSize:], lay.wellFormed(n); ok && len(b) > 0; b = b[size:] {
-		at := place{LEB(le.Uint32(b)), int(int32(le.Uint32(b[4:])))}
-		room = append(room, branch{decodeKey(b[12:]), at, int(int32(le.Uint32(b[8:]))), b[branchSize:size]})
+		at := place{LEB(le.Uint32(b[branchLnum:])), int(int32(le.Uint32(b[branchOffs:])))}
+		room = append(room, branch{decodeKey(b[branchKey:]), at, int(int32(le.Uint32(b[branchLen:]))), b[branchSize:size]})
 	}
 	return room
 }
 
 func encodeIndex(level int, branches []branch) []byte {
 	b := make([]byte, indexHeaderSize+len(branches)*branchSize)
-	le.PutUint16(b[headerSize:], uint16(len(branches)))
-	le.PutUint16(b[headerSize+2:], uint16(level))
+	le.PutUint16(b[idxChildCnt:], uint16(len(branches)))
+	le.PutUint16(b[idxLevel:], uint16(level))
 	for i, br := range branches {
 		field := b[indexHeaderSize+i*branchSize:]
-		le.PutUint32(field, uint32(br.leb))
-		le.PutUint32(field[4:], uint32(br.offs))
-		le.PutUint32(field[8:], uint32(br.length))
-		br.key.encode(field[12:])
+		le.PutUint32(field[branchLnum:], uint32(br.leb))
+		le.PutUint32(field[branchOffs:], uint32(br.offs))
+		le.PutUint32(field[branchLen:], uint32(br.length))
+		br.key.encode(field[branchKey:])
 	}
 	return b
 }

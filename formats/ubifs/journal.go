@@ -88,7 +88,7 @@ func (jr *journalReader) commitStart() (start *node) {
 			continue
 		}
 		n := &jr.leb(leb).nodes[0]
-		matches := jr.masterTrusted && le.Uint64(jr.body(n)[headerSize:]) == jr.master.commit || !jr.masterTrusted && n.sqnum < root.sqnum
+		matches := jr.masterTrusted && le.Uint64(jr.body(n)[csCmtNo:]) == jr.master.commit || !jr.masterTrusted && n.sqnum < root.sqnum
 		if matches && (start == nil || n.sqnum > start.sqnum) {
 			start = n
 		}
@@ -172,7 +172,7 @@ func (jr *journalReader) readLogLEB(leb LEB, last bool) {
 			continue
 		}
 		body := jr.body(n)
-		b := bud{place{LEB(le.Uint32(body[24:])), int(int32(le.Uint32(body[28:])))}, le.Uint32(body[32:]), n.sqnum}
+		b := bud{place{LEB(le.Uint32(body[refLnum:])), int(int32(le.Uint32(body[refOffs:])))}, le.Uint32(body[refJhead:]), n.sqnum}
 		earlier, known := j.budIn[b.leb]
 		switch {
 		case b.head >= headCount || b.leb < jr.mainFirst() || int(b.leb) >= jr.lebCount || b.offs < 0 || b.offs > jr.lebSize || b.offs%jr.MinIO != 0,
@@ -198,7 +198,7 @@ func (jr *journalReader) findUnlogged() {
 }
 
 func (fl *flash) groupGoesOn(n *node) bool {
-	return n.kind != dataNode && fl.body(n)[groupAt] == groupGoesOn
+	return n.kind != dataNode && fl.body(n)[chGroupType] == groupGoesOn
 }
 
 // isLast reports whether a bud is where its head stopped writing. One more may have been named already.

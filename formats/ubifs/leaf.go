@@ -63,32 +63,38 @@ func (t *xattrTotals) add(name, value int) {
 
 func decodeInode(b []byte) inode {
 	in := inode{
-		inum: decodeKey(b[keyAt:]).inum(), created: sqnum(le.Uint64(b[40:])), size: int64(le.Uint64(b[48:])),
-		links: le.Uint32(b[92:]), uid: le.Uint32(b[96:]), gid: le.Uint32(b[100:]), mode: tree.Mode(le.Uint32(b[104:])),
-		flags: inodeFlags(le.Uint32(b[108:])), dataLength: le.Uint32(b[112:]),
-		xattrs:     xattrTotals{le.Uint32(b[116:]), le.Uint32(b[120:]), le.Uint32(b[128:])},
-		compressor: Compressor(le.Uint16(b[132:])), data: b[inodeSize:],
+		inum: decodeKey(b[leafKey:]).inum(), created: sqnum(le.Uint64(b[inoCreatSqnum:])), size: int64(le.Uint64(b[inoSize:])),
+		links: le.Uint32(b[inoNlink:]), uid: le.Uint32(b[inoUID:]), gid: le.Uint32(b[inoGID:]), mode: tree.Mode(le.Uint32(b[inoMode:])),
+		flags: inodeFlags(le.Uint32(b[inoFlags:])), dataLength: le.Uint32(b[inoDataLen:]),
+		xattrs:     xattrTotals{le.Uint32(b[inoXattrCnt:]), le.Uint32(b[inoXattrSize:]), le.Uint32(b[inoXattrNames:])},
+		compressor: Compressor(le.Uint16(b[inoComprType:])), data: b[inodeSize:],
 	}
 	for i := range in.times {
-		in.times[i] = timestamp{int64(le.Uint64(b[56+8*i:])), le.Uint32(b[80+4*i:])}
+		in.times[i] = timestamp{int64(le.Uint64(b[inoAtimeSec+8*i:])), le.Uint32(b[inoAtimeNsec+4*i:])}
 	}
 	return in
 }
 
 func (in inode) encode() []byte {
 	b := append(make([]byte, inodeSize, inodeSize+len(in.data)), in.data...)
-	b[typeAt] = byte(inodeNode)
-	makeKey(in.inum, inodeNode, 0).encode(b[keyAt:])
-	le.PutUint64(b[40:], uint64(in.created))
-	le.PutUint64(b[48:], uint64(in.size))
+	b[chNodeType] = byte(inodeNode)
+	makeKey(in.inum, inodeNode, 0).encode(b[leafKey:])
+	le.PutUint64(b[inoCreatSqnum:], uint64(in.created))
+	le.PutUint64(b[inoSize:], uint64(in.size))
 	for i, t := range in.times {
-		le.PutUint64(b[56+8*i:], uint64(t.seconds))
-		le.PutUint32(b[80+4*i:], t.nanos)
+		le.PutUint64(b[inoAtimeSec+8*i:], uint64(t.seconds))
+		le.PutUint32(b[inoAtimeNsec+4*i:], t.nanos)
 	}
-	for i, n := range []uint32{in.links, in.uid, in.gid, uint32(in.mode), uint32(in.flags), uint32(len(in.data)), in.xattrs.count, in.xattrs.size, 0, in.xattrs.names} {
-		le.PutUint32(b[92+4*i:], n)
-	}
-	le.PutUint16(b[132:], uint16(in.compressor))
+	le.PutUint32(b[inoNlink:], in.links)
+	le.PutUint32(b[inoUID:], in.uid)
+	le.PutUint32(b[inoGID:], in.gid)
+	le.PutUint32(b[inoMode:], uint32(in.mode))
+	le.PutUint32(b[inoFlags:], uint32(in.flags))
+	le.PutUint32(b[inoDataLen:], uint32(len(in.data)))
+	le.PutUint32(b[inoXattrCnt:], in.xattrs.count)
+	le.PutUint32(b[inoXattrSize:], in.xattrs.size)
+	le.PutUint32(b[inoXattrNames:], in.xattrs.names)
+	le.PutUint16(b[inoComprType:], uint16(in.compressor))
 	return b
 }
 
@@ -119,8 +125,8 @@ func (t fileType) mode() tree.Mode {
 // decodeEntry takes the name's length from the node's, unless the stated one ends at a NUL.
 func decodeEntry(b []byte) entry {
 	e := entry{
-		target: le.Uint64(b[40:]), fileType: fileType(b[49]), nameLength: int(le.Uint16(b[50:])),
-		cookie: le.Uint32(b[52:]), name: b[entryHeaderSize : len(b)-1],
+		target: le.Uint64(b[dentInum:]), fileType: fileType(b[dentType]), nameLength: int(le.Uint16(b[dentNlen:])),
+		cookie: le.Uint32(b[dentCookie:]), name: b[entryHeaderSize : len(b)-1],
 	}
 	if e.nameLength < len(e.name) && e.name[e.nameLength] == 0 {
 		e.name = e.name[:e.nameLength]
@@ -135,11 +141,11 @@ func (e entry) fills(node []byte) bool {
 
 func (e entry) encode(k key) []byte {
 	b := make([]byte, entryHeaderSize+len(e.name)+1)
-	b[typeAt], b[49] = byte(k.kind()), byte(e.fileType)
-	k.encode(b[keyAt:])
-	le.PutUint64(b[40:], e.target)
-	le.PutUint16(b[50:], uint16(len(e.name)))
-	le.PutUint32(b[52:], e.cookie)
+	b[chNodeType], b[dentType] = byte(k.kind()), byte(e.fileType)
+	k.encode(b[leafKey:])
+	le.PutUint64(b[dentInum:], e.target)
+	le.PutUint16(b[dentNlen:], uint16(len(e.name)))
+	le.PutUint32(b[dentCookie:], e.cookie)
 	copy(b[entryHeaderSize:], e.name)
 	return b
 }
@@ -155,14 +161,7 @@ func (e entry) inum() Inum {
 // entrySpace is what an entry adds to its directory's size.
 func entrySpace(nameLength int) int { return align8(entryHeaderSize + nameLength + 1) }
 
-// Places in a data node.
-const (
-	dataSizeAt       = 40
-	dataCompressorAt = 44
-	dataClearSizeAt  = 46 // of encrypted data, before it was padded
-)
-
 // decodeTruncation gives the sizes before and after.
 func decodeTruncation(b []byte) (from, to int64) {
-	return int64(le.Uint64(b[40:])), int64(le.Uint64(b[48:]))
+	return int64(le.Uint64(b[trunOldSize:])), int64(le.Uint64(b[trunNewSize:]))
 }

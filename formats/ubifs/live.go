@@ -92,7 +92,7 @@ func drop(nodes ...*node) {
 // draft makes a live leaf of a body that is not on the flash.
 func (set *leafSet) draft(body []byte) *node {
 	set.lastSqnum++
-	return set.keep(seal(body, nodeType(body[typeAt]), set.lastSqnum))
+	return set.keep(seal(body, nodeType(body[chNodeType]), set.lastSqnum))
 }
 
 // keep makes a live leaf of a whole node, which keeps its sqnum.

@@ -114,7 +114,7 @@ func TestMetadataAloneShowsAllButUndecodableBlocks(t *testing.T) {
 	sound := bareImage(t, "bare")
 	ld := mustLoad(t, sound)
 	blocks := slices.DeleteFunc(slices.Clone(ld.live), func(n *node) bool { return n.kind != dataNode })
-	image := edited(sound, ld.offset(blocks[0].place()), func(node []byte) { node[dataCompressorAt] = 9 })
+	image := edited(sound, ld.offset(blocks[0].place()), func(node []byte) { node[dataComprType] = 9 })
 	clear(image[ld.offset(blocks[1].place()):][:headerSize])
 	damaged := mustOpen(t, region.Bytes(image), nil)
 	damaged.verifyMetadata()

@@ -40,24 +40,17 @@ const (
 	recoveryFlag  masterFlags = 4 // written by a recovery of the master nodes
 )
 
-// Places of the hashes of an authenticated volume.
-const (
-	rootHashAt   = 168
-	lptHashAt    = 232
-	masterHMACAt = 296
-)
-
 func (m *master) fields() []field {
-	fields := []field{
-		long(24, &m.highestInum), long(32, &m.commit), word(40, &m.flags), word(44, &m.log), word(56, &m.rootLength),
-		word(60, &m.gc), long(72, &m.indexSize), long(80, &m.totals.free), long(88, &m.totals.dirty), long(96, &m.totals.used),
-		long(104, &m.totals.dead), long(112, &m.totals.dark), word(152, &m.lastScanned), word(156, &m.totals.emptyLEBs),
-		word(160, &m.totals.indexLEBs), word(164, &m.lebs),
+	return []field{
+		long(mstHighestInum, &m.highestInum), long(mstCmtNo, &m.commit), word(mstFlags, &m.flags), word(mstLogLnum, &m.log),
+		word(mstRootLnum, &m.root.leb), word(mstRootOffs, &m.root.offs), word(mstRootLen, &m.rootLength), word(mstGCLnum, &m.gc),
+		word(mstIheadLnum, &m.indexHead.leb), word(mstIheadOffs, &m.indexHead.offs), long(mstIndexSize, &m.indexSize),
+		long(mstTotalFree, &m.totals.free), long(mstTotalDirty, &m.totals.dirty), long(mstTotalUsed, &m.totals.used),
+		long(mstTotalDead, &m.totals.dead), long(mstTotalDark, &m.totals.dark),
+		word(mstLPTLnum, &m.lptRoot.leb), word(mstLPTOffs, &m.lptRoot.offs), word(mstNheadLnum, &m.lptHead.leb), word(mstNheadOffs, &m.lptHead.offs),
+		word(mstLtabLnum, &m.lptTable.leb), word(mstLtabOffs, &m.lptTable.offs), word(mstLsaveLnum, &m.lptSaved.leb), word(mstLsaveOffs, &m.lptSaved.offs),
+		word(mstLscanLnum, &m.lastScanned), word(mstEmptyLEBs, &m.totals.emptyLEBs), word(mstIdxLEBs, &m.totals.indexLEBs), word(mstLEBCnt, &m.lebs),
 	}
-	for at, p := range map[int]*place{48: &m.root, 64: &m.indexHead, 120: &m.lptRoot, 128: &m.lptHead, 136: &m.lptTable, 144: &m.lptSaved} {
-		fields = append(fields, word(at, &p.leb), word(at+4, &p.offs))
-	}
-	return fields
 }
 
 func (fl *flash) decodeMaster(n *node) *master {
@@ -95,7 +88,7 @@ func (fl *flash) newestMaster() *master {
 
 // sameMaster leaves out the sqnums, and the CRCs and HMACs that cover them.
 func sameMaster(a, b []byte) bool {
-	return bytes.Equal(a[headerSize:masterHMACAt], b[headerSize:masterHMACAt])
+	return bytes.Equal(a[headerSize:mstHMAC], b[headerSize:mstHMAC])
 }
 
 // A masterCopy is the state of one of the two LEBs.

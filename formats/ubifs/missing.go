@@ -100,7 +100,7 @@ func (s seeker) refile(gone *node) bool {
 		return true
 	}
 	body := s.bytesOf(n)
-	candidates[i].encode(body[keyAt:])
+	candidates[i].encode(body[leafKey:])
 	mended := s.draft(body)
 	if n.wellKeyed() && !n.key.hashed() {
 		mended.flags |= standIn
@@ -174,7 +174,7 @@ func (s seeker) substitute(gone *node, spares []*node) bool {
 		}
 		// The sqnum or the CRC is enough to tell a copy that garbage collection left behind.
 		header := s.bytesOf(n)[:headerSize]
-		if bytes.Equal(header[crcAt:sqnumAt], remains[crcAt:sqnumAt]) || bytes.Equal(header[sqnumAt:lengthAt], remains[sqnumAt:lengthAt]) {
+		if bytes.Equal(header[chCRC:chSqnum], remains[chCRC:chSqnum]) || bytes.Equal(header[chSqnum:chLen], remains[chSqnum:chLen]) {
 			s.lost.report(s.faults, gone).about(s.take(gone, n, 0))
 			return true
 		}

@@ -62,17 +62,8 @@ var lengthLimits = [...]struct{ least, most uint32 }{
 	signatureNode:  {headerSize, maxLEBSize},
 }
 
-// Places in the common header.
-const (
-	crcAt    = 4
-	sqnumAt  = 8
-	lengthAt = 16
-	typeAt   = 20
-	groupAt  = 21
-	keyAt    = 24
-
-	groupGoesOn = 1 // more nodes of the same operation follow
-)
+// groupGoesOn is the group type of a node that more of the same operation follow.
+const groupGoesOn = 1
 
 // A node is the little that is remembered of each node on the flash. There may be millions.
 type node struct {
@@ -127,7 +118,7 @@ func hasMagic(b []byte) bool { return len(b) >= headerSize && string(b[:len(Magi
 
 // statedLength is the length in a header, if its type allows that and b holds as much.
 func statedLength(b []byte) (int, bool) {
-	length, t := le.Uint32(b[lengthAt:]), int(b[typeAt])
+	length, t := le.Uint32(b[chLen:]), int(b[chNodeType])
 	ok := t < len(lengthLimits) && length >= lengthLimits[t].least && length <= lengthLimits[t].most && length <= uint32(len(b))
 	return int(length), ok
 }
@@ -138,7 +129,7 @@ func soundLength(b []byte) int {
 		return 0
 	}
 	length, ok := statedLength(b)
-	if !ok || checksum(b[sqnumAt:length]) != le.Uint32(b[crcAt:]) || sqnum(le.Uint64(b[sqnumAt:])) >= lastSqnum {
+	if !ok || checksum(b[chSqnum:length]) != le.Uint32(b[chCRC:]) || sqnum(le.Uint64(b[chSqnum:])) >= lastSqnum {
 		return 0
 	}
 	return length
@@ -146,17 +137,17 @@ func soundLength(b []byte) int {
 
 // describe makes the record of a whole node, but for its place.
 func describe(b []byte) node {
-	n := node{sqnum: sqnum(le.Uint64(b[sqnumAt:])), length: uint16(min(len(b), math.MaxUint16)), kind: nodeType(b[typeAt])}
+	n := node{sqnum: sqnum(le.Uint64(b[chSqnum:])), length: uint16(min(len(b), math.MaxUint16)), kind: nodeType(b[chNodeType])}
 	switch {
 	case n.isLeaf():
-		n.key = decodeKey(b[keyAt:])
+		n.key = decodeKey(b[leafKey:])
 	case n.kind == truncationNode:
-		n.key = makeKey(Inum(le.Uint32(b[keyAt:])), inodeNode, 0)
+		n.key = makeKey(Inum(le.Uint32(b[trunInum:])), inodeNode, 0)
 	case n.kind == indexNode:
-		n.key = decodeKey(b[indexHeaderSize+branchSize-keySize:])
+		n.key = decodeKey(b[indexHeaderSize+branchKey:])
 	}
 	if n.kind == dataNode {
-		n.extra = le.Uint32(b[dataSizeAt:])
+		n.extra = le.Uint32(b[dataSize:])
 	}
 	return n
 }
@@ -164,10 +155,10 @@ func describe(b []byte) node {
 // seal fills in the common header of a node whose body is complete.
 func seal(b []byte, t nodeType, s sqnum) []byte {
 	copy(b, Magic)
-	le.PutUint64(b[sqnumAt:], uint64(s))
-	le.PutUint32(b[lengthAt:], uint32(len(b)))
-	b[typeAt], b[groupAt] = byte(t), 0
-	le.PutUint32(b[crcAt:], checksum(b[sqnumAt:]))
+	le.PutUint64(b[chSqnum:], uint64(s))
+	le.PutUint32(b[chLen:], uint32(len(b)))
+	b[chNodeType], b[chGroupType] = byte(t), 0
+	le.PutUint32(b[chCRC:], checksum(b[chSqnum:]))
 	return b
 }
 
@@ -181,7 +172,7 @@ func pad(gap []byte) {
 		return
 	}
 	clear(gap)
-	le.PutUint32(gap[headerSize:], uint32(len(gap)-padHeaderSize))
+	le.PutUint32(gap[padLen:], uint32(len(gap)-padHeaderSize))
 	seal(gap[:padHeaderSize], padNode, 0)
 }
 

@@ -24,7 +24,7 @@ func (fl *flash) observe() observations {
 		switch {
 		case n.is(adrift):
 		case n.kind == indexNode:
-			if count := int(le.Uint16(fl.body(n)[headerSize:])); count > 0 && (int(n.length)-indexHeaderSize)%count == 0 {
+			if count := int(le.Uint16(fl.body(n)[idxChildCnt:])); count > 0 && (int(n.length)-indexHeaderSize)%count == 0 {
 				seen.widest, seen.hashLength = max(seen.widest, count), (int(n.length)-indexHeaderSize)/count-branchSize
 			}
 		case n.kind == entryNode:

@@ -98,7 +98,7 @@ func (rc *reconciler) reconcileBlockSizes() {
 		if in, found := rc.inodeOf(rc.file(n.key.inum())); found && in.size > n.blockStart() {
 			rc.reportReshaped(inodeInvalid, "block %d of inode %d is said to hold %d bytes", n.key.value(), in.inum, n.extra).about(n)
 			b := rc.bytesOf(n)
-			le.PutUint32(b[dataSizeAt:], uint32(min(in.size-n.blockStart(), blockSize)))
+			le.PutUint32(b[dataSize:], uint32(min(in.size-n.blockStart(), blockSize)))
 			rc.replace(n, b)
 		}
 	}

@@ -168,7 +168,7 @@ func (ld *loader) byKind(i int) (LEB, bool) {
 	case m == nil:
 		return 0, false
 	case c.startsWith(commitNode):
-		return m.log, le.Uint64(c.body(&c.nodes[0])[headerSize:]) == m.commit
+		return m.log, le.Uint64(c.body(&c.nodes[0])[csCmtNo:]) == m.commit
 	case len(c.nodes) == 0 && ld.lptBreak != nil:
 		first := make([]byte, ld.lebSize)
 		region.ReadFlash(ld.host.Strays[i].Data, first, 0)

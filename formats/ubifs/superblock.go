@@ -76,45 +76,36 @@ const (
 	usualSavedLEBs = 256
 )
 
-// Places in the superblock that have no field of their own.
-const (
-	keyHashAt    = 26
-	keyFormatAt  = 27
-	compressorAt = 84
-	uuidAt       = 108
-	hashKindAt   = 256
-	masterHashAt = 258
-)
-
 // hashes are by Linux's numbers for them.
 var hashes = map[uint16]crypto.Hash{2: crypto.SHA1, 4: crypto.SHA256, 5: crypto.SHA384, 6: crypto.SHA512, 7: crypto.SHA224}
 
 func (s *Superblock) fields() []field {
 	return []field{
-		word(28, &s.Flags), word(32, &s.MinIO), word(36, &s.LEBSize), word(40, &s.LEBs), word(44, &s.MaxLEBs),
-		long(48, &s.JournalSize), word(56, &s.LogLEBs), word(60, &s.LPTLEBs), word(64, &s.OrphanLEBs), word(68, &s.dataHeads),
-		word(72, &s.Fanout), word(76, &s.savedLEBs), word(80, &s.Version), word(88, &s.ReservedUID), word(92, &s.ReservedGID),
-		long(96, &s.ReservedPool), word(104, &s.timeGrain),
-		word(124, &s.oldestReader),
+		word(sbFlags, &s.Flags), word(sbMinIOSize, &s.MinIO), word(sbLEBSize, &s.LEBSize),
+		word(sbLEBCnt, &s.LEBs), word(sbMaxLEBCnt, &s.MaxLEBs), long(sbMaxBudBytes, &s.JournalSize),
+		word(sbLogLEBs, &s.LogLEBs), word(sbLPTLEBs, &s.LPTLEBs), word(sbOrphLEBs, &s.OrphanLEBs),
+		word(sbJheadCnt, &s.dataHeads), word(sbFanout, &s.Fanout), word(sbLsaveCnt, &s.savedLEBs), word(sbFmtVersion, &s.Version),
+		word(sbRpUID, &s.ReservedUID), word(sbRpGID, &s.ReservedGID), long(sbRpSize, &s.ReservedPool),
+		word(sbTimeGran, &s.timeGrain), word(sbRoCompatVersion, &s.oldestReader),
 	}
 }
 
 func decodeSuperblock(b []byte) Superblock {
 	s := Superblock{
-		KeyHash: KeyHash(b[keyHashAt]), keyFormat: b[keyFormatAt], Compressor: Compressor(le.Uint16(b[compressorAt:])),
-		UUID: [16]byte(b[uuidAt:]), raw: b,
+		KeyHash: KeyHash(b[sbKeyHash]), keyFormat: b[sbKeyFmt], Compressor: Compressor(le.Uint16(b[sbDefaultCompr:])),
+		UUID: [16]byte(b[sbUUID:]), raw: b,
 	}
 	if getFields(b, s.fields()); s.Flags.Has(Authentication) {
-		s.hash = hashes[le.Uint16(b[hashKindAt:])]
+		s.hash = hashes[le.Uint16(b[sbHashAlgo:])]
 	}
 	return s
 }
 
 func (s Superblock) encode(at sqnum) []byte {
 	b := putFields(s.raw, superblockSize, s.fields())
-	b[keyHashAt], b[keyFormatAt] = byte(s.KeyHash), s.keyFormat
-	le.PutUint16(b[compressorAt:], uint16(s.Compressor))
-	copy(b[uuidAt:], s.UUID[:])
+	b[sbKeyHash], b[sbKeyFmt] = byte(s.KeyHash), s.keyFormat
+	le.PutUint16(b[sbDefaultCompr:], uint16(s.Compressor))
+	copy(b[sbUUID:], s.UUID[:])
 	return seal(b, superblockNode, at)
 }
 

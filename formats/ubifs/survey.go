@@ -104,7 +104,7 @@ func wrongBits(b []byte, want byte, most int) int {
 func (s *surveyor) step(leb LEB) bool {
 	rest := s.leb[s.end:]
 	length := soundLength(rest)
-	if length == 0 || nodeType(rest[typeAt]) == padNode {
+	if length == 0 || nodeType(rest[chNodeType]) == padNode {
 		gap := s.padding(rest, length)
 		s.end += gap
 		return gap > 0
@@ -126,7 +126,7 @@ func (s *surveyor) padding(b []byte, length int) int {
 		}
 		return length
 	}
-	gap := int64(length) + int64(le.Uint32(b[headerSize:]))
+	gap := int64(length) + int64(le.Uint32(b[padLen:]))
 	if gap > int64(len(b)) || gap%8 != 0 {
 		return 0
 	}
@@ -168,7 +168,7 @@ func locateFlip(b []byte) (at int, mask byte) {
 		b[at] ^= mask
 		return sound
 	}
-	wordAt := lengthAt
+	wordAt := chLen
 	if !hasMagic(b) {
 		wordAt = 0
 	}
@@ -177,16 +177,16 @@ func locateFlip(b []byte) (at int, mask byte) {
 			return at, mask
 		}
 	}
-	length := le.Uint32(b[lengthAt:])
+	length := le.Uint32(b[chLen:])
 	if !hasMagic(b) || length < headerSize || length > uint32(min(len(b), 1<<16)) {
 		return 0, 0
 	}
-	computed, stored := checksum(b[sqnumAt:length]), le.Uint32(b[crcAt:])
-	found, ok := bitflip.IEEE.Locate(int(length)-sqnumAt, computed, stored)
-	at, mask = sqnumAt+found.Byte, found.Mask
+	computed, stored := checksum(b[chSqnum:length]), le.Uint32(b[chCRC:])
+	found, ok := bitflip.IEEE.Locate(int(length)-chSqnum, computed, stored)
+	at, mask = chSqnum+found.Byte, found.Mask
 	if found.InChecksum {
 		bit := bits.TrailingZeros32(computed ^ stored)
-		at, mask = crcAt+bit/8, 1<<(bit%8)
+		at, mask = chCRC+bit/8, 1<<(bit%8)
 	}
 	if !ok || !heals(at, mask) {
 		return 0, 0
@@ -222,13 +222,13 @@ func (s *surveyor) skipDamage(written int) {
 func isWholeNodes(b []byte) bool {
 	const tolerated = 3 // flipped bits in a magic
 	for len(b) >= padHeaderSize && bits.OnesCount32(le.Uint32(b)^le.Uint32([]byte(Magic))) <= tolerated {
-		length := int64(le.Uint32(b[lengthAt:]))
-		if nodeType(b[typeAt]) == padNode {
-			length += int64(le.Uint32(b[headerSize:]))
+		length := int64(le.Uint32(b[chLen:]))
+		if nodeType(b[chNodeType]) == padNode {
+			length += int64(le.Uint32(b[padLen:]))
 		}
 		if length = align(length, 8); length < headerSize || length > int64(len(b)) {
 			// A node of another type has no room for a file's content, whatever its length.
-			return nodeType(b[typeAt]) != dataNode && len(b) <= entryHeaderSize+maxNameLength+1
+			return nodeType(b[chNodeType]) != dataNode && len(b) <= entryHeaderSize+maxNameLength+1
 		}
 		b = b[length:]
 	}
@@ -285,7 +285,7 @@ func (c *content) startsWith(types ...nodeType) bool {
 
 func (c *content) body(n *node) []byte {
 	b := c.bodies[n.extra:]
-	return b[:le.Uint32(b[lengthAt:])]
+	return b[:le.Uint32(b[chLen:])]
 }
 
 // unflip corrects bytes that were read from the given offset of the LEB.

@@ -24,7 +24,6 @@ package ubifs
 import (
 	"encoding/binary"
 	"hash/crc32"
-	"slices"
 )
 
 type (
@@ -70,33 +69,3 @@ func align[N ~int | ~int64](n, unit N) N { return (n + unit - 1) / unit * unit }
 func align8(n int) int { return (n + 7) &^ 7 }
 
 func ceilDiv(n, unit int) int { return (n + unit - 1) / unit }
-
-// A field ties a member of a struct to its place in a node, so that one table serves both ways.
-type field struct {
-	get func(node []byte)
-	put func(node []byte)
-}
-
-// word is a 32-bit field. One that is too large for Linux's int reads as negative.
-func word[N ~int | ~int32 | ~uint32](at int, n *N) field {
-	return field{func(b []byte) { *n = N(int32(le.Uint32(b[at:]))) }, func(b []byte) { le.PutUint32(b[at:], uint32(*n)) }}
-}
-
-func long[N ~int64 | ~uint64](at int, n *N) field {
-	return field{func(b []byte) { *n = N(le.Uint64(b[at:])) }, func(b []byte) { le.PutUint64(b[at:], uint64(*n)) }}
-}
-
-func getFields(b []byte, fields []field) {
-	for _, f := range fields {
-		f.get(b)
-	}
-}
-
-// putFields writes over a copy of old, which keeps what a vendor stored in the padding.
-func putFields(old []byte, size int, fields []field) []byte {
-	b := append(slices.Clone(old), make([]byte, size-len(old))...)
-	for _, f := range fields {
-		f.put(b)
-	}
-	return b
-}

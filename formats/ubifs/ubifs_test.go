@@ -149,8 +149,8 @@ func TestVendorsXZIsToldFromZstd(t *testing.T) {
 		t.Fatal(err)
 	}
 	node := encodeData(makeKey(firstInum, dataNode, 0), packed.Bytes())
-	le.PutUint32(node[dataSizeAt:], blockSize)
-	le.PutUint16(node[dataCompressorAt:], uint16(compressZstd))
+	le.PutUint32(node[dataSize:], blockSize)
+	le.PutUint16(node[dataComprType:], uint16(compressZstd))
 	block := make([]byte, blockSize)
 	if err := decodeData(block, node, nil); err != nil || !bytes.Equal(block, text) {
 		t.Errorf("got %.20q, %v", block, err)
@@ -162,7 +162,7 @@ func TestUnknownCodecEverywhereIsNotRepaired(t *testing.T) {
 	ld := mustLoad(t, image)
 	for _, n := range ld.live {
 		if n.kind == dataNode {
-			image = edited(image, ld.offset(n.place()), func(node []byte) { node[dataCompressorAt] = byte(compressZstd) })
+			image = edited(image, ld.offset(n.place()), func(node []byte) { node[dataComprType] = byte(compressZstd) })
 		}
 	}
 	if audit := mustOpen(t, region.Bytes(image), nil).Verify(); !strings.Contains(audit.Refusal, "vendor") {
