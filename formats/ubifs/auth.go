@@ -63,7 +63,8 @@ func (ld *loader) checkHashes() {
 			continue
 		}
 		f := ld.faults.report(hashMismatch, "the node at %s has a good CRC, but not the hash that the index expects", n.place())
-		if f.in(n.place()); n.isLeaf() {
+		f.in(n.place())
+		if n.isLeaf() {
 			f.about(n)
 			ld.doubts.add(n.key.inum(), "changed since the volume was signed")
 		}

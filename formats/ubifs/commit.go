@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"flashck/internal/region"
+	"flashck/internal/round"
 )
 
 // ErrFull is returned by a repair that has no room for the nodes that it must write.
@@ -109,10 +110,8 @@ func (c *committer) layOut(emptied int) bool {
 		}
 	}
 	for leb, p := range c.plans {
-		content := c.leb(leb)
-		misplaced := func(n *node) bool { return mustGo(n, p.isIndex) }
-		_, isBud := c.last.buds[leb]
-		if p.end = content.end; len(content.flips)+len(content.specks) > 0 || !c.isTidy(content, 0) || content.holds(misplaced) || isBud {
+		p.end = c.leb(leb).end
+		if c.needsTidying(leb, p.isIndex) {
 			p.bytes = c.tidied(leb, p.isIndex)
 			p.end = len(p.bytes)
 		}
@@ -128,6 +127,15 @@ func (c *committer) layOut(emptied int) bool {
 		return false
 	}
 	return c.chooseGC()
+}
+
+// needsTidying reports whether a LEB that stays in use must be written again.
+func (c *committer) needsTidying(leb LEB, isIndex bool) bool {
+	content := c.leb(leb)
+	_, isBud := c.last.buds[leb]
+	hasFlips := len(content.flips)+len(content.specks) > 0
+	misplaced := func(n *node) bool { return mustGo(n, isIndex) }
+	return isBud || hasFlips || !c.isTidy(content, 0) || content.holds(misplaced)
 }
 
 func (c *committer) plan(leb LEB, isIndex bool) *lebPlan {
@@ -215,7 +223,8 @@ func (c *committer) house(leaves []*node) bool {
 				}
 				room = append(room, leb)
 			}
-			if c.moved[n], housed = c.put(room[first], node); !housed {
+			c.moved[n], housed = c.put(room[first], node)
+			if !housed {
 				first++
 			}
 		}
@@ -241,7 +250,8 @@ func (c *committer) buildIndex() bool {
 			node := seal(encodeIndex(level, children), indexNode, c.next())
 			at, fits := c.put(head, node)
 			if !fits {
-				if head, ok = c.takeSpare(true); !ok {
+				head, ok = c.takeSpare(true)
+				if !ok {
 					return false
 				}
 				at, _ = c.put(head, node)
@@ -252,7 +262,7 @@ func (c *committer) buildIndex() bool {
 		branches = parents
 	}
 	if ok {
-		c.m.root, c.m.rootLength, c.m.indexHead = branches[0].place, branches[0].length, place{head, align(c.plans[head].end, c.MinIO)}
+		c.m.root, c.m.rootLength, c.m.indexHead = branches[0].place, branches[0].length, place{head, round.Up(c.plans[head].end, c.MinIO)}
 	}
 	return ok
 }
@@ -266,8 +276,9 @@ func (c *committer) write() error {
 	lebs := map[LEB][]byte{}
 	main := slices.Repeat([]space{{free: c.lebSize}}, m.lebs-int(s.mainFirst()))
 	for leb, p := range c.plans {
-		end := align(p.end, c.MinIO)
-		if main[leb-s.mainFirst()] = (space{c.lebSize - end, end - p.used, p.isIndex}); p.bytes != nil {
+		end := round.Up(p.end, c.MinIO)
+		main[leb-s.mainFirst()] = space{c.lebSize - end, end - p.used, p.isIndex}
+		if p.bytes != nil {
 			lebs[leb] = padded(p.bytes, c.MinIO)
 		}
 	}

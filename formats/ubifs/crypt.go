@@ -49,8 +49,10 @@ func (set *leafSet) wasEncrypted(f file) bool {
 		in, _ := set.inodeOf(set.file(set.entryOf(n).inum()))
 		return in.flags&cryptFlag != 0
 	}
-	return slices.ContainsFunc(f.only(xattrNode), set.isContext) || slices.ContainsFunc(f.only(dataNode), set.looksEncrypted) ||
-		!slices.ContainsFunc(entries, short) && slices.ContainsFunc(entries, namesEncrypted) && f.inum() != rootInum
+	if slices.ContainsFunc(f.only(xattrNode), set.isContext) || slices.ContainsFunc(f.only(dataNode), set.looksEncrypted) {
+		return true
+	}
+	return !slices.ContainsFunc(entries, short) && slices.ContainsFunc(entries, namesEncrypted) && f.inum() != rootInum
 }
 
 // looksEncrypted goes by a block's second length, which only an encrypted one has.

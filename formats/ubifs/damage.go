@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"flashck/internal/region"
+	"flashck/internal/round"
 )
 
 // matters reports whether Linux would read a LEB. It erases the others before it uses them.
@@ -13,7 +14,11 @@ func (ld *loader) matters(leb LEB) bool {
 		s, _ := ld.spaceOf(leb)
 		return s.index || ld.index.use.of(leb).index || ld.journal.isBud(leb) || ld.leb(leb).holds((*node).isLive)
 	}
-	return leb < ld.lptFirst() && !ld.areasInferred || leb < logLEB || leb >= ld.orphanFirst() && ld.dirty && !ld.areasInferred
+	if leb < logLEB {
+		return true
+	}
+	inLog, inOrphans := leb < ld.lptFirst(), leb >= ld.orphanFirst()
+	return !ld.areasInferred && (inLog || inOrphans && ld.dirty)
 }
 
 // belongs reports whether a node may lie in a LEB of the main area that holds the index, or files.
@@ -48,7 +53,7 @@ func (ld *loader) judgeDamage() (flipped []LEB) {
 		}
 		// Linux never looks past the superblock, and reads a LEB's erased space only when it scans it.
 		for _, at := range c.specks {
-			if leb != superblockLEB && (end == ld.lebSize || at >= align(end+headerSize, ld.MinIO)) {
+			if leb != superblockLEB && (end == ld.lebSize || at >= round.Up(end+headerSize, ld.MinIO)) {
 				ld.faults.report(erasedFlip, "a bit is flipped in the erased space at %s", place{leb, at}).in(place{leb, at})
 				flipped = append(flipped, leb)
 			}

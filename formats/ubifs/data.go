@@ -10,6 +10,7 @@ import (
 	"flashck/internal/codec"
 	"flashck/internal/codec/fscrypt"
 	"flashck/internal/region"
+	"flashck/internal/round"
 	"flashck/internal/tree"
 )
 
@@ -47,14 +48,15 @@ func payload(node []byte, encrypted bool) (data []byte, size int, err error) {
 	data, size = node[dataHeaderSize:], int(int32(le.Uint32(node[dataSize:])))
 	stored := len(data)
 	if encrypted {
-		if stored = int(le.Uint16(node[dataComprSize:])); align(stored, 16) != len(data) {
+		stored = int(le.Uint16(node[dataComprSize:]))
+		if round.Up(stored, 16) != len(data) {
 			return nil, 0, errBlockSize
 		}
 	}
 	switch c := compressorOf(node); {
 	case !c.valid():
 		return nil, 0, fmt.Errorf("it names %s", c)
-	case size <= 0 || size > blockSize || stored == 0 || c == compressNone && stored != size:
+	case size <= 0 || size > blockSize, stored == 0, c == compressNone && stored != size:
 		return nil, 0, errBlockSize
 	}
 	return data, size, nil
@@ -72,7 +74,8 @@ func decodeData(block, node []byte, cipher *fscrypt.Cipher) error {
 		}
 		data = data[:le.Uint16(node[dataComprSize:])]
 	}
-	switch block = block[:size]; compressorOf(node) {
+	block = block[:size]
+	switch compressorOf(node) {
 	case compressLZO:
 		return codec.LZO(block, data)
 	case compressZlib:
@@ -149,7 +152,8 @@ func (fl *flash) readStream(s stream, span region.Span, emit tree.Emit) (flaws [
 			}
 			block, whole := buffers.blocks[i*blockSize:][:blockSize], region.SpanOf(n.blockStart(), blockSize)
 			if !n.is(missing) && soundLength(raw) == int(n.length) && decodeData(block, raw[:n.length], s.cipher) == nil {
-				if clear(block[n.blockEnd()-n.blockStart():]); n.is(standIn) {
+				clear(block[n.blockEnd()-n.blockStart():])
+				if n.is(standIn) {
 					flaws = tree.AddFlaw(flaws, span.Intersect(whole), tree.Uncertain)
 				}
 			} else {

@@ -16,8 +16,8 @@ import (
 // maxVersions is how many older versions of one file are kept, from the newest back.
 const maxVersions = 16
 
-// A relic is a deleted file, an older version of any file, or a directory that leads to them.
-type relic struct {
+// A formerFile is a deleted file, an older version of any file, or a directory that leads to them.
+type formerFile struct {
 	inode  inode
 	blocks []*node
 	lock   *lock
@@ -26,7 +26,7 @@ type relic struct {
 
 type deletedTree struct {
 	*fileSet
-	relics []relic // by ID
+	former []formerFile // by ID
 	tree   *namespace.Tree
 }
 
@@ -36,7 +36,7 @@ type deletedTree struct {
 func (v *Volume) Deleted() tree.Tree {
 	v.verifyContent()
 	v.fs.surveyStrays()
-	d := &digger{
+	d := &historyReader{
 		deletedTree: &deletedTree{fileSet: v.fs}, history: map[Inum][]*node{}, lastNames: map[Inum]*node{},
 		contexts: map[Inum]Inum{}, folders: map[Inum]tree.ID{}, locks: map[Inum]*lock{},
 	}
@@ -48,19 +48,20 @@ func (v *Volume) Deleted() tree.Tree {
 	}
 	d.folders[rootInum] = d.addFolder(rootInum)
 	for _, inum := range slices.Sorted(maps.Keys(d.history)) {
-		d.dig(inum)
+		d.addVersions(inum)
 	}
-	nodes := make([]namespace.Node, len(d.relics))
-	for id, r := range d.relics {
+	nodes := make([]namespace.Node, len(d.former))
+	for id, r := range d.former {
 		nodes[id] = namespace.Node{ID: tree.ID(id), IsDir: r.inode.mode.IsDir()}
 	}
 	d.tree = namespace.Resolve(0, nodes, d.links)
-	d.tree.Adopt(tree.ID(len(d.relics)), func(id tree.ID) string { return fmt.Sprintf("#%d", d.relics[id].inode.inum) })
+	d.tree.Adopt(tree.ID(len(d.former)), func(id tree.ID) string { return fmt.Sprintf("#%d", d.former[id].inode.inum) })
 	d.addFolder(0)
 	return d.deletedTree
 }
 
-type digger struct {
+// A historyReader builds a deletedTree, and is then thrown away.
+type historyReader struct {
 	*deletedTree
 	// history has every inode, data and truncation node of each file, oldest first.
 	history   map[Inum][]*node
@@ -72,7 +73,7 @@ type digger struct {
 	taken     map[namespace.Link]int
 }
 
-func (d *digger) note(n *node) {
+func (d *historyReader) note(n *node) {
 	switch {
 	case !d.replayable(n):
 	case !n.key.hashed():
@@ -91,7 +92,7 @@ func (d *digger) note(n *node) {
 }
 
 // lastInode is the newest version of an inode that is whole. The node that deletes one has no data.
-func (d *digger) lastInode(inum Inum) (last inode, found bool) {
+func (d *historyReader) lastInode(inum Inum) (last inode, found bool) {
 	for _, n := range d.history[inum] {
 		if n.kind != inodeNode {
 			continue
@@ -103,15 +104,17 @@ func (d *digger) lastInode(inum Inum) (last inode, found bool) {
 	return last, found
 }
 
-func (d *digger) lockOf(inum Inum) *lock {
+func (d *historyReader) lockOf(inum Inum) *lock {
 	if l, known := d.locks[inum]; known {
 		return l
 	}
 	in, found := d.lastInode(inum)
 	l := d.crypt.encrypted[inum]
-	if l == nil && (in.flags&cryptFlag != 0 || d.contexts[inum] != 0 || !found && slices.ContainsFunc(d.history[inum], d.looksEncrypted)) {
+	wasEncrypted := in.flags&cryptFlag != 0 || d.contexts[inum] != 0 || !found && slices.ContainsFunc(d.history[inum], d.looksEncrypted)
+	if l == nil && wasEncrypted {
 		context, _ := d.lastInode(d.contexts[inum])
-		if l = newLock(context.data); errors.Is(l.err, fscrypt.ErrMalformed) {
+		l = newLock(context.data)
+		if errors.Is(l.err, fscrypt.ErrMalformed) {
 			l.err = errors.New("its encryption context is gone")
 		}
 		d.crypt.open(l)
@@ -121,17 +124,17 @@ func (d *digger) lockOf(inum Inum) *lock {
 	return l
 }
 
-func (d *digger) addFolder(inum Inum) tree.ID {
+func (d *historyReader) addFolder(inum Inum) tree.ID {
 	in, found := d.lastInode(inum)
 	if !found || !in.mode.IsDir() {
 		in = inode{inum: inum, mode: tree.Directory | 0o755}
 	}
-	d.relics = append(d.relics, relic{inode: in})
-	return tree.ID(len(d.relics) - 1)
+	d.former = append(d.former, formerFile{inode: in})
+	return tree.ID(len(d.former) - 1)
 }
 
-// place gives a relic the last name of its inode, and makes the directories that lead there.
-func (d *digger) place(id tree.ID, inum Inum, suffix string) {
+// place gives a former file the last name of its inode, and makes the directories that lead there.
+func (d *historyReader) place(id tree.ID, inum Inum, suffix string) {
 	for {
 		n := d.lastNames[inum]
 		if n == nil {
@@ -147,18 +150,20 @@ func (d *digger) place(id tree.ID, inum Inum, suffix string) {
 		if d.taken == nil {
 			d.taken = map[namespace.Link]int{}
 		}
-		if d.taken[l]++; d.taken[l] > 1 { // several files have had the name
+		d.taken[l]++
+		if d.taken[l] > 1 { // several files have had the name
 			l.Name += fmt.Sprintf(".#%d", inum)
 		}
 		l.Child = id
-		if d.links = append(d.links, l); known {
+		d.links = append(d.links, l)
+		if known {
 			return
 		}
 		id, inum, suffix = parent, dir, ""
 	}
 }
 
-func (d *digger) dig(inum Inum) {
+func (d *historyReader) addVersions(inum Inum) {
 	in, found := d.lastInode(inum)
 	if in.flags&xattrFlag != 0 || in.mode.IsDir() {
 		return
@@ -166,35 +171,35 @@ func (d *digger) dig(inum Inum) {
 	versions, gone := d.versions(d.history[inum], in, found), d.file(inum) == nil
 	for i, version := range versions {
 		suffix := fmt.Sprintf(".~%d~", i+1)
-		if last := i == len(versions)-1; last && !gone {
-			break
-		} else if last && !found && len(version.blocks) == 0 {
-			break
-		} else if last {
+		if i == len(versions)-1 {
+			if !gone || !found && len(version.blocks) == 0 {
+				break
+			}
 			suffix = ""
 		}
 		version.inode.inum, version.inode.links, version.lock = inum, 1, d.lockOf(inum)
-		d.relics = append(d.relics, version)
-		d.place(tree.ID(len(d.relics)-1), inum, suffix)
+		d.former = append(d.former, version)
+		d.place(tree.ID(len(d.former)-1), inum, suffix)
 	}
 }
 
 // versions plays a file's history. A version ends where a truncation or an overwrite first takes
 // something from it, and the last one is the file as it was left.
-func (d *digger) versions(history []*node, last inode, found bool) []relic {
+func (d *historyReader) versions(history []*node, last inode, found bool) []formerFile {
 	if found && last.mode.Type() != tree.Regular {
-		return []relic{{inode: last}}
+		return []formerFile{{inode: last}}
 	}
 	var ends []int
 	d.play(history, func(i int, _ map[key]*node, _ int64) { ends = append(ends, i) })
 	ends = ends[max(len(ends)-maxVersions-1, 0):]
-	var versions []relic
+	var versions []formerFile
 	d.play(history, func(i int, blocks map[key]*node, size int64) {
 		if i < ends[0] {
 			return
 		}
-		r := relic{inode: last, blocks: slices.SortedFunc(maps.Values(blocks), d.compareLeaves)}
-		if r.inode.size = max(size, file(r.blocks).dataEnd()); !found {
+		r := formerFile{inode: last, blocks: slices.SortedFunc(maps.Values(blocks), d.compareLeaves)}
+		r.inode.size = max(size, file(r.blocks).dataEnd())
+		if !found {
 			r.inode.mode, r.doubt = tree.Regular|0o600, "its inode is gone, so it may have been longer"
 		}
 		for _, n := range history[:i] {
@@ -208,18 +213,18 @@ func (d *digger) versions(history []*node, last inode, found bool) []relic {
 }
 
 // play calls ended with the file as it stood before each node that ends a version, and at the end.
-func (d *digger) play(history []*node, ended func(i int, blocks map[key]*node, size int64)) {
+func (d *historyReader) play(history []*node, ended func(i int, blocks map[key]*node, size int64)) {
 	blocks := map[key]*node{}
 	var size, reach int64
-	// settled is set once the inode has been written after the data, as at the end of a write.
-	settled := false
+	// written is set once the inode has been written after the data, as at the end of a write.
+	written := false
 	for i, n := range history {
 		if n.kind == dataNode {
 			old := blocks[n.key]
 			appends := old != nil && old.extra < blockSize && n.extra > old.extra
-			if old != nil && old.sqnum != n.sqnum && settled && !appends {
+			if old != nil && old.sqnum != n.sqnum && written && !appends {
 				ended(i, blocks, size)
-				settled = false
+				written = false
 			}
 			blocks[n.key], reach = n, max(reach, n.blockEnd())
 			continue
@@ -228,13 +233,15 @@ func (d *digger) play(history []*node, ended func(i int, blocks map[key]*node, s
 		if cut.size < 0 || cut.size > maxFileSize {
 			continue
 		}
-		if settled = true; cut.size < reach {
+		written = true
+		if cut.size < reach {
 			ended(i, blocks, size)
 			maps.DeleteFunc(blocks, func(_ key, block *node) bool { return block.blockStart() >= cut.size })
 			reach = cut.size
 		}
-		if size = cut.size; n.kind == truncationNode {
-			settled = false // the last block is written again, shorter
+		size = cut.size
+		if n.kind == truncationNode {
+			written = false // the last block is written again, shorter
 		}
 	}
 	ended(len(history), blocks, size)
@@ -245,13 +252,13 @@ func (*deletedTree) Root() tree.ID { return 0 }
 func (t *deletedTree) ReadDir(id tree.ID) []tree.Entry { return t.tree.ReadDir(id) }
 
 func (t *deletedTree) Stat(id tree.ID) tree.Inode {
-	r := t.relics[id]
+	r := t.former[id]
 	stat := t.present(r.inode, r.lock)
 	stat.Links, stat.Doubt = t.tree.Links(id), r.doubt
 	return stat
 }
 
 func (t *deletedTree) ReadFile(id tree.ID, span region.Span, emit tree.Emit) ([]tree.Flaw, error) {
-	r := t.relics[id]
+	r := t.former[id]
 	return t.readUnder(r.lock, stream{blocks: r.blocks, size: min(r.inode.size, maxFileSize), holes: new(tree.Lost)}, span, emit)
 }

@@ -5,6 +5,7 @@ import (
 
 	"flashck/internal/display"
 	"flashck/internal/layer"
+	"flashck/internal/round"
 )
 
 // Describe gives the superblock, and the state of the journal.
@@ -34,7 +35,7 @@ func (u filesystem) Describe() layer.Description {
 // BlockMap shows what each LEB holds.
 func (u filesystem) BlockMap() layer.BlockMap {
 	v, usage := u.Volume, u.Volume.Usage()
-	perCell := (len(usage) + layer.MaxCells - 1) / layer.MaxCells
+	perCell := round.Units(len(usage), layer.MaxCells)
 	m := layer.BlockMap{Unit: "LEB", CellSize: int64(perCell) * int64(v.LEBSize)}
 	for lebs := range slices.Chunk(usage, max(perCell, 1)) {
 		cell, live := layer.Cell{State: layer.CellFree, Owner: v.Area(LEB(len(m.Cells) * perCell))}, 0
@@ -50,7 +51,8 @@ func (u filesystem) BlockMap() layer.BlockMap {
 			}
 		}
 		if cell.Owner == "main" {
-			if cell.Owner, cell.Detail = "files", display.Size(int64(live))+" live"; lebs[0].Index {
+			cell.Owner, cell.Detail = "files", display.Size(int64(live))+" live"
+			if lebs[0].Index {
 				cell.Owner = "index"
 			}
 		}

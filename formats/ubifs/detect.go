@@ -34,7 +34,8 @@ func Checksummed(b []byte) int { return soundLength(b[:min(len(b), maxLeafSize)]
 
 // nodeAt reads the start of b, which has room for any leaf, from off.
 func nodeAt(r region.Region, off int64, b []byte) (nodeType, bool) {
-	if region.ReadFlash(r, b[:headerSize], off); !hasMagic(b) {
+	region.ReadFlash(r, b[:headerSize], off)
+	if !hasMagic(b) {
 		return 0, false
 	}
 	region.ReadFlash(r, b, off)

@@ -89,7 +89,7 @@ func (fl *flash) read(n *node, b []byte) {
 	default:
 		region.ReadFlash(fl.r, b, fl.offset(n.place()))
 	}
-	fl.holder(n).unflip(b, int(n.offs))
+	fl.holder(n).applyCorrections(b, int(n.offs))
 }
 
 func (fl *flash) bytesOf(n *node) []byte {

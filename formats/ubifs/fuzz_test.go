@@ -120,7 +120,7 @@ func FuzzVolume(f *testing.F) {
 	})
 }
 
-func TestOneRepairMendsAnyEditsUnderGoodCRCs(t *testing.T) {
+func TestOneRepairFixesAnyEditsUnderGoodCRCs(t *testing.T) {
 	all := subjects(t)
 	first, _ := strconv.Atoi(os.Getenv("FLASHCK_SEED"))
 	rounds, _ := strconv.Atoi(cmp.Or(os.Getenv("FLASHCK_ROUNDS"), "150"))

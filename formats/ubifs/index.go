@@ -123,7 +123,8 @@ func keysBelow(branches []branch, i int, keys region.Span) region.Span {
 		keys.Start = branches[i].key.rank()
 	}
 	if i+1 < len(branches) {
-		if keys.End = branches[i+1].key.rank(); branches[i+1].key.hashed() {
+		keys.End = branches[i+1].key.rank()
+		if branches[i+1].key.hashed() {
 			keys.End++
 		}
 	}
@@ -157,7 +158,7 @@ func (ir *indexReader) readTree() {
 	if trusted {
 		x.root = ir.child(nil, branch{place: m.root})
 	}
-	if x.root != nil && (x.root.sqnum > m.sqnum || x.root.key > rootKey && ir.searchRoot() != nil || !ir.wellFormed(x.root)) {
+	if x.root != nil && !ir.canBeRoot(x.root) {
 		x.root = nil
 	}
 	if x.root == nil {
@@ -172,13 +173,24 @@ func (ir *indexReader) readTree() {
 	}
 	if x.root != nil {
 		ir.walk(x.root, allKeys)
-	} else if x.gaps = (region.Spans{allKeys}); trusted {
-		x.reportLost(ir.faults, "the root of the index, at %s, is unreadable", m.root)
+	} else {
+		x.gaps = region.Spans{allKeys}
+		if trusted {
+			x.reportLost(ir.faults, "the root of the index, at %s, is unreadable", m.root)
+		}
 	}
 	ir.patchGaps()
 	if !slices.IsSortedFunc(x.leaves, ir.compareLeaves) {
 		slices.SortStableFunc(x.leaves, ir.compareLeaves)
 	}
+}
+
+// canBeRoot reports whether the node that the master node points to can be the root of its index.
+func (ir *indexReader) canBeRoot(n *node) bool {
+	if n.sqnum > ir.master.sqnum || !ir.wellFormed(n) {
+		return false
+	}
+	return n.key <= rootKey || ir.searchRoot() == nil
 }
 
 func (ir *indexReader) count(at place, length int, isIndex bool) {
@@ -236,7 +248,7 @@ func disorder(branches []branch, keys region.Span) string {
 func (lay *layout) outOfRange(branches []branch, level int) string {
 	for _, b := range branches {
 		limits := lengthLimits[b.key.kind()]
-		placed := b.leb >= lay.mainFirst() && int(b.leb) < lay.lebCount && b.offs >= 0 && b.offs%8 == 0 && b.offs <= lay.lebSize-b.length
+		placed := lay.isInMain(b.leb) && b.offs >= 0 && b.offs%8 == 0 && b.offs <= lay.lebSize-b.length
 		if level == 0 && (!placed || uint32(b.length) < limits.least || uint32(b.length) > limits.most) {
 			return fmt.Sprintf("a branch to %d bytes at %s", uint32(b.length), b.place)
 		}

@@ -151,7 +151,7 @@ func (p *patcher) descend(n *node, keys region.Span, endKnown bool) {
 			continue
 		}
 		if leaf := p.takeLeaf(n, b, p.asOf); !p.current || leaf.is(missing) && !p.journal.whole {
-			leaf.flags |= guessed
+			leaf.flags |= inferred
 		}
 	}
 	for _, part := range open {

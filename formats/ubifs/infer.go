@@ -17,9 +17,11 @@ func (ld *loader) inferLive(lost *losses, orphans int) {
 		return
 	}
 	inf := inference{loader: ld, lost: lost, orphans: orphans}
-	if inf.lossSeen = inf.lostLeaves(); !inf.lossSeen {
+	inf.lossSeen = inf.lostLeaves()
+	if !inf.lossSeen {
 		inf.balanceLEBs()
-		if ld.regroup(); ld.lpt != nil && !slices.ContainsFunc(ld.live, isGuessed) {
+		ld.regroup()
+		if ld.lpt != nil && !slices.ContainsFunc(ld.live, isInferred) {
 			return
 		}
 	}
@@ -31,7 +33,8 @@ func (ld *loader) inferLive(lost *losses, orphans int) {
 		inf.progress = false
 		inf.balanceLEBs()
 		inf.balanceNames()
-		if inf.dropUnreached(); !inf.progress {
+		inf.dropUnreached()
+		if !inf.progress {
 			break
 		}
 	}
@@ -48,7 +51,7 @@ type inference struct {
 	progress bool
 }
 
-func isGuessed(n *node) bool { return n.is(guessed) && n.isLive() }
+func isInferred(n *node) bool { return n.is(inferred) && n.isLive() }
 
 // committed lists, by LEB, the leaves that the LPT should count.
 func (inf *inference) committed() map[LEB][]*node {
@@ -65,7 +68,7 @@ func (inf *inference) lostLeaves() bool {
 	// What the last commit's index nodes list as missing is a loss that is known in full.
 	accounted := map[LEB]int{}
 	for _, n := range inf.live {
-		if n.is(indexed) && (n.is(missing) || !n.is(guessed)) {
+		if n.is(indexed) && (n.is(missing) || !n.is(inferred)) {
 			accounted[n.leb] += n.size()
 		}
 	}
@@ -97,7 +100,7 @@ func (inf *inference) renamedDirectories() {
 	for inum, names := range inf.namesByInode() {
 		if in, _ := inf.inodeOf(inf.file(inum)); in.mode.IsDir() {
 			newest := slices.MaxFunc(names, func(a, b *node) int { return cmp.Compare(a.sqnum, b.sqnum) })
-			drop(slices.DeleteFunc(names, func(n *node) bool { return n == newest || !isGuessed(n) })...)
+			drop(slices.DeleteFunc(names, func(n *node) bool { return n == newest || !isInferred(n) })...)
 		}
 	}
 }
@@ -120,10 +123,10 @@ func (inf *inference) balanceNames() {
 	inf.confirm(inf.file(rootInum).inode())
 	for f := range inf.reachable {
 		in, found := inf.inodeOf(f)
-		if slices.ContainsFunc(names[f.inum()], func(n *node) bool { return n.isLive() && !n.is(guessed) }) {
+		if slices.ContainsFunc(names[f.inum()], func(n *node) bool { return n.isLive() && !n.is(inferred) }) {
 			inf.confirm(f.inode())
 		}
-		if !found || !f.inode().isLive() || f.inode().is(guessed|standIn) {
+		if !found || !f.inode().isLive() || f.inode().is(inferred|standIn) {
 			continue
 		}
 		one := func(*node) int { return 1 }
@@ -143,13 +146,13 @@ func (inf *inference) balanceNames() {
 
 func (inf *inference) confirm(nodes ...*node) {
 	for _, n := range nodes {
-		if n != nil && isGuessed(n) {
-			n.flags, inf.progress = n.flags&^guessed, true
+		if n != nil && isInferred(n) {
+			n.flags, inf.progress = n.flags&^inferred, true
 		}
 	}
 }
 
-// balance decides what it can of the guessed leaves, given what the live ones must weigh in all.
+// balance decides what it can of the inferred leaves, given what the live ones must weigh in all.
 // It is false if no choice of them does.
 func (inf *inference) balance(leaves []*node, total int64, weight func(*node) int) bool {
 	var open []*node
@@ -158,7 +161,7 @@ func (inf *inference) balance(leaves []*node, total int64, weight func(*node) in
 		if n.isLive() {
 			surplus += int64(weight(n))
 		}
-		if isGuessed(n) {
+		if isInferred(n) {
 			open, most = append(open, n), most+int64(weight(n))
 		}
 	}
@@ -184,7 +187,8 @@ func (inf *inference) balance(leaves []*node, total int64, weight func(*node) in
 	for i, n := range open {
 		ifKept.And(dropped, &owed[i+1])
 		ifDropped.And(ifDropped.Lsh(dropped, uint(weight(n))), &owed[i+1])
-		if dropped.Or(&ifKept, &ifDropped); ifDropped.Sign() == 0 {
+		dropped.Or(&ifKept, &ifDropped)
+		if ifDropped.Sign() == 0 {
 			inf.confirm(n)
 		} else if ifKept.Sign() == 0 {
 			drop(n)
@@ -233,7 +237,7 @@ func (inf *inference) dropUnreached() {
 		excess := inf.excess(f)
 		for _, n := range f.named() {
 			counted := n.kind == entryNode && excess <= 0 && inf.lpt == nil
-			if isGuessed(n) && !inf.lossSeen && !counted && inf.file(inf.entryOf(n).inum()).inode() == nil {
+			if isInferred(n) && !inf.lossSeen && !counted && inf.file(inf.entryOf(n).inum()).inode() == nil {
 				drop(n)
 			}
 		}
@@ -244,7 +248,7 @@ func (inf *inference) dropUnreached() {
 		short = short || f.inode() == nil || inf.lpt == nil && inf.excess(f) < 0
 	}
 	for _, f := range inf.files {
-		if !reached[f.inum()] && !short && inf.index.gaps.Overlaps(keysOf(f.inum())) && slices.ContainsFunc(f, isGuessed) {
+		if !reached[f.inum()] && !short && inf.index.gaps.Overlaps(keysOf(f.inum())) && slices.ContainsFunc(f, isInferred) {
 			drop(f...)
 		}
 	}
@@ -271,7 +275,10 @@ func (inf *inference) doubtFiles() {
 		// Lost entries can make up for obsolete ones, unless the size comes out exactly.
 		unsettled := inf.lossSeen && (excess != 0 || f.inode() == nil)
 		for _, n := range f.only(entryNode) {
-			if isGuessed(n) && (unsettled || int64(n.size()) <= excess || inf.lossSeen && inf.mayBeRenamed(n)) {
+			if !isInferred(n) {
+				continue
+			}
+			if unsettled || int64(n.size()) <= excess || inf.lossSeen && inf.mayBeRenamed(n) {
 				inf.doubts.add(inf.entryOf(n).inum(), "found without the index, and may have been deleted or renamed")
 			}
 		}
@@ -286,12 +293,13 @@ func (inf *inference) doubtFiles() {
 		in, found := inf.inodeOf(f)
 		oldest, newest := lastSqnum, sqnum(0)
 		for _, n := range f {
+			pastEnd := found && n.blockStart() >= in.size
 			switch {
-			case n.is(missing) && (found && n.blockStart() >= in.size || inf.lpt != nil && inf.isWhole(n.leb) && n.is(guessed)):
+			case n.is(missing) && (pastEnd || inf.wasCollected(n)):
 				drop(n)
-			case n.is(missing) && n.is(guessed):
+			case n.is(missing) && n.is(inferred):
 				inf.lost.report(inf.faults, n).about(n).losing()
-			case n.kind == dataNode && n.is(guessed):
+			case n.kind == dataNode && n.is(inferred):
 				oldest = min(oldest, n.sqnum)
 			}
 			newest = max(newest, n.sqnum)
@@ -308,6 +316,11 @@ func (inf *inference) doubtFiles() {
 			inf.doubts.holes[f.inum()] = true
 		}
 	}
+}
+
+// wasCollected reports whether a missing leaf that only an old index lists was obsolete, as its LEB has lost nothing.
+func (inf *inference) wasCollected(n *node) bool {
+	return inf.lpt != nil && inf.isWhole(n.leb) && n.is(inferred)
 }
 
 // mayBeRenamed reports whether an inode was written after both its entry and its content, as a

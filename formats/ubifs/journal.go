@@ -79,7 +79,8 @@ func (lay *layout) logLEBs() []LEB {
 func (jr *journalReader) commitStart() (start *node) {
 	var root *node
 	if !jr.masterTrusted {
-		if root = jr.searchRoot(); root == nil {
+		root = jr.searchRoot()
+		if root == nil {
 			return nil
 		}
 	}
@@ -175,8 +176,7 @@ func (jr *journalReader) readLogLEB(leb LEB, last bool) {
 		b := bud{place{LEB(le.Uint32(body[refLnum:])), int(int32(le.Uint32(body[refOffs:])))}, le.Uint32(body[refJhead:]), n.sqnum}
 		earlier, known := j.budIn[b.leb]
 		switch {
-		case b.head >= headCount || b.leb < jr.mainFirst() || int(b.leb) >= jr.lebCount || b.offs < 0 || b.offs > jr.lebSize || b.offs%jr.MinIO != 0,
-			known && (j.buds[earlier].head != b.head || j.buds[earlier].offs > b.offs):
+		case b.head >= headCount || !jr.isWritePosition(b.place), known && (j.buds[earlier].head != b.head || j.buds[earlier].offs > b.offs):
 			jr.reportLog(leb, int(n.offs))
 		case !known:
 			j.budIn[b.leb], j.buds = len(j.buds), append(j.buds, b)
@@ -187,14 +187,23 @@ func (jr *journalReader) readLogLEB(leb LEB, last bool) {
 // findUnlogged notices a log that has lost its end, by the newer nodes that it does not name.
 func (jr *journalReader) findUnlogged() {
 	j := jr.journal
+	if !j.whole {
+		return
+	}
 	for n := range jr.inMain() {
-		if j.whole && n.sqnum > j.start && n.isLeaf() && !j.isBud(n.leb) && !n.is(adrift) && !jr.groupGoesOn(n) {
+		if n.sqnum > j.start && !j.isBud(n.leb) && jr.isFinishedWrite(n) {
 			j.whole = false
 			if jr.master != nil {
 				jr.faults.report(logLost, "the log does not name LEB %d, which was written after the last commit", n.leb).in(place{jr.master.log, 0})
 			}
+			return
 		}
 	}
+}
+
+// isFinishedWrite reports whether a node is a leaf that ends its operation, and can be trusted.
+func (fl *flash) isFinishedWrite(n *node) bool {
+	return n.isLeaf() && !n.is(adrift) && !fl.groupGoesOn(n)
 }
 
 func (fl *flash) groupGoesOn(n *node) bool {
@@ -208,7 +217,8 @@ func (jr *journalReader) isLast(i int) bool {
 		if b.head != jr.journal.buds[i].head {
 			continue
 		}
-		if later++; later > 1 || jr.leb(b.leb).end > b.offs {
+		later++
+		if later > 1 || jr.leb(b.leb).end > b.offs {
 			return false
 		}
 	}
@@ -269,8 +279,8 @@ func (jr *journalReader) cutTail(b bud) int {
 		cut = c.end
 	}
 	first, last := c.firstFrom(b.offs), c.firstFrom(cut)
-	if n := len(c.flips); n > 0 && c.flips[n-1].last && last > first && c.flips[n-1].at >= int(c.nodes[last-1].offs) && c.flips[n-1].at < c.nodes[last-1].end() {
-		last, c.flips = last-1, c.flips[:n-1] // the write stopped one bit short
+	if last > first && c.stopsOneBitShort(&c.nodes[last-1]) {
+		last, c.flips = last-1, c.flips[:len(c.flips)-1]
 	}
 	for last > first && jr.Flags.Has(Authentication) && c.nodes[last-1].kind != authNode {
 		last--
@@ -285,4 +295,13 @@ func (jr *journalReader) cutTail(b bud) int {
 		jr.journal.tear(b.leb, c, cut)
 	}
 	return cut
+}
+
+// stopsOneBitShort reports whether the bit that was corrected in a node is one that its write did not reach.
+func (c *content) stopsOneBitShort(n *node) bool {
+	if len(c.flips) == 0 {
+		return false
+	}
+	f := c.flips[len(c.flips)-1]
+	return f.last && f.at >= int(n.offs) && f.at < n.end()
 }

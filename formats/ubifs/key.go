@@ -37,7 +37,8 @@ func (k key) value() uint32  { return uint32(k) & valueMask }
 func (k key) hashed() bool { return k.kind() == entryNode || k.kind() == xattrNode }
 
 func (k key) valid() bool {
-	return k.inum() != 0 && k.inum() < lastInum && k.kind() <= xattrNode && (k.kind() != inodeNode || k.value() == 0)
+	hasInum := k.inum() != 0 && k.inum() < lastInum
+	return hasInum && k.kind() <= xattrNode && (k.kind() != inodeNode || k.value() == 0)
 }
 
 // rank maps keys onto offsets, in order, so that sets of keys can be region.Spans.
@@ -74,7 +75,8 @@ func (h KeyHash) of(name []byte) uint32 {
 		}
 	}
 	const reserved = 3 // readdir's positions for ".", ".." and the end
-	if sum &= valueMask; sum < reserved {
+	sum &= valueMask
+	if sum < reserved {
 		sum += reserved
 	}
 	return sum

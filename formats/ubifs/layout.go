@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"iter"
 	"slices"
+
+	"flashck/internal/round"
 )
 
 // A layout is the flash, divided into areas by a superblock that is sound.
@@ -117,7 +119,8 @@ func (fl *flash) chooseMinIO(stated int) int {
 			}
 			// These nodes are written one at a time, so each is padded to exactly one unit.
 			lone := len(c.nodes) == 1 && c.startsWith(masterNode, commitNode) || c.startsWith(masterNode)
-			if lebs++; c.end%unit != 0 || lone && c.end != len(c.nodes)*align(c.nodes[0].size(), unit) {
+			lebs++
+			if c.end%unit != 0 || lone && c.end != len(c.nodes)*round.Up(c.nodes[0].size(), unit) {
 				odd++
 			}
 		}
@@ -158,7 +161,8 @@ func (fl *flash) firstMainSeen() LEB {
 	const earliest = logLEB + minLogLEBs + minLPTLEBs + 1
 	for leb := earliest; int(leb) < len(fl.lebs); leb++ {
 		c := fl.lebs[leb]
-		if len(c.nodes) > 0 && (len(c.damage) == 0 || len(c.nodes) > len(c.damage)) && (c.nodes[0].journalled() || c.nodes[0].kind == indexNode) {
+		mostlyNodes := len(c.nodes) > len(c.damage)
+		if mostlyNodes && (c.nodes[0].journalled() || c.nodes[0].kind == indexNode) {
 			return leb
 		}
 	}
@@ -218,7 +222,8 @@ func (s *Superblock) shareOut(main LEB) bool {
 	s.OrphanLEBs = 1
 	for s.LPTLEBs = minLPTLEBs; ; s.LPTLEBs++ {
 		s.LogLEBs = int(main-logLEB) - s.LPTLEBs - s.OrphanLEBs
-		if s.Flags &^= BigLPT; newLPTShape(s, s.MaxLEBs).size > int64(s.LEBSize) {
+		s.Flags &^= BigLPT
+		if newLPTShape(s, s.MaxLEBs).size > int64(s.LEBSize) {
 			s.Flags |= BigLPT
 		}
 		if ample := 4*newLPTShape(s, s.MaxLEBs).size <= int64(s.LPTLEBs)*int64(s.LEBSize); ample || s.LogLEBs == minLogLEBs {
@@ -264,3 +269,8 @@ func (lay *layout) contains(at place) bool {
 }
 
 func (lay *layout) isInMain(leb LEB) bool { return leb >= lay.mainFirst() && int(leb) < lay.lebCount }
+
+// isWritePosition reports whether a head can go on writing at a place.
+func (lay *layout) isWritePosition(at place) bool {
+	return lay.isInMain(at.leb) && at.offs >= 0 && at.offs <= lay.lebSize && at.offs%lay.MinIO == 0
+}

@@ -104,13 +104,14 @@ func (set *leafSet) keep(whole []byte) *node {
 
 func (set *leafSet) replace(old *node, body []byte) {
 	drop(old)
-	set.draft(body).flags |= old.flags & (guessed | standIn)
+	set.draft(body).flags |= old.flags & (inferred | standIn)
 }
 
 func (set *leafSet) regroup() {
 	gone := func(n *node) bool { return !n.isLive() }
 	added := slices.DeleteFunc(set.added, gone)
-	if set.added = nil; len(added) > 0 || slices.ContainsFunc(set.live, gone) {
+	set.added = nil
+	if len(added) > 0 || slices.ContainsFunc(set.live, gone) {
 		slices.SortStableFunc(added, set.compareLeaves)
 		merged := make([]*node, 0, len(set.live)+len(added))
 		for _, n := range set.live {
@@ -169,8 +170,11 @@ func (set *leafSet) mentions() map[Inum]mention {
 		m := mentions[e.inum()]
 		if n.kind == xattrNode {
 			m.xattrs++
-		} else if m.names++; m.names == 1 {
-			m.fileType = e.fileType
+		} else {
+			if m.names == 0 {
+				m.fileType = e.fileType
+			}
+			m.names++
 		}
 		mentions[e.inum()] = m
 	}
@@ -184,7 +188,8 @@ func (set *leafSet) countNumbers(m *master) {
 		set.lastInum = max(set.lastInum, Inum(m.highestInum))
 	}
 	for n := range set.surveyed() {
-		if set.lastSqnum = max(set.lastSqnum, n.sqnum); n.kind == inodeNode && n.wellKeyed() && !n.is(adrift) {
+		set.lastSqnum = max(set.lastSqnum, n.sqnum)
+		if n.kind == inodeNode && n.wellKeyed() && !n.is(adrift) {
 			set.lastInum = max(set.lastInum, n.key.inum())
 		}
 	}

@@ -1,6 +1,10 @@
 package ubifs
 
-import "math/bits"
+import (
+	"math/bits"
+
+	"flashck/internal/round"
+)
 
 // The LPT is a tree of fanout 4 over the LEBs of the main area. Its nodes have no common header:
 // each is a CRC-16, a type of 4 bits and then fields as narrow as the geometry allows, packed from
@@ -44,15 +48,15 @@ type lptShape struct {
 func newLPTShape(s *Superblock, lebs int) lptShape {
 	width := func(n int) int { return bits.Len(uint(n)) }
 	g := lptShape{
-		Superblock: s, height: 1, leaves: ceilDiv(lebs-int(s.mainFirst()), lptFanout),
+		Superblock: s, height: 1, leaves: round.Units(lebs-int(s.mainFirst()), lptFanout),
 		spaceBits: width(s.LEBSize) - 3, lebBits: width(s.LPTLEBs), offsetBits: width(s.LEBSize - 1),
 		tableBits: width(s.LEBSize), savedBits: width(s.MaxLEBs - 1),
 	}
-	for reach := lptFanout; reach < ceilDiv(s.MaxLEBs-int(s.mainFirst()), lptFanout); reach *= lptFanout {
+	for reach := lptFanout; reach < round.Units(s.MaxLEBs-int(s.mainFirst()), lptFanout); reach *= lptFanout {
 		g.height++
 	}
 	if s.Flags.Has(BigLPT) {
-		g.numberBits = width(ceilDiv(s.MaxLEBs, lptFanout) - 1)
+		g.numberBits = width(round.Units(s.MaxLEBs, lptFanout) - 1)
 	}
 	for t, body := range [...]int{
 		lptProperties: g.numberBits + lptFanout*(2*g.spaceBits+1),
@@ -60,11 +64,11 @@ func newLPTShape(s *Superblock, lebs int) lptShape {
 		lptTable:      s.LPTLEBs * 2 * g.tableBits,
 		lptSaved:      s.savedLEBs * g.savedBits,
 	} {
-		g.nodeSizes[t] = ceilDiv(lptCRCBits+lptTypeBits+body, 8)
+		g.nodeSizes[t] = round.Units(lptCRCBits+lptTypeBits+body, 8)
 	}
 	size := g.leaves*g.nodeSizes[lptProperties] + g.nodeSizes[lptTable]
 	for level, nodes := 0, g.leaves; level < g.height; level++ {
-		nodes = ceilDiv(nodes, lptFanout)
+		nodes = round.Units(nodes, lptFanout)
 		size += nodes * g.nodeSizes[lptBranches]
 	}
 	if s.Flags.Has(BigLPT) {
@@ -75,7 +79,7 @@ func newLPTShape(s *Superblock, lebs int) lptShape {
 	for size += waste; size > s.LEBSize; size += waste - s.LEBSize {
 		g.size += int64(s.LEBSize)
 	}
-	g.size += int64(align(size, s.MinIO))
+	g.size += int64(round.Up(size, s.MinIO))
 	return g
 }
 
@@ -158,7 +162,7 @@ type totals struct {
 }
 
 func (s *Superblock) sumUp(main []space) totals {
-	smallest, largest := entryHeaderSize, align(maxLeafSize, s.MinIO)
+	smallest, largest := entryHeaderSize, round.Up(maxLeafSize, s.MinIO)
 	var t totals
 	for _, leb := range main {
 		t.free += int64(leb.free)
@@ -171,8 +175,9 @@ func (s *Superblock) sumUp(main []space) totals {
 			t.indexLEBs++
 			continue
 		}
-		switch t.used += int64(s.LEBSize - spare); {
-		case spare < align(smallest, s.MinIO):
+		t.used += int64(s.LEBSize - spare)
+		switch {
+		case spare < round.Up(smallest, s.MinIO):
 			t.dead += int64(spare)
 		case spare < largest:
 			t.dark += int64(spare)

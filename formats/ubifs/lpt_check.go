@@ -4,6 +4,7 @@ import (
 	"fmt"
 
 	"flashck/internal/region"
+	"flashck/internal/round"
 )
 
 // judgeLPT holds the LPT and the master's totals against the index that was committed with them.
@@ -52,7 +53,9 @@ func (ld *loader) spaceFault(leb LEB, s space, lost *losses) string {
 	c, use := ld.leb(leb), ld.index.use.of(leb)
 	bud, isBud := ld.journal.budIn[leb]
 	// What the journal has written to, or emptied, has moved on since the commit.
-	settled := c.holds((*node).isLive) && len(c.damage) == 0 && !isBud && ld.journal.whole && !lost.inLEB[leb]
+	unchanged := c.holds((*node).isLive) && !isBud && ld.journal.whole && !lost.inLEB[leb]
+	isIndexHead := leb == ld.master.indexHead.leb && !ld.dirty
+	endDiffers := len(c.damage) == 0 && s.free != ld.lebSize-c.end
 	switch {
 	case s.free%ld.MinIO != 0 || ld.usedIn(s) != use.bytes:
 		return fmt.Sprintf("has %d bytes free and %d dirty, which leaves %d, but %d are in use", s.free, s.dirty, ld.usedIn(s), use.bytes)
@@ -60,7 +63,7 @@ func (ld *loader) spaceFault(leb LEB, s space, lost *losses) string {
 		return fmt.Sprintf("has %d bytes free, but the journal goes on there at %d", s.free, ld.journal.buds[bud].offs)
 	case use.bytes > 0 && s.index != use.index, s.index && !ld.dirty && c.startsWith(inodeNode, dataNode, entryNode, xattrNode):
 		return "holds the other kind of node, index or files"
-	case settled && !s.index && s.free != ld.lebSize-c.end, leb == ld.master.indexHead.leb && !ld.dirty && len(c.damage) == 0 && s.free != ld.lebSize-c.end:
+	case endDiffers && (unchanged && !s.index || isIndexHead):
 		return fmt.Sprintf("has %d bytes free, but it has %d", s.free, ld.lebSize-c.end)
 	}
 	return ""
@@ -83,7 +86,7 @@ func (ld *loader) tableFault(leb LEB, s space, used int) string {
 		if _, t, ok := ld.lpt.open(b[at:]); ok {
 			at += ld.lpt.nodeSizes[t]
 		} else if at%ld.MinIO != 0 {
-			at = align(at, ld.MinIO)
+			at = round.Up(at, ld.MinIO)
 		} else {
 			return fmt.Sprintf("is written up to %d, but its nodes stop at %d", written, at)
 		}

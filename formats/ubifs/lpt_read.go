@@ -53,7 +53,8 @@ type lptReader struct {
 }
 
 func (r *lptReader) node(at place, want lptType) (*bitCursor, bool) {
-	if r.last = at; at.leb < r.lptFirst() || at.leb >= r.orphanFirst() {
+	r.last = at
+	if at.leb < r.lptFirst() || at.leb >= r.orphanFirst() {
 		return nil, false
 	}
 	r.t.used[at.leb-r.lptFirst()] += r.t.nodeSizes[want]

@@ -1,6 +1,10 @@
 package ubifs
 
-import "slices"
+import (
+	"slices"
+
+	"flashck/internal/round"
+)
 
 // An lptWriter lays out a whole LPT from the start of its area.
 type lptWriter struct {
@@ -26,11 +30,11 @@ func encodeLPT(s *Superblock, main []space, m *master) [][]byte {
 	// The table counts its own space, so it is placed before it is filled in.
 	m.lptTable = w.add(make([]byte, w.nodeSizes[lptTable]))
 	last := w.lebs[len(w.lebs)-1]
-	m.lptHead = place{m.lptTable.leb, align(len(last), s.MinIO)}
+	m.lptHead = place{m.lptTable.leb, round.Up(len(last), s.MinIO)}
 	w.lebs = append(w.lebs, make([][]byte, s.LPTLEBs-len(w.lebs))...)
 	copy(last[m.lptTable.offs:], w.encode(lptTable, func(c *bitCursor) {
 		for _, leb := range w.lebs {
-			written := align(len(leb), s.MinIO)
+			written := round.Up(len(leb), s.MinIO)
 			c.put(w.tableBits, s.LEBSize-written)
 			c.put(w.tableBits, written-len(leb))
 		}

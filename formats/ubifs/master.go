@@ -3,6 +3,8 @@ package ubifs
 import (
 	"bytes"
 	"fmt"
+
+	"flashck/internal/round"
 )
 
 // A place is where something starts.
@@ -100,7 +102,7 @@ type masterCopy struct {
 }
 
 func (lay *layout) masterCopy(leb LEB) masterCopy {
-	c, slot := lay.leb(leb), align(masterSize, lay.MinIO)
+	c, slot := lay.leb(leb), round.Up(masterSize, lay.MinIO)
 	m := masterCopy{last: lay.lastMaster(leb)}
 	from := 0
 	if m.last != nil {
@@ -145,7 +147,7 @@ func (lay *layout) readMasters(faults *faultLog) *masters {
 		return m
 	}
 	m.dirty, m.masterTrusted = m.master.flags&dirtyFlag != 0, true
-	full := lay.lebSize / align(masterSize, lay.MinIO)
+	full := lay.lebSize / round.Up(masterSize, lay.MinIO)
 	same := first.slots == second.slots && sameMaster(lay.body(first.last), lay.body(second.last))
 	switch {
 	case first.broken || second.broken:
@@ -203,7 +205,7 @@ func (ld *loader) judgeMaster() {
 		why = fmt.Sprintf("LEB %d is not free for garbage collection", uint32(m.gc))
 	case !ld.isInMain(m.lastScanned):
 		why = fmt.Sprintf("the search for free space is to go on at LEB %d", uint32(m.lastScanned))
-	case !ld.isInMain(m.indexHead.leb) || m.indexHead.offs < 0 || m.indexHead.offs > ld.lebSize || m.indexHead.offs%ld.MinIO != 0:
+	case !ld.isWritePosition(m.indexHead):
 		why = fmt.Sprintf("the index is to grow at %s", m.indexHead)
 	}
 	if why != "" {

@@ -43,7 +43,10 @@ func (ld *loader) replaceMissing() *losses {
 	}
 	s.mentioned = ld.mentions()
 	for _, n := range ld.live {
-		if n.is(missing) && (n.is(guessed) || !s.refile(n) && !s.readRemains(n) && !s.substitute(n, wanted[n.key])) {
+		if !n.is(missing) {
+			continue
+		}
+		if n.is(inferred) || !s.find(n, wanted[n.key]) {
 			s.giveUp(n)
 		}
 	}
@@ -79,11 +82,17 @@ type seeker struct {
 	lostEntries int
 }
 
+// find tries the ways to get a missing leaf back, the surest first.
+func (s seeker) find(gone *node, spares []*node) bool {
+	return s.refile(gone) || s.readRemains(gone) || s.substitute(gone, spares)
+}
+
 // refile takes the leaf that lies where the index points, if the two differ only in key or length.
 func (s seeker) refile(gone *node) bool {
 	n := s.leb(gone.leb).at(int(gone.offs))
 	reused := s.journal.covers(gone) || !s.journal.whole && s.mayBeCut() || gone.leb < s.mainFirst()
-	if n == nil || !n.isLeaf() || n.is(live|indexed) || reused || n.key != gone.key && n.length != gone.length {
+	isSpareLeaf := n != nil && n.isLeaf() && !n.is(live|indexed)
+	if !isSpareLeaf || reused || n.key != gone.key && n.length != gone.length {
 		return false
 	}
 	candidates := []key{n.key, gone.key}
@@ -101,12 +110,12 @@ func (s seeker) refile(gone *node) bool {
 	}
 	body := s.bytesOf(n)
 	candidates[i].encode(body[leafKey:])
-	mended := s.draft(body)
+	rekeyed := s.draft(body)
 	if n.wellKeyed() && !n.key.hashed() {
-		mended.flags |= standIn
+		rekeyed.flags |= standIn
 	}
 	n.flags |= adrift
-	s.index.reportWrong(s.faults, "the node at %s has the wrong key", n.place()).in(n.place()).about(mended).inferring()
+	s.index.reportWrong(s.faults, "the node at %s has the wrong key", n.place()).in(n.place()).about(rekeyed).inferring()
 	return true
 }
 
@@ -160,7 +169,9 @@ func (s seeker) liesBeside(gone *node, inum Inum) bool {
 func (s seeker) lacksName(inum Inum) bool {
 	in, found := s.inodeOf(s.file(inum))
 	m := s.mentioned[inum]
-	return m.names+m.xattrs == 0 && inum != rootInum && s.file(inum) != nil || found && !in.mode.IsDir() && m.names+m.xattrs < in.links
+	hasNone := m.names+m.xattrs == 0 && inum != rootInum && s.file(inum) != nil
+	hasTooFew := found && !in.mode.IsDir() && m.names+m.xattrs < in.links
+	return hasNone || hasTooFew
 }
 
 // substitute looks among the obsolete nodes of the same key, newest first.
@@ -270,7 +281,7 @@ func (s seeker) giveUp(gone *node) {
 		drop(gone)
 	}
 	// What an old index names may since have been deleted. Whether a block was shows later.
-	if gone.is(guessed) {
+	if gone.is(inferred) {
 		return
 	}
 	s.lost.inLEB[gone.leb] = true

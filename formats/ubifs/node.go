@@ -3,6 +3,8 @@ package ubifs
 import (
 	"math"
 	"slices"
+
+	"flashck/internal/round"
 )
 
 type nodeType uint8
@@ -84,7 +86,7 @@ const (
 	live        nodeFlags = 1 << iota // a leaf that is part of the filesystem
 	indexed                           // a walk of the index has reached it
 	missing                           // the index names it, but it is not there
-	guessed                           // live by its sqnum, and not by the index or the journal
+	inferred                          // live by its sqnum, and not by the index or the journal
 	standIn                           // takes the place of a missing node, and may be older
 	undecodable                       // data that has a good CRC and does not decompress
 	adrift                            // cut off by damage or a power cut, and not to be trusted alone
@@ -183,7 +185,7 @@ func appendNode(leb, node []byte) []byte {
 
 // padded ends a LEB that is being written on a boundary of the given unit.
 func padded(leb []byte, unit int) []byte {
-	gap := make([]byte, align(len(leb), unit)-len(leb))
+	gap := make([]byte, round.Up(len(leb), unit)-len(leb))
 	pad(gap)
 	return append(leb, gap...)
 }

@@ -85,9 +85,10 @@ func (seen observations) correctFeatures(s *Superblock, correct func(format stri
 	}
 	// A later version that has not changed the nodes says which older readers may mount it.
 	later := s.Version > latestVersion && s.oldestReader != 0
-	if !later && (s.Version < oldestVersion || s.Version > latestVersion || s.Version == latestVersion && !s.Flags.Has(DoubleHash) || s.Version < latestVersion && s.Flags.Has(Encryption)) {
+	if !later && !s.versionSuitsFlags() {
 		correct("format version %d does not exist, or does not go with the flags", uint32(s.Version))
-		if s.Version = 4; s.Flags.Has(DoubleHash | Encryption) {
+		s.Version = 4
+		if s.Flags.Has(DoubleHash | Encryption) {
 			s.Version, s.Flags = latestVersion, s.Flags|DoubleHash
 		}
 	}

@@ -117,7 +117,9 @@ func (rc *reconciler) pairXattrs() map[Inum]Inum {
 		xattrs := f.only(xattrNode)
 		for i, n := range xattrs {
 			e := rc.entryOf(n)
-			if _, taken := hosts[e.inum()]; !taken && !isValue(f) && isValue(rc.file(e.inum())) && (i == 0 || rc.compareLeaves(xattrs[i-1], n) != 0) {
+			_, taken := hosts[e.inum()]
+			repeatsName := i > 0 && rc.compareLeaves(xattrs[i-1], n) == 0
+			if !taken && !repeatsName && !isValue(f) && isValue(rc.file(e.inum())) {
 				hosts[e.inum()] = f.inum()
 				if rc.doubts.reasons[e.inum()] != "" {
 					rc.doubts.add(f.inum(), "an xattr may have an older value")
@@ -135,7 +137,8 @@ func (rc *reconciler) pairXattrs() map[Inum]Inum {
 	}
 	for _, f := range rc.files {
 		if _, hosted := hosts[f.inum()]; !hosted && isValue(f) {
-			if drop(f...); !rc.evidence.mayBeCut && !rc.evidence.hasLosses {
+			drop(f...)
+			if !rc.evidence.mayBeCut && !rc.evidence.hasLosses {
 				rc.reportReshaped(xattrDropped, "inode %d is the value of no xattr", f.inum()).about(f.inode())
 			}
 		}
@@ -150,7 +153,8 @@ func (rc *reconciler) reconcileCounts(names *namespace.Tree) {
 	for _, f := range rc.files {
 		in, _ := rc.inodeOf(f)
 		want := in
-		if want.links, want.xattrs = names.Links(tree.ID(in.inum)), (xattrTotals{}); in.flags&xattrFlag != 0 {
+		want.links, want.xattrs = names.Links(tree.ID(in.inum)), xattrTotals{}
+		if in.flags&xattrFlag != 0 {
 			want.links = 1
 		}
 		if in.mode.IsDir() {

@@ -32,8 +32,8 @@ func (rc *reconciler) remake(inum Inum, f file, m mention) {
 	switch {
 	case inum == rootInum || len(f.only(entryNode)) > 0:
 		in.mode = tree.Directory
-	case m.names == 0 && rc.evidence.mayBeCut && !rc.evidence.mayLackLeaves && !rc.evidence.lostInodes[inum] && f.changedSince(rc.evidence.commit):
-		rc.remove(f) // its data reached the journal, and the node that created it did not
+	case m.names == 0 && rc.evidence.creationWasCut(inum, f):
+		rc.remove(f)
 		return
 	case m.names == 0 && !slices.ContainsFunc(f.only(dataNode), func(n *node) bool { return !n.is(missing) }):
 		rc.remove(f)
@@ -44,7 +44,8 @@ func (rc *reconciler) remake(inum Inum, f file, m mention) {
 		rc.remove(f)
 		return
 	}
-	if in.mode |= 0o644; in.mode.IsDir() {
+	in.mode |= 0o644
+	if in.mode.IsDir() {
 		in.mode |= 0o111
 		drop(f.only(dataNode)...)
 	}
@@ -61,6 +62,11 @@ func (rc *reconciler) remake(inum Inum, f file, m mention) {
 	}
 }
 
+// creationWasCut reports whether a file's data reached the journal, and the node that created it did not.
+func (e evidence) creationWasCut(inum Inum, f file) bool {
+	return e.mayBeCut && !e.mayLackLeaves && !e.lostInodes[inum] && f.changedSince(e.commit)
+}
+
 // holdsNothing reports whether an inode of this type has no data of its own.
 func holdsNothing(m tree.Mode) bool {
 	t := m.Type()
@@ -72,7 +78,7 @@ func (rc *reconciler) reconcileInode(f file, in inode, m mention) {
 	correct := func(format string, args ...any) { wrong = append(wrong, fmt.Sprintf(format, args...)) }
 	blocks, entries := f.only(dataNode), f.only(entryNode)
 	flagged := in.flags&xattrFlag != 0
-	isValue := in.inum != rootInum && len(blocks)+len(entries) == 0 && (m.xattrs > 0 && (flagged || m.names == 0) || flagged && m.names == 0)
+	isValue := isXattrValue(f, in, m)
 	if isValue != flagged {
 		correct("is wrong about being the value of an xattr")
 		in.flags ^= xattrFlag
@@ -81,9 +87,13 @@ func (rc *reconciler) reconcileInode(f file, in inode, m mention) {
 		correct("has mode %#o, but is of type %s", uint32(in.mode), t.TypeName())
 		in.mode = t | in.mode.Perm()
 	}
-	if in.mode.Type() != tree.Regular && len(blocks) > 0 || !in.mode.IsDir() && len(entries) > 0 || !isValue && holdsNothing(in.mode) && len(in.data) > 0 {
+	wrongBlocks := in.mode.Type() != tree.Regular && len(blocks) > 0
+	wrongEntries := !in.mode.IsDir() && len(entries) > 0
+	wrongData := !isValue && holdsNothing(in.mode) && len(in.data) > 0
+	if wrongBlocks || wrongEntries || wrongData {
 		correct("has content that no %s can have", in.mode.TypeName())
-		if in.data = nil; in.mode.IsDir() {
+		in.data = nil
+		if in.mode.IsDir() {
 			drop(blocks...)
 		} else {
 			drop(entries...)
@@ -117,14 +127,28 @@ func (rc *reconciler) reconcileInode(f file, in inode, m mention) {
 	}
 }
 
+// isXattrValue decides whether an inode holds the value of an xattr. It must have no content of
+// another kind, and two of three signs: its flag, an xattr that names it, and no entry that does.
+func isXattrValue(f file, in inode, m mention) bool {
+	if in.inum == rootInum || len(f.only(dataNode))+len(f.only(entryNode)) > 0 {
+		return false
+	}
+	if in.flags&xattrFlag != 0 {
+		return m.xattrs > 0 || m.names == 0
+	}
+	return m.xattrs > 0 && m.names == 0
+}
+
 // renewContent reports whether a block or an entry is no newer than its inode's creation, which
 // Linux asserts against. One that would be so even with a creation at zero gets a new sqnum.
 func (set *leafSet) renewContent(f file, created sqnum) (older bool) {
 	for _, n := range f {
-		if n.is(missing) || !n.isLive() || n.kind != dataNode && n.kind != entryNode || n.sqnum > created {
+		isContent := n.kind == dataNode || n.kind == entryNode
+		if !isContent || n.is(missing) || !n.isLive() || n.sqnum > created {
 			continue
 		}
-		if older = true; n.sqnum == 0 {
+		older = true
+		if n.sqnum == 0 {
 			set.replace(n, set.bytesOf(n))
 		}
 	}
@@ -181,7 +205,7 @@ func (rc *reconciler) trueSize(f file, in inode) (size int64, excused bool) {
 		return in.size, true
 	case f.inode().is(standIn) && last.sqnum > f.inode().sqnum:
 		return end, true
-	case last.is(guessed|standIn) && last.sqnum < f.inode().sqnum && end > in.size && in.size > last.blockStart():
+	case last.is(inferred|standIn) && last.sqnum < f.inode().sqnum && end > in.size && in.size > last.blockStart():
 		rc.shorten(last, in)
 		return in.size, true
 	}

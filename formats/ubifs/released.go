@@ -55,7 +55,9 @@ func (kind FaultKind) Restores() bool {
 	return int(kind) < len(faultOrder) && isRestorable(faultOrder[kind])
 }
 
-// Fault is one kind of trouble, with all the places where it shows.
+// Fault is one problem, with all the places where it shows.
+//
+// Deprecated: Use the findings of package check.
 type Fault struct {
 	Kind FaultKind
 	// Detail is a phrase about the first place, and Count is how many there are.
@@ -71,6 +73,8 @@ type Fault struct {
 }
 
 // Verify decodes all data, once.
+//
+// Deprecated: Use package check, whose findings are the same for every format.
 func (v *Volume) Verify() Audit {
 	v.verifyContent()
 	v.audit.once.Do(func() {

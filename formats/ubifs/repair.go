@@ -81,7 +81,7 @@ func (fl *flash) corrected(leb LEB) []byte {
 	c := fl.leb(leb)
 	b := make([]byte, c.end, fl.lebSize)
 	region.ReadFlash(fl.r, b, fl.offset(place{leb, 0}))
-	c.unflip(b, 0)
+	c.applyCorrections(b, 0)
 	return b
 }
 
@@ -90,10 +90,12 @@ func (fl *flash) writeLEB(leb LEB, b []byte) error {
 	whole, old := make([]byte, fl.lebSize), make([]byte, fl.lebSize)
 	region.Erase(whole[copy(whole, b):])
 	at := fl.offset(place{leb, 0})
-	if region.ReadFlash(fl.r, old, at); bytes.Equal(old, whole) {
+	region.ReadFlash(fl.r, old, at)
+	if bytes.Equal(old, whole) {
 		return nil
 	}
-	for region.Erase(old); fl.r.Size() < at; { // a bare image ends at its last used LEB
+	region.Erase(old)
+	for fl.r.Size() < at { // a bare image ends at its last used LEB
 		if err := region.Write(fl.r, old[:min(at-fl.r.Size(), int64(len(old)))], fl.r.Size()); err != nil {
 			return err
 		}

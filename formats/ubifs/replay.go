@@ -72,7 +72,7 @@ func (ld *loader) strandedNodes() (nodes []*node) {
 	// Garbage collection may have moved what an old index node lists.
 	moved := map[key]uint16{}
 	for _, n := range x.leaves {
-		if n.is(missing) && n.is(guessed) {
+		if n.is(missing) && n.is(inferred) {
 			moved[n.key] = n.length
 		}
 	}
@@ -80,13 +80,10 @@ func (ld *loader) strandedNodes() (nodes []*node) {
 		if n.is(adrift|indexed) || !ld.replayable(n) || j.covers(n) {
 			continue
 		}
-		// A LEB that the last commit found to be all dirt has nothing to give.
-		s, known := ld.spaceOf(n.leb)
-		dead := known && j.whole && (s.index || ld.usedIn(s) == 0)
 		length, listed := moved[n.key]
 		listed = listed && (n.kind != dataNode || n.length == length)
-		if x.inGap(n.key) && !dead && (listed || n.sqnum > x.knownUntil(n.key)) || !x.inGap(n.key) && !j.whole && n.sqnum > j.start {
-			n.flags |= guessed
+		if ld.mayBeLive(n, listed) {
+			n.flags |= inferred
 			nodes = append(nodes, n)
 		}
 	}
@@ -96,12 +93,24 @@ func (ld *loader) strandedNodes() (nodes []*node) {
 	return nodes
 }
 
+// mayBeLive judges a node that nothing leads to. listed is set if an old index node has it in another place.
+func (ld *loader) mayBeLive(n *node, listed bool) bool {
+	if !ld.index.inGap(n.key) {
+		return !ld.journal.whole && n.sqnum > ld.journal.start
+	}
+	// A LEB that the last commit found to be all dirt has nothing to give.
+	s, known := ld.spaceOf(n.leb)
+	dead := known && ld.journal.whole && (s.index || ld.usedIn(s) == 0)
+	return !dead && (listed || n.sqnum > ld.index.knownUntil(n.key))
+}
+
 // dropUnfinishedGroup does without the log what cutTail does with it. Only the newest operation
 // can have been interrupted.
 func (ld *loader) dropUnfinishedGroup() {
 	var newest *node
 	for n := range ld.inMain() {
-		if n.journalled() && n.kind != dataNode && !n.is(adrift) && (newest == nil || n.sqnum > newest.sqnum) {
+		mayBeGrouped := n.journalled() && n.kind != dataNode
+		if mayBeGrouped && !n.is(adrift) && (newest == nil || n.sqnum > newest.sqnum) {
 			newest = n
 		}
 	}
@@ -137,7 +146,8 @@ func (ld *loader) addCutsInGaps(set *leafSet, cuts map[Inum][]cut) {
 		return
 	}
 	for n := range ld.inMain() {
-		if inum := n.key.inum(); (n.kind == inodeNode || n.kind == truncationNode) && !n.is(adrift) && ld.replayable(n) && ld.index.gaps.Overlaps(keysOf(inum)) {
+		inum, givesSize := n.key.inum(), n.kind == inodeNode || n.kind == truncationNode
+		if givesSize && !n.is(adrift) && ld.replayable(n) && ld.index.gaps.Overlaps(keysOf(inum)) {
 			if c := ld.cutOf(n); c.size >= 0 && c.size < set.file(inum).dataEnd() {
 				cuts[inum] = append(cuts[inum], c)
 			}
@@ -165,5 +175,5 @@ func (f file) changedSince(commit sqnum) bool {
 
 // isNewerThan reports whether a leaf was written after the last commit that the index knows of.
 func (n *node) isNewerThan(commit sqnum) bool {
-	return !n.is(missing) && !n.is(indexed) && (n.is(guessed) || n.sqnum > commit)
+	return !n.is(missing) && !n.is(indexed) && (n.is(inferred) || n.sqnum > commit)
 }

@@ -143,7 +143,8 @@ func byExpectation(c *content, wanted map[expectation][]branch) (best LEB, found
 	for n := range c.all {
 		for _, b := range wanted[expectation{int(n.offs), int(n.length), n.kind == indexNode}] {
 			if b.key == n.key {
-				if votes[b.leb]++; !found || votes[b.leb] > votes[best] {
+				votes[b.leb]++
+				if !found || votes[b.leb] > votes[best] {
 					best, found = b.leb, true
 				}
 			}
@@ -178,13 +179,21 @@ func (ld *loader) byKind(i int) (LEB, bool) {
 	// A bud's first node follows its reference closely, unless it is a copy with an old sqnum.
 	const closely = 16
 	for _, b := range ld.journal.buds {
-		if n := c.at(b.offs); n != nil && n.journalled() && ld.isVacant(b.leb) && b.head != gcHead && n.sqnum > b.sqnum && (alone || n.sqnum-b.sqnum < closely) {
-			if later := slices.IndexFunc(ld.journal.buds, func(next bud) bool { return next.head == b.head && next.sqnum > b.sqnum && next.sqnum < n.sqnum }); later < 0 {
-				return b.leb, true
-			}
+		n := c.at(b.offs)
+		if n == nil || !ld.isVacant(b.leb) || !ld.journal.wasCurrent(b, n) {
+			continue
+		}
+		if alone || n.sqnum-b.sqnum < closely {
+			return b.leb, true
 		}
 	}
 	return 0, false
+}
+
+// wasCurrent reports whether a bud was the one that its head wrote to when a node was made.
+func (j *journal) wasCurrent(b bud, n *node) bool {
+	cameBetween := func(next bud) bool { return next.head == b.head && next.sqnum > b.sqnum && next.sqnum < n.sqnum }
+	return n.journalled() && b.head != gcHead && n.sqnum > b.sqnum && !slices.ContainsFunc(j.buds, cameBetween)
 }
 
 // anywhere is the last resort, for a volume whose index cannot say what it lacks. Leaves do not
@@ -197,7 +206,8 @@ func (ld *loader) anywhere(i int, progress bool) (LEB, bool) {
 	fallback, found := LEB(0), false
 	for leb := ld.mainFirst(); int(leb) < ld.lebCount; leb++ {
 		if s, known := ld.spaceOf(leb); ld.isVacant(leb) && (!known || !s.index && ld.usedIn(s) > 0) {
-			if fallback, found = leb, true; !known || s.free == ld.lebSize-c.end {
+			fallback, found = leb, true
+			if !known || s.free == ld.lebSize-c.end {
 				break
 			}
 		}

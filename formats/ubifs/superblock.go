@@ -5,6 +5,8 @@ import (
 	"crypto"
 	"fmt"
 	"math/bits"
+
+	"flashck/internal/round"
 )
 
 // Superblock is the layout and the features of a volume. Counts of space are in bytes.
@@ -95,7 +97,8 @@ func decodeSuperblock(b []byte) Superblock {
 		KeyHash: KeyHash(b[sbKeyHash]), keyFormat: b[sbKeyFmt], Compressor: Compressor(le.Uint16(b[sbDefaultCompr:])),
 		UUID: [16]byte(b[sbUUID:]), raw: b,
 	}
-	if getFields(b, s.fields()); s.Flags.Has(Authentication) {
+	getFields(b, s.fields())
+	if s.Flags.Has(Authentication) {
 		s.hash = hashes[le.Uint16(b[sbHashAlgo:])]
 	}
 	return s
@@ -122,7 +125,7 @@ func (s *Superblock) mainLEBs() int {
 func (s *Superblock) LEBsNeeded() int {
 	size := int64(max(s.LEBSize, 1))
 	main := max(minMainLEBs*size, min(max(s.JournalSize, s.ReservedPool), MaxLEBs*size))
-	return max(s.LEBs, min(int(s.mainFirst())+int(align(main, size)/size), s.MaxLEBs))
+	return max(s.LEBs, min(int(s.mainFirst())+int(round.Up(main, size)/size), s.MaxLEBs))
 }
 
 // Area names the part of the volume that a LEB is in.
@@ -148,6 +151,17 @@ func validMinIO(minIO, lebSize int) bool {
 	return minIO >= 8 && bits.OnesCount(uint(minIO)) == 1 && lebSize%minIO == 0
 }
 
+// versionSuitsFlags reports whether Linux knows the version, and accepts the flags with it.
+func (s *Superblock) versionSuitsFlags() bool {
+	switch {
+	case s.Version < oldestVersion || s.Version > latestVersion:
+		return false
+	case s.Version == latestVersion:
+		return s.Flags.Has(DoubleHash)
+	}
+	return !s.Flags.Has(Encryption)
+}
+
 // areaFault says why Linux would refuse the division into areas, or is empty.
 func (s *Superblock) areaFault() string {
 	for _, area := range []struct {
@@ -171,7 +185,7 @@ func (s *Superblock) areaFault() string {
 
 // largestJournal is the most that the main area can spare, and the log describe.
 func (s *Superblock) largestJournal() int64 {
-	buds := int64(s.LogLEBs-1) * int64(s.LEBSize) / int64(align(referenceSize, s.MinIO))
+	buds := int64(s.LogLEBs-1) * int64(s.LEBSize) / int64(round.Up(referenceSize, s.MinIO))
 	return min(buds, int64(s.mainLEBs())) * int64(s.LEBSize)
 }
 

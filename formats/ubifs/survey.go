@@ -8,6 +8,7 @@ import (
 
 	"flashck/internal/codec/bitflip"
 	"flashck/internal/region"
+	"flashck/internal/round"
 )
 
 // content is what a survey finds in one LEB. It needs to know nothing but the LEB's size.
@@ -80,11 +81,11 @@ func (s *surveyor) survey(r region.Region, off int64, leb LEB) *content {
 
 // trimSpecks finds where a LEB's erased space starts, if a lone zero bit does not count.
 func trimSpecks(leb []byte) (written int, specks []int) {
-	const moat = 16
+	const erasedBefore = 16 // bytes, for a zero bit to be a lone one
 	for {
 		leb = region.TrimErased(leb)
 		last := len(leb) - 1
-		if last < 0 || len(specks) == maxSpecks || bits.OnesCount8(^leb[last]) > 1 || !region.IsErased(leb[max(last-moat, 0):last]) {
+		if last < 0 || len(specks) == maxSpecks || bits.OnesCount8(^leb[last]) > 1 || !region.IsErased(leb[max(last-erasedBefore, 0):last]) {
 			return len(leb), specks
 		}
 		specks, leb = append(specks, last), leb[:last]
@@ -139,7 +140,8 @@ func (s *surveyor) padding(b []byte, length int) int {
 
 // correct flips one bit at the end, if that makes a sound node or padding of what lies there.
 func (s *surveyor) correct(written int) bool {
-	if s.failures++; s.failures > maxFailures {
+	s.failures++
+	if s.failures > maxFailures {
 		return false
 	}
 	at, mask := locateFlip(s.leb[s.end:])
@@ -162,7 +164,7 @@ func locateFlip(b []byte) (at int, mask byte) {
 	if len(b) < headerSize {
 		return 0, 0
 	}
-	heals := func(at int, mask byte) bool {
+	corrects := func(at int, mask byte) bool {
 		b[at] ^= mask
 		sound := soundLength(b) > 0
 		b[at] ^= mask
@@ -173,7 +175,8 @@ func locateFlip(b []byte) (at int, mask byte) {
 		wordAt = 0
 	}
 	for bit := range 32 {
-		if at, mask = wordAt+bit/8, 1<<(bit%8); heals(at, mask) {
+		at, mask = wordAt+bit/8, 1<<(bit%8)
+		if corrects(at, mask) {
 			return at, mask
 		}
 	}
@@ -188,7 +191,7 @@ func locateFlip(b []byte) (at int, mask byte) {
 		bit := bits.TrailingZeros32(computed ^ stored)
 		at, mask = chCRC+bit/8, 1<<(bit%8)
 	}
-	if !ok || !heals(at, mask) {
+	if !ok || !corrects(at, mask) {
 		return 0, 0
 	}
 	return at, mask
@@ -226,7 +229,8 @@ func isWholeNodes(b []byte) bool {
 		if nodeType(b[chNodeType]) == padNode {
 			length += int64(le.Uint32(b[padLen:]))
 		}
-		if length = align(length, 8); length < headerSize || length > int64(len(b)) {
+		length = round.Up(length, 8)
+		if length < headerSize || length > int64(len(b)) {
 			// A node of another type has no room for a file's content, whatever its length.
 			return nodeType(b[chNodeType]) != dataNode && len(b) <= entryHeaderSize+maxNameLength+1
 		}
@@ -241,7 +245,8 @@ func nextMagic(b []byte, from int) int {
 		if i < 0 {
 			break
 		}
-		if from += i; from%8 == 0 {
+		from += i
+		if from%8 == 0 {
 			return from
 		}
 		from = align8(from)
@@ -288,8 +293,8 @@ func (c *content) body(n *node) []byte {
 	return b[:le.Uint32(b[chLen:])]
 }
 
-// unflip corrects bytes that were read from the given offset of the LEB.
-func (c *content) unflip(b []byte, from int) {
+// applyCorrections corrects bytes that were read from the given offset of the LEB.
+func (c *content) applyCorrections(b []byte, from int) {
 	for _, f := range c.flips {
 		if f.at >= from && f.at < from+len(b) {
 			b[f.at-from] ^= f.mask
@@ -306,17 +311,17 @@ func (c *content) tornAt(from, minIO int) (int, bool) {
 	unit := max(minIO, usualBuffer)
 	i := slices.IndexFunc(c.damage, func(d stretch) bool { return d.end > from })
 	if i < 0 {
-		return c.end, c.end%minIO != 0 || len(c.specks) > 0 && c.specks[0] < align(c.end+1, unit) && c.specks[0]-c.end < headerSize
+		return c.end, c.end%minIO != 0 || len(c.specks) > 0 && c.specks[0] < round.Up(c.end+1, unit) && c.specks[0]-c.end < headerSize
 	}
 	d := c.damage[i]
 	reach := d.start + max(d.claimed, headerSize)
-	if c.firstFrom(align(reach, unit)) < len(c.nodes) {
+	if c.firstFrom(round.Up(reach, unit)) < len(c.nodes) {
 		return 0, false
 	}
 	if d.begun && minIO < usualBuffer {
 		unit = largestBuffer
 	}
-	return d.start, d.start >= from && c.end <= align(reach, unit)
+	return d.start, d.start >= from && c.end <= round.Up(reach, unit)
 }
 
 func (c *content) all(yield func(*node) bool) {

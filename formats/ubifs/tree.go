@@ -67,7 +67,8 @@ func (fs *fileSet) present(in inode, l *lock) tree.Inode {
 		stat.Unopened = l.err.Error()
 	case t == tree.Symlink && l != nil:
 		target, err := fs.crypt.cipher(l).DecryptSymlink(in.data)
-		if stat.Target, stat.Size = target, int64(len(target)); err != nil {
+		stat.Target, stat.Size = target, int64(len(target))
+		if err != nil {
 			stat.Locked, stat.Unopened = true, "its target does not decrypt"
 		}
 	case t == tree.Symlink:

@@ -64,8 +64,4 @@ var le = binary.LittleEndian
 
 func checksum(b []byte) uint32 { return ^crc32.ChecksumIEEE(b) }
 
-func align[N ~int | ~int64](n, unit N) N { return (n + unit - 1) / unit * unit }
-
 func align8(n int) int { return (n + 7) &^ 7 }
-
-func ceilDiv(n, unit int) int { return (n + unit - 1) / unit }

@@ -40,8 +40,8 @@ func TestDeletedFilesComeBackAsLinuxWroteThem(t *testing.T) {
 func TestDeletedFileWithALostBlockIsPartial(t *testing.T) {
 	image := bareImage(t, "deleted")
 	files := mustOpen(t, region.Bytes(image), nil).Deleted().(*deletedTree)
-	i := slices.IndexFunc(files.relics, func(r relic) bool { return r.inode.size == 22000 })
-	clear(image[files.offset(files.relics[i].blocks[2].place()):][:headerSize])
+	i := slices.IndexFunc(files.former, func(r formerFile) bool { return r.inode.size == 22000 })
+	clear(image[files.offset(files.former[i].blocks[2].place()):][:headerSize])
 	flaws, _ := mustOpen(t, region.Bytes(image), nil).Deleted().ReadFile(tree.ID(i), tree.All, func(int64, []byte) error { return nil })
 	if want := []tree.Flaw{{Span: region.SpanOf(2*blockSize, blockSize), Kind: tree.Lost}}; !slices.Equal(flaws, want) {
 		t.Errorf("flaws %v, want %v", flaws, want)

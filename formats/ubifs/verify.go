@@ -95,7 +95,8 @@ func (d *decoder) decode(n *node, b []byte, r *decodeResult) {
 		err = decodeData(d.block[:], b, d.cipher)
 	}
 	if err != nil {
-		if r.failed = append(r.failed, n); r.why == nil {
+		r.failed = append(r.failed, n)
+		if r.why == nil {
 			r.why = err
 		}
 	}
