@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"flashck/check"
+	"flashck/internal/container"
 	"flashck/internal/display"
 	"flashck/internal/layer"
 	"flashck/internal/tree"
@@ -174,10 +175,11 @@ func leftOut(root *scan.Node) []Part {
 		if isStandby(n) {
 			parts = append(parts, Part{Name: n.Name, Summary: "of the other Android slot", HasFiles: slices.ContainsFunc(n.Children, hasFiles)})
 		}
-		if !isForeign(n) || inVolume(n) || inStandby(n) {
+		data, foreign := n.Layer().Content.(*container.Foreign)
+		if !foreign || inVolume(n) || inStandby(n) {
 			continue
 		}
-		name, summary := regionName(n), strings.TrimSuffix(n.Content.Describe().Summary, ", not read")
+		name, summary := regionName(n), data.Phrase()
 		if last := len(parts) - 1; last >= 0 && parts[last].Name == name {
 			parts[last].Summary += "; " + summary
 		} else {

@@ -111,7 +111,8 @@ func selectVolume(root *scan.Node, name string) ([]*scan.Node, error) {
 		if !hasRegionName(n) {
 			continue
 		}
-		if regionName(n) == name && !slices.ContainsFunc(chosen, n.Within) {
+		isMeant := regionName(n) == name || n.Name == "" && folderName(n) == name
+		if isMeant && !slices.ContainsFunc(chosen, n.Within) {
 			chosen = append(chosen, n)
 		}
 		known = append(known, `"`+display.Name(regionName(n))+`"`)
@@ -152,6 +153,23 @@ func regionName(n *scan.Node) string {
 	if label := n.Label(); label != "" {
 		return label
 	}
+	return placeName(n)
+}
+
+// folderName is regionName, but what the first release saved keeps the name that it had then.
+func folderName(n *scan.Node) string {
+	for outer := n; outer != nil; outer = outer.Parent {
+		switch {
+		case outer.Layer().Secondary:
+			return regionName(n)
+		case outer.Name != "" && !outer.Layer().SecondaryName:
+			return outer.Name
+		}
+	}
+	return placeName(n)
+}
+
+func placeName(n *scan.Node) string {
 	if origin, ok := n.Region.Origin(0); ok {
 		return fmt.Sprintf("%s-0x%08x", n.Content.Format(), origin)
 	}
@@ -208,10 +226,12 @@ func (l *layout) parts(n *scan.Node) []part {
 	}
 	parts, primary := primaryFirst(l.partsOf(slices.DeleteFunc(slices.Clone(n.Children), isStandby)))
 	if isDevice(n) {
-		return []part{joinParts(regionName(n), n, parts)}
+		return []part{joinParts(folderName(n), n, parts)}
 	}
 	hasFiles := slices.ContainsFunc(parts[:primary], func(p part) bool { return !l.unreadable[p.node] })
-	if n.Name != "" && (primary > 1 || primary == 0 && len(parts) > 1) {
+	groupsPrimary := primary > 1 && !n.Layer().SecondaryName
+	groupsSecondary := primary == 0 && len(parts) > 1
+	if n.Name != "" && (groupsPrimary || groupsSecondary) {
 		folder := joinParts(n.Name, n, parts)
 		folder.secondary = primary == 0
 		parts = []part{folder}
@@ -237,7 +257,7 @@ func (l *layout) filesystem(n *scan.Node, filesystem scan.Filesystem) []part {
 	default:
 		l.readable++
 	}
-	return []part{{Part: tree.Part{Name: regionName(n), Tree: t}, node: n}}
+	return []part{{Part: tree.Part{Name: folderName(n), Tree: t}, node: n}}
 }
 
 // topOf makes a lone filesystem or device the root. Secondary parts beside that are left out, as they would move it.

@@ -63,7 +63,11 @@ func dumpContent(dump region.Region, o Options, table []layer.Format) misread.Du
 func Problems() []*layer.Problem {
 	all := slices.Concat(container.Problems, misread.Problems, layer.TargetProblems)
 	for _, f := range formats(Options{}) {
-		all = append(all, f.Problems...)
+		for _, p := range f.Problems {
+			if !slices.Contains(all, p) { // formats may share one
+				all = append(all, p)
+			}
+		}
 	}
 	return all
 }

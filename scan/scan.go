@@ -90,6 +90,7 @@ func find(dump region.Region, options Options, suffices func(top []*layer.Node) 
 	if s.err != nil {
 		return nil, errors.Join(s.err, result.Close())
 	}
+	s.giveTitles(root)
 	result.Root = publish(root, nil)
 	return result, nil
 }

@@ -167,10 +167,15 @@ func (s *scanner) open(f layer.Format, function func(layer.Scanner, region.Regio
 		s.bounded = false // the bounds of a stream say nothing of what it holds
 	}
 	n := function(s, r)
-	if n != nil && f.Stage == layer.Payload {
+	// The first release searched through a boot image, so what one holds speaks for itself.
+	if n != nil && f.Stage == layer.Payload && hasOwnFiles(n) {
 		n.Secondary = !f.Primary
 	}
 	return n
+}
+
+func hasOwnFiles(n *layer.Node) bool {
+	return layer.Is[layer.Filesystem](n) || layer.Is[layer.Device](n) || layer.Is[layer.Volume](n)
 }
 
 // around runs a format's Around.
@@ -221,4 +226,14 @@ func (s *scanner) volumeContent(r region.Region) *layer.Node {
 		}
 	}
 	return nil
+}
+
+func (s *scanner) giveTitles(root *layer.Node) {
+	titles := map[layer.Name]string{}
+	for _, f := range s.formats {
+		titles[f.Name] = cmp.Or(titles[f.Name], f.Title)
+	}
+	for n := range root.All() {
+		n.Title = titles[n.Content.Format()]
+	}
 }

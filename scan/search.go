@@ -94,6 +94,7 @@ func (s *scanner) payloads(r region.Region) []*layer.Node {
 		q.salvageGaps()
 	}
 	q.reconsider()
+	q.regroup()
 	return layer.InOrder(append(q.found, q.leftovers()...))
 }
 
@@ -218,6 +219,19 @@ func (q *search) reconsider() {
 				q.found[i].Node = f.Reconsider(p.Node, layer.InOrder(slices.Clone(q.found)))
 			}
 		}
+	}
+}
+
+func (q *search) regroup() {
+	for _, f := range q.formats {
+		if f.Regroup == nil || q.err != nil {
+			continue
+		}
+		q.open(f, func(s layer.Scanner, r region.Region) *layer.Node {
+			layer.Sort(q.found)
+			q.found = f.Regroup(s, r, q.found)
+			return nil
+		}, q.r)
 	}
 }
 

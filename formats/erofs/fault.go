@@ -48,7 +48,7 @@ func (s *survey) group(a *audit) {
 			continue
 		}
 		_, doubted := s.doubts[nidOf(f)]
-		f.Loses = f.Loses || doubted && f.Problem.Severity == layer.Error
+		f.Loses = f.Loses || f.Problem == slipped || doubted && f.Problem.Severity == layer.Error
 		a.groups.Add(f)
 	}
 	for _, flaws := range a.flaws {

@@ -156,12 +156,7 @@ var (
 		Cause:   "The count, which has no checksum in this image, was damaged, or unused blocks were cut from the end.",
 		Fix:     writesNewImage + ", with the true count.",
 	})
-	shifted = problems.Define(layer.Problem{
-		Code: "erofs.image.shifted", Severity: layer.Error, Grade: layer.NoFix, Reading: layer.Misread, Loses: true,
-		Meaning: "The later part of the image is there, but not at its addresses. Its files lose their names, or get the bytes of others.",
-		Cause:   "The reader left out bad blocks, or a transfer dropped or repeated bytes.",
-		Fix:     "Dump the partition again, with bad blocks kept or padded, and compare its size with the partition's.",
-	})
+	slipped    = problems.Include(layer.Slipped)
 	looseLinks = problems.Define(layer.Problem{
 		Code: "erofs.inode.links-loose", Severity: layer.Note, Grade: layer.NoFix,
 		Meaning: "A file counts more links than it has names, or a directory miscounts its subdirectories. Linux only shows the number.",

@@ -63,7 +63,7 @@ var problemOfKind = [...]*layer.Problem{
 	DigestMismatch:   digestMismatch,
 	TooMuchData:      tooMuchData,
 	BlockCount:       blockCount,
-	Shifted:          shifted,
+	Shifted:          slipped,
 }
 
 // Fault is all the damage of one kind.

@@ -6,6 +6,7 @@ import (
 	"maps"
 	"slices"
 
+	"flashck/internal/layer"
 	"flashck/internal/region"
 )
 
@@ -29,7 +30,7 @@ const (
 )
 
 // findShift tests whether the landmarks that are not in their place all lie one distance away. It
-// returns the flaw to the part of the image that may have moved, or nil.
+// returns the flaw of the part of the image that may have moved, or nil.
 func (w *walker) findShift() *flaw {
 	var found, lost []landmark
 	if w.v.image.Size() < w.v.Size() {
@@ -52,12 +53,9 @@ func (w *walker) findShift() *flaw {
 			limit = min(limit, lost[i].at)
 		}
 		moved := region.Span{Start: w.lastInPlace(found, limit, missing), End: maxOffset}
-		change := fmt.Sprintf("lacks %d bytes", missing)
-		if missing < 0 {
-			change = fmt.Sprintf("has %d bytes too many", -missing)
-		}
-		why := fmt.Sprintf("the dump %s somewhere before %#x: %d inodes or ends of files lie that far from their addresses", change, witnesses[0].at, len(witnesses))
-		return &flaw{Span: moved, problem: shifted, at: moved.Start, why: why}
+		why := fmt.Sprintf("%s somewhere before %#x: %d inodes or ends of files lie that far from their addresses",
+			layer.Slip(-missing).Amount(), witnesses[0].at, len(witnesses))
+		return &flaw{Span: moved, problem: slipped, at: moved.Start, why: why}
 	}
 	return nil
 }

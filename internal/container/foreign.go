@@ -1,6 +1,7 @@
 package container
 
 import (
+	"cmp"
 	"slices"
 
 	"flashck/internal/display"
@@ -25,13 +26,16 @@ type Foreign struct {
 // Format is "foreign".
 func (*Foreign) Format() layer.Name { return "foreign" }
 
+// Phrase is the format, if that is known, and the size.
+func (f *Foreign) Phrase() string { return cmp.Or(f.Name, "other data") + ", " + display.Size(f.Size) }
+
 // Describe names the format.
 func (f *Foreign) Describe() layer.Description {
 	size := layer.FactOf("size", layer.Bytes(f.Size))
 	if f.Name == "" {
-		return layer.Description{Summary: "other data, " + display.Size(f.Size), Facts: []layer.Fact{size}}
+		return layer.Description{Summary: f.Phrase(), Facts: []layer.Fact{size}}
 	}
-	return layer.Description{Summary: f.Name + ", " + display.Size(f.Size) + ", not read", Facts: []layer.Fact{layer.FactOf("kind", layer.Text(f.Name)), size}}
+	return layer.Description{Summary: f.Phrase() + ", not read", Facts: []layer.Fact{layer.FactOf("kind", layer.Text(f.Name)), size}}
 }
 
 // Check leaves what lies in a volume to that volume's own check.

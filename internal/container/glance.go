@@ -8,23 +8,15 @@ import (
 // GlanceSize is enough of the start of a region to hold the signature of any format.
 const GlanceSize = 16 << 10
 
-// plainMagics are those of the containers that have no Signatures, as a search must not look for them.
-var plainMagics = []layer.Signature{
-	{Offset: 510, Magic: "\x55\xaa"}, // MBR, and the one before a GPT
-	{Offset: 512, Magic: "EFI PART"},
-	{Offset: 257, Magic: "ustar"},
-	{Offset: 0, Magic: "PK\x03\x04"},
-}
-
 // LooksLikeImage reports whether head is the start of a filesystem, a device, a disk or an archive.
 // It spares a full reading of what is most likely a kernel or a plain file.
 func LooksLikeImage(formats []layer.Format, head []byte) bool {
 	for i := range formats {
-		if hasAny(head, formats[i].Signatures) {
+		if hasAny(head, formats[i].Signatures) || hasAny(head, formats[i].Marks) {
 			return true
 		}
 	}
-	return hasAny(head, plainMagics)
+	return false
 }
 
 func hasAny(head []byte, signatures []layer.Signature) bool {

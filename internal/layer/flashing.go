@@ -117,9 +117,16 @@ func (n *Node) WrittenAs() PieceKind {
 	return NoPiece
 }
 
-// PartOf gives what is written as one with n: its Device, or else its outermost partition.
+// PartOf gives what is written as one with n: its outermost Device, or else its outermost partition.
+// A device in a volume is only that volume's data, and must not be written over the one around it.
 func PartOf(n *Node) *Node {
-	if device, _ := Enclosing[Device](n); device != nil {
+	var device *Node
+	for outer := n; outer != nil; outer = outer.Parent {
+		if Is[Device](outer) {
+			device = outer
+		}
+	}
+	if device != nil {
 		return device
 	}
 	part := n

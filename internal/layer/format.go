@@ -33,16 +33,19 @@ const (
 )
 
 // Format says how to find one format. Its functions return nil for anything else. Only Name and one
-// of Open and Around are needed.
+// of Open, Around and Regroup are needed.
 type Format struct {
 	Name Name
-	// Title is the name as people write it, such as "UBIFS". A Payload that flashck reads has one.
+	// Title is the name as people write it, such as "UBIFS". A format has one if it holds files, or has a map.
 	Title string
 	Stage Stage
 	// Signatures lead a search to the places where Open is worth trying. A Payload is tried at the start
 	// of each region whatever they are, as its header may be damaged. A format with none is tried there too,
 	// and if it is a Payload, after each thing that is found.
 	Signatures []Signature
+	// Marks are magic numbers that no search looks for, and that Open does not need. They only tell
+	// at a glance that a packed or small file is worth reading.
+	Marks []Signature
 	// Open needs a valid header, or nearly so, at the start of r, and fails fast. The node's region
 	// starts where r does, and ends where the format says that it ends.
 	Open func(s Scanner, r region.Region) *Node
@@ -56,6 +59,10 @@ type Format struct {
 	Encloses func(s Scanner, r region.Region, at int64) *Node
 	// Reconsider is called once a search has ended, and gives the node to list in the place of n.
 	Reconsider func(n *Node, neighbours []*Node) *Node
+	// Regroup is called last in a search of all of r, even one that found nothing, and gives the list
+	// to use in the place of found. It is for a format that must first be found, and then tells of
+	// the bytes around it: a hash tree behind its data, or a partition map in a boot loader.
+	Regroup func(s Scanner, r region.Region, found []Placed) []Placed
 	// Witnesses are the format's checksums, as evidence for a NAND layout.
 	Witnesses []Witness
 	Problems  Problems
@@ -74,11 +81,11 @@ type Format struct {
 	Primary bool
 }
 
-// Titles lists what the formats read, for a sentence: "UBI, UBIFS or EROFS".
+// Titles lists the payloads that are read, for a sentence: "UBI, UBIFS or EROFS".
 func Titles(formats []Format) string {
 	var titles []string
 	for _, f := range formats {
-		if f.Title != "" {
+		if f.Stage == Payload && f.Title != "" {
 			titles = append(titles, f.Title)
 		}
 	}

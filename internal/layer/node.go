@@ -17,6 +17,11 @@ type Node struct {
 	Detached *Detached
 	// Secondary is set by the scan on what the first release did not read: see Format.Primary.
 	Secondary bool
+	// SecondaryName is set by a format that gives a Name where the first release had none, as a
+	// partition map from the dump does. It never changes the path of a Primary format's files.
+	SecondaryName bool
+	// Title is set by the scan to that of the node's Format.
+	Title string
 
 	Parent   *Node
 	Children []*Node

@@ -18,9 +18,14 @@ func PlaceAt(n *Node, start int64) Placed {
 	return Placed{n, region.SpanOf(start, max(n.Region.Size(), 1))}
 }
 
-// InOrder sorts the nodes by where they start.
-func InOrder(found []Placed) []*Node {
+// Sort puts the nodes in the order in which they start.
+func Sort(found []Placed) {
 	slices.SortStableFunc(found, func(a, b Placed) int { return cmp.Compare(a.Span.Start, b.Span.Start) })
+}
+
+// InOrder sorts them, and gives the nodes alone.
+func InOrder(found []Placed) []*Node {
+	Sort(found)
 	var nodes []*Node
 	for _, p := range found {
 		nodes = append(nodes, p.Node)

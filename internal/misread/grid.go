@@ -5,9 +5,8 @@ import (
 	"fmt"
 	"slices"
 
-	"flashck/formats/erofs"
-	"flashck/formats/qnx6"
 	"flashck/formats/ubi"
+	"flashck/formats/ubifs"
 	"flashck/internal/container"
 	"flashck/internal/display"
 	"flashck/internal/layer"
@@ -55,8 +54,8 @@ func (g *reading) isStored(d grid) bool {
 	}
 	fillsDump := 2*(d.places[len(d.places)-1]-d.places[0]) > g.raw.Size()
 	behindForeign := len(container.ForeignNames(g.Node)) > 0 && d.places[0] > 0
-	holders := len(devices) + len(layer.AllDecoded[*erofs.Volume](g.Node)) + len(layer.AllDecoded[*qnx6.Volume](g.Node))
-	return !fillsDump || behindForeign || holders > 0
+	mayHoldImage := func(n *layer.Node) bool { return !layer.Is[layer.Decoder[*ubifs.Volume]](n) }
+	return !fillsDump || behindForeign || slices.ContainsFunc(g.outermost(), mayHoldImage)
 }
 
 func commonestGap(places []int64) (gap int64) {

@@ -16,7 +16,7 @@ const formatName layer.Name = "nand"
 // Format opens raw dumps, with spare bytes. It ignores options that do not pass Validate, and then finds none.
 func Format(options Options) layer.Format {
 	return layer.Format{
-		Name: formatName, Stage: layer.Chip, Tentative: true, Problems: problems,
+		Name: formatName, Title: "raw NAND", Stage: layer.Chip, Tentative: true, Problems: problems,
 		Open: func(s layer.Scanner, r region.Region) *layer.Node { return open(s, r, options) },
 	}
 }

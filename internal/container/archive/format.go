@@ -14,7 +14,8 @@ import (
 
 // Format opens tar and zip files. Each file in one bounds what is found there.
 func Format() layer.Format {
-	return layer.Format{Name: "archive", Stage: layer.Wrapper, Followed: true, Open: open}
+	marks := []layer.Signature{{Offset: 257, Magic: "ustar"}, {Magic: "PK\x03\x04"}}
+	return layer.Format{Name: "archive", Stage: layer.Wrapper, Marks: marks, Followed: true, Open: open}
 }
 
 const (

@@ -28,14 +28,16 @@ func MTDPartsFormat(text string) layer.Format {
 
 // GPTFormat opens a GUID partition table.
 func GPTFormat() layer.Format {
-	return layer.Format{Name: "gpt", Stage: layer.Table, Tentative: true, Problems: problems, Open: func(s layer.Scanner, r region.Region) *layer.Node {
+	marks := []layer.Signature{{Offset: 512, Magic: "EFI PART"}}
+	return layer.Format{Name: "gpt", Stage: layer.Table, Marks: marks, Tentative: true, Problems: problems, Open: func(s layer.Scanner, r region.Region) *layer.Node {
 		return split(s, r, &Content{Table: GPT(r), scheme: "gpt"}, diskPrefix(s))
 	}}
 }
 
 // MBRFormat opens a DOS partition table.
 func MBRFormat() layer.Format {
-	return layer.Format{Name: "mbr", Stage: layer.Table, Tentative: true, Open: func(s layer.Scanner, r region.Region) *layer.Node {
+	marks := []layer.Signature{{Offset: 510, Magic: "\x55\xaa"}}
+	return layer.Format{Name: "mbr", Stage: layer.Table, Marks: marks, Tentative: true, Open: func(s layer.Scanner, r region.Region) *layer.Node {
 		table := MBR(r, func(start region.Region) bool { return foreign.HasKnownMagic(s, start) })
 		// Two bytes make a sector an MBR, so a filesystem's own superblock counts for more.
 		opens := func(f layer.Format) bool { return f.Stage == layer.Payload && f.Open != nil && f.Open(s, r) != nil }

@@ -4,12 +4,14 @@ package durable
 
 import (
 	"cmp"
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
+	"strings"
 
 	"flashck/internal/display"
 	"flashck/internal/host/hostfs"
@@ -67,7 +69,16 @@ func WriteFile(path string, fill func(io.Writer) error) error {
 	if old, err := os.Lstat(path); err == nil && old.Mode().IsRegular() {
 		host.Perm = old.Mode().Perm()
 	}
-	return WriteThrough(host, fmt.Sprintf("%s.%d.partial", path, os.Getpid()), path, fill)
+	return WriteThrough(host, draftOf(path), path, fill)
+}
+
+// draftOf fits beside the longest name. It does not go by the process ID, which in a container is
+// also that of the run that was killed and left its draft.
+func draftOf(path string) string {
+	const longestStem, randomLetters = 200, 8
+	dir, name := filepath.Split(path)
+	stem := strings.ToValidUTF8(name[:min(len(name), longestStem)], "")
+	return dir + stem + "." + rand.Text()[:randomLetters] + ".partial"
 }
 
 // WriteThrough is WriteFile on any disk, by way of a draft that must not exist. A failure leaves no draft.

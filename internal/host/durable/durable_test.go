@@ -6,6 +6,7 @@ import (
 	"os"
 	"path/filepath"
 	"runtime"
+	"strings"
 	"testing"
 )
 
@@ -40,5 +41,13 @@ func TestAFileIsReplacedWholeOrNotAtAll(t *testing.T) {
 	}
 	if err := WriteFile(filepath.Join(dir, "absent", "file"), nil); !errors.Is(err, ErrCreate) || !errors.Is(err, os.ErrNotExist) {
 		t.Errorf("a missing folder gives %v", err)
+	}
+}
+
+func TestADraftNeverStandsInTheWay(t *testing.T) {
+	path := filepath.Join(t.TempDir(), strings.Repeat("n", 255))
+	besideADraft := func(io.Writer) error { return WriteFile(path, func(io.Writer) error { return nil }) }
+	if err := WriteFile(path, besideADraft); err != nil {
+		t.Error(err)
 	}
 }

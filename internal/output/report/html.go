@@ -56,13 +56,12 @@ func WriteHTML(w io.Writer, document *Document) error {
 	})
 }
 
-// mapHeading takes the format as people write it from the start of the summary: "Map of UBIFS in data".
+// mapHeading is as "Map of UBIFS in data".
 func mapHeading(l *Layer) string {
-	format, _, _ := strings.Cut(l.Summary, ",")
 	if l.volume == "" {
-		return "Map of " + format
+		return "Map of " + l.formatTitle
 	}
-	return "Map of " + format + " in " + l.volume.String()
+	return "Map of " + l.formatTitle + " in " + l.volume.String()
 }
 
 // fileKey tells apart the same path in two filesystems.

@@ -1,6 +1,7 @@
 package report
 
 import (
+	"cmp"
 	"encoding/json"
 	"strings"
 
@@ -21,10 +22,11 @@ type Layer struct {
 	Facts   Facts       `json:"facts"`
 	Flags   []string    `json:"flags,omitempty"`
 
-	volume   Name // of the nearest layer that has a name
-	children []*Layer
-	placed   bool // it does not start where its parent does, and is one run of the dump's bytes
-	blocks   *blockMap
+	volume      Name // of the nearest layer that has a name
+	formatTitle string
+	children    []*Layer
+	placed      bool // it does not start where its parent does, and is one run of the dump's bytes
+	blocks      *blockMap
 }
 
 // Facts are a layer's properties, in the order that people read them.
@@ -48,6 +50,7 @@ func describe(root *scan.Node) ([]*Layer, layerIndex) {
 		layer := &Layer{
 			ID: len(layers), Format: n.Content.Format(), Name: Name(n.Name), Size: n.Region.Size(),
 			Summary: display.Text(about.Summary), Facts: about.Facts, Flags: about.Flags, volume: Name(n.Label()),
+			formatTitle: cmp.Or(n.Layer().Title, string(n.Content.Format())),
 		}
 		if origin, ok := n.Region.Origin(0); ok && !scattered(n) {
 			layer.Offset = &origin
