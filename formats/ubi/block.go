@@ -108,7 +108,7 @@ func (br *blockReader) read(off int64) *Block {
 	b := &Block{zeroed: region.IsZero(br.head)}
 	ec, vid := br.head[:HeaderSize], br.head[br.VIDOffset:][:HeaderSize]
 	rawEC, rawVID := [HeaderSize]byte(ec), [HeaderSize]byte(vid)
-	b.ECState, b.VIDState = mendHeader(ec, ECMagic), mendHeader(vid, VIDMagic)
+	b.ECState, b.VIDState = correctHeader(ec, ECMagic), correctHeader(vid, VIDMagic)
 	b.EC, b.VID = decodeEC(ec), decodeVID(vid)
 	ecFlips, ecPlain := cleanPadding(br.head[HeaderSize:br.VIDOffset])
 	vidFlips, vidPlain := cleanPadding(br.head[br.VIDOffset+HeaderSize : br.DataOffset])
@@ -142,7 +142,11 @@ func (br *blockReader) isMarked(b *Block, ec []byte) bool {
 	switch {
 	case b.ECState.Readable(), b.VIDState.Readable(), br.hasOffsets(b.EC), startsLike(ec, ECMagic):
 		return true
-	case br.mayBeNOR() || !b.padded || !b.hasData || b.VIDState != Corrupt || b.ECState != Corrupt:
+	case br.mayBeNOR():
+		return false
+	}
+	lostBoth := b.ECState == Corrupt && b.VIDState == Corrupt
+	if !lostBoth || !b.padded || !b.hasData {
 		return false
 	}
 	// Two lost headers, each with its padding and then data, still have UBI's shape.
@@ -157,7 +161,7 @@ func startsLike(header []byte, magic string) bool {
 	return bits.OnesCount32(be.Uint32(header)^be.Uint32([]byte(magic))) <= 2
 }
 
-// isStranger reports whether b holds something, and shows no sign of UBI. It is a neighbour's or a ruined one.
+// isStranger reports whether b holds something, and shows no sign of UBI. It is a neighbour's or a destroyed one.
 func (b *Block) isStranger() bool { return !b.marked && b.State != Empty && b.State != Bad }
 
 func (br *blockReader) hasData(off int64, b *Block) bool {
@@ -170,9 +174,9 @@ func (br *blockReader) hasData(off int64, b *Block) bool {
 }
 
 // stopsShort tells a write that was cut just before its last byte from a flipped bit.
-func stopsShort(found, mended []byte) bool {
+func stopsShort(found, corrected []byte) bool {
 	last := HeaderSize - 1
-	return found[last] == region.Erased && mended[last] != region.Erased
+	return found[last] == region.Erased && corrected[last] != region.Erased
 }
 
 func (b *Block) classify() State {

@@ -28,8 +28,8 @@ var cells = map[State]layer.Cell{
 }
 
 // BlockMap has one cell for each PEB.
-func (u device) BlockMap() layer.BlockMap {
-	dev := u.Device
+func (d device) BlockMap() layer.BlockMap {
+	dev := d.Device.asFound()
 	dev.Verify()
 	cells := make([]layer.Cell, len(dev.Blocks))
 	for i, b := range dev.Blocks {

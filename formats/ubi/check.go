@@ -2,13 +2,9 @@ package ubi
 
 import (
 	"fmt"
-	"slices"
-	"strings"
-
-	"flashck/internal/layer"
 
 	"flashck/internal/display"
-	"flashck/internal/region"
+	"flashck/internal/layer"
 )
 
 // checker judges one device. Its volumes' findings are its own, as one repair fixes them all.
@@ -19,7 +15,7 @@ type checker struct {
 
 // Check judges the device and its volumes.
 func (d device) Check(c *layer.Findings) {
-	dev := d.Device
+	dev := d.Device.asFound()
 	if !c.SkipContent {
 		dev.Verify()
 	}
@@ -38,40 +34,6 @@ func (d device) Check(c *layer.Findings) {
 	}
 }
 
-// reportBlocks makes one finding for all the blocks. Its message starts with their numbers.
-func (u checker) reportBlocks(p *layer.Problem, blocks []*Block, format string, args ...any) *layer.Finding {
-	if len(blocks) == 0 {
-		return &layer.Finding{Problem: p, Node: u.Node}
-	}
-	pebs := make([]PEB, len(blocks))
-	for i, b := range blocks {
-		pebs[i] = b.PEB
-	}
-	message := fmt.Sprintf(format, args...)
-	if len(blocks) > 1 {
-		message = fmt.Sprintf("PEBs %s: %s", display.List(pebs), strings.ToLower(message[:1])+message[1:])
-	}
-	return u.Report(p, "%s", message).InPEB(int64(pebs[0])).At(u.dev.Offset(pebs[0]))
-}
-
-// filesIn lists the files that lie in the given LEBs of a volume.
-func (u checker) filesIn(vol *Volume, lebs ...LEB) []string {
-	i := slices.Index(u.dev.Volumes, vol)
-	if i < 0 {
-		return nil
-	}
-	var spans []region.Span
-	for _, leb := range lebs {
-		spans = append(spans, vol.Span(leb))
-	}
-	for _, child := range u.Node.Children[i].Children {
-		if filesystem, ok := child.Content.(layer.Filesystem); ok {
-			return filesystem.FilesAt(region.Merge(spans))
-		}
-	}
-	return nil
-}
-
 func quoted(vol *Volume) string {
 	if vol.ID == LayoutVolume {
 		return "the volume table"
@@ -88,17 +50,17 @@ func (u checker) extent() {
 		vol := dev.Volume(last[0].VID.Volume)
 		u.Report(ubiTruncated, "The dump is truncated: it ends in LEB %d of %s, whose content has %s more.",
 			last[0].VID.LEB(), quoted(vol), display.Count(short, "LEB"))
-	case short > 0 && dev.Overwritten() > 0:
+	case short > 0 && dev.overwritten() > 0:
 		u.Report(ubiTruncated, "The device is truncated at its start: other data has overwritten %s, and the rest is too small for its volumes.",
-			display.Count(dev.Overwritten(), "eraseblock"))
+			display.Count(dev.overwritten(), "eraseblock"))
 	case short > 0:
 		u.Report(ubiTruncated, "The dump is truncated: it has %s, but the device had at least %s.",
 			display.Count(dev.Usable(), "good eraseblock"), display.Number(dev.Needed()))
 	case cutsData:
 		vol, leb := dev.Volume(last[0].VID.Volume), last[0].VID.LEB()
-		f := u.reportBlocks(ubiTruncated, last, "The dump is truncated in the data of LEB %d of %s, %s before the eraseblock ends.",
+		u.report(cause{problem: ubiTruncated, blocks: last, volume: vol, lebs: []LEB{leb}},
+			"The dump is truncated in the data of LEB %d of %s, %s before the eraseblock ends.",
 			leb, quoted(vol), display.Size(missing))
-		u.affects(f, vol, leb)
 	case missing > 0:
 		u.reportBlocks(ubiPartialPEB, last, "The dump ends %s before this eraseblock does.", display.Size(missing))
 	}
@@ -106,7 +68,7 @@ func (u checker) extent() {
 
 func (u checker) table() {
 	t := u.dev.Table
-	if t.Lost && u.dev.Unused() {
+	if t.Lost && u.dev.unused() {
 		u.Report(ubiUnused, "The device is formatted, but has no volume table and no data.")
 	} else if t.Lost {
 		message := "Both copies of the volume table are damaged or missing."
@@ -129,21 +91,19 @@ func (u checker) table() {
 }
 
 func (u checker) tableCopy(leb int, c TableCopy) {
-	var f *layer.Finding
+	damaged, torn := cause{problem: ubiTableCopy}, cause{problem: ubiTableTorn}
+	if c.Block != nil {
+		damaged.blocks, torn.blocks = []*Block{c.Block}, []*Block{c.Block}
+	}
 	switch {
 	case c.State == CopyMissing:
-		f = u.Report(ubiTableCopy, "Copy %d of the volume table is missing; the other is sound.", leb+1)
+		u.report(damaged, "Copy %d of the volume table is missing; the other is sound.", leb+1)
 	case c.State == CopyDamaged:
-		f = u.Report(ubiTableCopy, "Copy %d of the volume table has %s; the other is sound.", leb+1, display.Count(c.BadRecords, "bad record"))
+		u.report(damaged, "Copy %d of the volume table has %s; the other is sound.", leb+1, display.Count(c.BadRecords, "bad record"))
 	case c.Flips > 0:
-		f = u.Report(ubiTableCopy, "Copy %d of the volume table has %s.", leb+1, display.Count(c.Flips, "flipped bit"))
-	case c.State != CopySound:
-		f = u.Report(ubiTableTorn, "The last change to the volume table did not reach all of copy %d.", leb+1)
-	default:
-		return
-	}
-	if c.Block != nil {
-		f.InPEB(int64(c.Block.PEB)).At(u.dev.Offset(c.Block.PEB))
+		u.report(damaged, "Copy %d of the volume table has %s.", leb+1, display.Count(c.Flips, "flipped bit"))
+	case c.State != CopyValid:
+		u.report(torn, "The last change to the volume table did not reach all of copy %d.", leb+1)
 	}
 }
 

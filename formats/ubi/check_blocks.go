@@ -1,26 +1,12 @@
 package ubi
 
 import (
+	"fmt"
 	"slices"
 
-	"flashck/internal/layer"
-
 	"flashck/internal/display"
+	"flashck/internal/layer"
 )
-
-// groupBlocks splits blocks by a key, in the order that the keys first appear.
-func groupBlocks[K comparable](blocks []*Block, key func(*Block) K) [][]*Block {
-	var groups [][]*Block
-	index := map[K]int{}
-	for _, b := range blocks {
-		i, known := index[key(b)]
-		if !known {
-			i, index[key(b)], groups = len(groups), len(groups), append(groups, nil)
-		}
-		groups[i] = append(groups[i], b)
-	}
-	return groups
-}
 
 // isKept reports whether Linux reads the headers of b, and a repair keeps them.
 func isKept(b *Block) bool {
@@ -29,12 +15,12 @@ func isKept(b *Block) bool {
 }
 
 func (u checker) kept(test func(*Block) bool) []*Block {
-	return u.dev.Select(func(b *Block) bool { return isKept(b) && test(b) && u.dev.Owns(b) })
+	return u.dev.Select(func(b *Block) bool { return isKept(b) && test(b) && u.dev.owns(b) })
 }
 
 // owned lists the device's own blocks in a state.
 func (u checker) owned(state State) []*Block {
-	return u.dev.Select(func(b *Block) bool { return b.State == state && u.dev.Owns(b) })
+	return u.dev.Select(func(b *Block) bool { return b.State == state && u.dev.owns(b) })
 }
 
 func (u checker) headers() {
@@ -65,17 +51,21 @@ func (u checker) foreign() {
 			At(u.dev.Offset(PEB(len(u.dev.Blocks) - 1)))
 	}
 	isForeign := func(b *Block) bool {
-		return b.State == Foreign || u.dev.IsForeign(b) && (isKept(b) || !u.dev.Owns(b))
+		return b.State == Foreign || u.dev.IsForeign(b) && (isKept(b) || !u.dev.owns(b))
 	}
-	for _, group := range groupBlocks(u.dev.Select(isForeign), u.dev.Owns) {
-		f := u.reportBlocks(ubiForeign, group, "The image_seq is %d, but this image's is %d.", group[0].EC.ImageSeq, u.dev.ImageSeq)
-		old := len(slices.DeleteFunc(slices.Clone(group), func(b *Block) bool { return b.State != Foreign }))
-		switch {
-		case !u.dev.Owns(group[0]):
+	for _, group := range groupBlocks(u.dev.Select(isForeign), u.dev.owns) {
+		c := cause{problem: ubiForeign, blocks: group}
+		message := fmt.Sprintf("The image_seq is %d, but this image's is %d.", group[0].EC.ImageSeq, u.dev.ImageSeq)
+		isOwn := u.dev.owns(group[0])
+		withData := count(group, func(b *Block) bool { return b.State == Foreign })
+		if isOwn && withData > 0 {
+			c.cost = layer.DropsData
+			message += " The other image's data fills " + display.Count(withData, "eraseblock") + "."
+		}
+		f := u.report(c, "%s", message)
+		f.Loses = false
+		if !isOwn {
 			f.Refused("these eraseblocks may belong to another partition; give this one's bounds with --mtdparts, or with --offset and --length")
-		case old > 0:
-			f.Graded(layer.DropsData).Message += " The other image's data fills " + display.Count(old, "eraseblock") + "."
-			f.Loses = false
 		}
 	}
 }
@@ -86,21 +76,19 @@ func (u checker) mapping() {
 		ByRemains:     "What is left of the header, or the fastmap, identifies it.",
 		ByElimination: "It is placed by a guess: it fits that gap, and no other block does.",
 	}
-	type cause struct {
+	type key struct {
 		volume   VolumeID
 		evidence Evidence
 	}
 	adopted := u.dev.Select(func(b *Block) bool { return b.Identified != 0 })
-	for _, group := range groupBlocks(adopted, func(b *Block) cause { return cause{b.VID.Volume, b.Identified} }) {
-		vol, evidence := u.dev.Volume(group[0].VID.Volume), group[0].Identified
-		var lebs []LEB
-		for _, b := range group {
-			lebs = append(lebs, b.VID.LEB())
+	for _, group := range groupBlocks(adopted, func(b *Block) key { return key{b.VID.Volume, b.Identified} }) {
+		c := cause{problem: ubiVIDLost, blocks: group, volume: u.dev.Volume(group[0].VID.Volume), lebs: lebsOf(group)}
+		evidence := group[0].Identified
+		if evidence == ByElimination {
+			c.cost = layer.Rebuild
 		}
-		f := u.reportBlocks(ubiVIDLost, group, "The header is unusable, so Linux would lose LEB %s of %s. %s", display.List(lebs), quoted(vol), ways[evidence])
-		if u.affects(f.InLEB(int64(lebs[0])), vol, lebs...); evidence == ByElimination {
-			f.Graded(layer.Rebuild)
-		}
+		u.report(c, "The header is unusable, so Linux would lose LEB %s of %s. %s", display.List(c.lebs), quoted(c.volume), ways[evidence]).
+			InLEB(int64(c.lebs[0]))
 	}
 	u.reportBlocks(ubiStray, u.owned(HeaderLost), "The VID header is unreadable, and nothing shows where the data belongs.")
 	if misfits := u.dev.In(Misfit); len(misfits) > 0 {
@@ -111,26 +99,24 @@ func (u checker) mapping() {
 }
 
 func (u checker) duplicates() {
-	type cause struct {
+	type key struct {
 		volume    VolumeID
 		redundant bool
 	}
-	for _, group := range groupBlocks(u.dev.In(Duplicate), func(b *Block) cause {
-		if u.dev.IsRedundant(b) {
-			return cause{redundant: true}
+	keyOf := func(b *Block) key {
+		if u.dev.isRedundant(b) {
+			return key{redundant: true}
 		}
-		return cause{volume: b.VID.Volume}
-	}) {
-		f := u.reportBlocks(ubiDuplicate, group, "Another eraseblock has the same LEB and sqnum.")
-		if u.dev.IsRedundant(group[0]) {
-			f.Graded(layer.Lossless)
-			continue
+		return key{volume: b.VID.Volume}
+	}
+	for _, group := range groupBlocks(u.dev.In(Duplicate), keyOf) {
+		c := cause{problem: ubiDuplicate, blocks: group}
+		if u.dev.isRedundant(group[0]) {
+			c.cost = layer.Lossless
+		} else {
+			c.volume, c.lebs = u.dev.Volume(group[0].VID.Volume), lebsOf(group)
 		}
-		var lebs []LEB
-		for _, b := range group {
-			lebs = append(lebs, b.VID.LEB())
-		}
-		u.affects(f, u.dev.Volume(group[0].VID.Volume), lebs...)
+		u.report(c, "Another eraseblock has the same LEB and sqnum.")
 	}
 }
 

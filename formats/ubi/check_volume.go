@@ -2,29 +2,10 @@ package ubi
 
 import (
 	"fmt"
-	"slices"
-
-	"flashck/internal/layer"
 
 	"flashck/internal/display"
+	"flashck/internal/layer"
 )
-
-// nodeOf is the node of a volume, or nil for the layout volume.
-func (u checker) nodeOf(vol *Volume) *layer.Node {
-	if i := slices.Index(u.dev.Volumes, vol); i >= 0 {
-		return u.Node.Children[i]
-	}
-	return nil
-}
-
-// affects names the volume of a finding, and the files that lie in the given LEBs of it.
-func (u checker) affects(f *layer.Finding, vol *Volume, lebs ...LEB) *layer.Finding {
-	f.Holder = u.nodeOf(vol)
-	if len(lebs) > 0 {
-		f.Touching(u.filesIn(vol, lebs...)...)
-	}
-	return f
-}
 
 func (u checker) volume(vol *Volume) {
 	name := quoted(vol)
@@ -32,7 +13,7 @@ func (u checker) volume(vol *Volume) {
 		u.Report(ubiDialect, "Volume %s has flags %#x, which mainline Linux ignores.", name, flags)
 	}
 	if vol.Updating {
-		u.affects(u.Report(ubiUpdating, "An update of %s was never finished.", name), vol)
+		u.report(cause{problem: ubiUpdating, volume: vol}, "An update of %s was never finished.", name)
 	}
 	var flipped []*Block
 	for _, leb := range vol.LEBsWith(ContentFlipped) {
@@ -43,10 +24,10 @@ func (u checker) volume(vol *Volume) {
 		u.staticDamage(vol)
 		u.shortContent(vol)
 	}
-	if vol.MayHaveFlips() {
-		flips := u.dev.SampleFlips()
-		u.affects(u.Report(ubiUnchecked, "Volume %s has no checksums, and may well have flipped bits: there are %s in %s of headers and free space.",
-			name, display.Number(flips.Count), display.Size(flips.Bytes)), vol)
+	if vol.mayHaveFlips() {
+		flips := u.dev.sampleFlips()
+		u.report(cause{problem: ubiUnchecked, volume: vol}, "Volume %s has no checksums, and may well have flipped bits: there are %s in %s of headers and free space.",
+			name, display.Number(flips.Count), display.Size(flips.Bytes))
 	}
 	if vol.Type == Dynamic && vol.DataSize() > 0 && !u.holdsFilesystem(vol) {
 		u.DataNotVerified(vol.DataSize(), "The data in %s was not checked: it is no filesystem that flashck reads, and a dynamic volume has no checksums.", name)
@@ -63,8 +44,8 @@ func (u checker) holdsFilesystem(vol *Volume) bool {
 }
 
 func (u checker) staticDamage(vol *Volume) {
-	if vol.Vanished() {
-		u.affects(u.Report(ubiStaticDamaged, "Static volume %s has no LEB left, and the device has lost eraseblocks that may have held them.", quoted(vol)), vol)
+	if vol.vanished() {
+		u.report(cause{problem: ubiStaticDamaged, volume: vol}, "Static volume %s has no LEB left, and the device has lost eraseblocks that may have held them.", quoted(vol))
 		return
 	}
 	if vol.Type == Static && vol.DataSize() == 0 {
@@ -81,22 +62,21 @@ func (u checker) staticDamage(vol *Volume) {
 	if len(faults) == 0 {
 		return
 	}
-	lebs := append(corrupt, missing...)
-	f := u.Report(ubiStaticDamaged, "Static volume %s has %s.", quoted(vol), display.List(faults)).InLEB(int64(lebs[0]))
-	if b := vol.Block(lebs[0]); b != nil {
-		f.InPEB(int64(b.PEB)).At(u.dev.Offset(b.PEB))
+	c := cause{problem: ubiStaticDamaged, volume: vol, lebs: append(corrupt, missing...)}
+	if b := vol.Block(c.lebs[0]); b != nil {
+		c.blocks = []*Block{b}
 	}
-	u.affects(f, vol, lebs...)
+	u.report(c, "Static volume %s has %s.", quoted(vol), display.List(faults)).InLEB(int64(c.lebs[0]))
 }
 
-// shortContent holds a volume against the length that its content states.
+// shortContent compares a volume with the length that its content states.
 func (u checker) shortContent(vol *Volume) {
-	stated := vol.StatedSize()
+	stated := vol.statedSize()
 	if vol.Type == Static && stated <= vol.DataSize() {
 		return // its missing LEBs have their finding
 	}
-	if lacks := vol.Lacking().Len() + max(stated-vol.WholeSize(), 0); lacks > 0 {
-		u.affects(u.Report(ubiShort, "The image in volume %s says that it has %s, but %s of that is in no eraseblock.",
-			quoted(vol), display.Size(stated), display.Size(lacks)), vol)
+	if lacks := vol.lacking().Len() + max(stated-vol.wholeSize(), 0); lacks > 0 {
+		u.report(cause{problem: ubiShort, volume: vol}, "The image in volume %s says that it has %s, but %s of that is in no eraseblock.",
+			quoted(vol), display.Size(stated), display.Size(lacks))
 	}
 }

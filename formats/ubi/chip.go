@@ -6,12 +6,13 @@ import (
 
 	"flashck/internal/display"
 	"flashck/internal/layer"
+	"flashck/internal/round"
 )
 
 // target is the flash that an image is meant for.
 type target layer.Target
 
-// chip holds a device against the chip that it is meant for.
+// chip compares a device with the chip that it is meant for.
 func (u checker) chip() {
 	chip, dev := target(u.Chip), u.dev
 	if chip == (target{}) {
@@ -52,12 +53,12 @@ func (c target) geometry(image Geometry) Geometry {
 	g := image
 	g.PEBSize = cmp.Or(narrow(c.PEB), g.PEBSize)
 	if unit := c.headerUnit(); unit != 0 {
-		g.VIDOffset = roundUp(HeaderSize, unit)
+		g.VIDOffset = round.Up(HeaderSize, unit)
 	} else if c.Page != 0 && !c.takesOffsets(image) {
-		g.VIDOffset = roundUp(HeaderSize, narrow(c.Page))
+		g.VIDOffset = round.Up(HeaderSize, narrow(c.Page))
 	}
 	if c.Page != 0 {
-		g.DataOffset = roundUp(g.VIDOffset+HeaderSize, narrow(c.Page))
+		g.DataOffset = round.Up(g.VIDOffset+HeaderSize, narrow(c.Page))
 	}
 	return g
 }
@@ -74,7 +75,7 @@ func (c target) headerUnit() int {
 func (c target) takesOffsets(g Geometry) bool {
 	const mostSubpages = 4
 	unit := cmp.Or(c.headerUnit(), narrow(c.Page/mostSubpages))
-	return g.VIDOffset >= unit && (c.Page == 0 || g.DataOffset == roundUp(g.VIDOffset+HeaderSize, narrow(c.Page)))
+	return g.VIDOffset >= unit && (c.Page == 0 || g.DataOffset == round.Up(g.VIDOffset+HeaderSize, narrow(c.Page)))
 }
 
 func (c target) ubinizeOptions() string {
@@ -131,5 +132,3 @@ func CheckBare(c *layer.Findings, minIO, lebSize, lebs int) {
 
 // narrow fits a size of the chip into an int. No chip comes near the bound.
 func narrow(size int64) int { return int(min(size, 1<<29)) }
-
-func roundUp(n, unit int) int { return (n + unit - 1) / unit * unit }

@@ -3,14 +3,13 @@ package ubi
 import (
 	"fmt"
 
-	"flashck/internal/layer"
-
 	"flashck/internal/display"
+	"flashck/internal/layer"
 )
 
 // Describe gives the geometry, the use of the eraseblocks and their wear.
-func (u device) Describe() layer.Description {
-	dev := u.Device
+func (d device) Describe() layer.Description {
+	dev := d.Device.asFound()
 	summary := fmt.Sprintf("UBI, %s of %s", display.Count(len(dev.Blocks), "eraseblock"), display.Size(int64(dev.PEBSize)))
 	if dev.Fresh {
 		summary += ", never attached"

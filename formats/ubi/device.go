@@ -48,12 +48,19 @@ type Device struct {
 	neighbours int // whole PEBs around the device that may be damaged parts of it
 	maxSqnum   uint64
 	meanWear   int64
-	verified   sync.Once
-	sampled    sync.Once
-	flips      Flips
 	endsRegion bool
-	edits      Edits
-	spare      []*Block // what allocate has left, best first
+	deferred   *deferred
+
+	// Only writes set these.
+	original *snapshot // the device before the first write
+	effects  sideEffects
+	spare    []*Block // what allocate has left, best first
+}
+
+// deferred is the reading that Attach leaves until something asks for it.
+type deferred struct {
+	verified, sampled sync.Once
+	flips             flipSample
 }
 
 // Attach reads the device that has a PEB at offset at of r. The device may start earlier and end
@@ -69,17 +76,18 @@ func Attach(r region.Region, at int64, options Options) *Device {
 		return nil
 	}
 	s.extendBackward()
-	d := &Device{Geometry: g, Start: s.start, ImageSeq: s.imageSeq, Blocks: s.blocks, r: s.region()}
+	d := &Device{Geometry: g, Start: s.start, ImageSeq: s.imageSeq, Blocks: s.blocks, r: s.region(), deferred: &deferred{}}
 	d.bounded, d.Unerased = s.bounded, s.endsAtRemains()
 	d.endsRegion = d.Start+d.r.Size() == r.Size()
 	d.neighbours = int(min((r.Size()-d.r.Size())/int64(g.PEBSize), int64(1+len(d.Blocks)/50)))
-	if d.remains = PEB(len(d.Blocks)); s.ownsRemains() {
+	d.remains = PEB(len(d.Blocks))
+	if s.ownsRemains() {
 		d.remains = PEB(s.remainsAt())
 	}
 	d.sortBlocks()
 	d.findOwn()
 	d.Fastmap = d.readFastmap()
-	winners := d.settleRivals()
+	winners := d.pickCurrentCopies()
 	d.layout = d.newVolume(LayoutVolume, Record{Name: "layout volume", Reserved: 2, Alignment: 1, Type: Dynamic})
 	d.layout.take(winners[LayoutVolume])
 	delete(winners, LayoutVolume)
@@ -149,7 +157,8 @@ func (d *Device) Wear() (least, mean, most int64) {
 	var counted int64
 	for _, b := range d.Blocks {
 		if wear, known := b.Wear(); known {
-			if counted++; counted == 1 {
+			counted++
+			if counted == 1 {
 				least = wear
 			}
 			least, mean, most = min(least, wear), mean+wear, max(most, wear)
@@ -173,13 +182,13 @@ func (d *Device) Shortfall() int {
 		return d.cutLEBs()
 	}
 	// Once its fastmap is dropped, nothing shows that overwritten PEBs were the device's.
-	overwritten := d.Overwritten()
+	overwritten := d.overwritten()
 	mayBeOwn := max(d.neighbours, min(overwritten, 1+(len(d.Blocks)-overwritten)/50))
 	return max(d.Needed()-d.Usable()-d.neighbours, d.Reserved()+OwnPEBs-(d.Usable()-overwritten)-mayBeOwn, 0)
 }
 
-// Overwritten is the number of PEBs at the start that hold other data, and are the device's only by its fastmap.
-func (d *Device) Overwritten() int {
+// overwritten is the number of PEBs at the start that hold other data, and are the device's only by its fastmap.
+func (d *Device) overwritten() int {
 	lead := d.Blocks[:max(slices.IndexFunc(d.Blocks, func(b *Block) bool { return b.marked }), 0)]
 	if !slices.ContainsFunc(lead, func(b *Block) bool { return b.State == Unreadable && !b.zeroed }) {
 		return 0
@@ -208,7 +217,10 @@ func (d *Device) sortBlocks() {
 	ended := false
 	for i, b := range d.Blocks {
 		b.PEB = PEB(i)
-		if ended = ended || b.ECState.usable() && b.EC.EOF; ended && b.State != Bad {
+		if b.ECState.usable() && b.EC.EOF {
+			ended = true
+		}
+		if ended && b.State != Bad {
 			b.State = PastEOF
 			continue
 		}
@@ -247,8 +259,8 @@ func (d *Device) standing(b *Block) State {
 
 func (d *Device) mostLEBs() int { return min(len(d.Blocks)*maxSparseness, MaxPEBs) }
 
-// settleRivals picks the current copy of every LEB, and lists those by volume.
-func (d *Device) settleRivals() map[VolumeID][]*Block {
+// pickCurrentCopies picks the current copy of every LEB, and lists those by volume.
+func (d *Device) pickCurrentCopies() map[VolumeID][]*Block {
 	rivals := map[claim][]*Block{}
 	var claims []claim
 	for _, b := range d.In(Released) {
@@ -315,8 +327,8 @@ func (d *Device) dataHolds(b *Block) bool {
 	return b.VID.DataSize <= uint32(d.LEBSize()) && checksum(d.readData(b, int(b.VID.DataSize))) == b.VID.DataCRC
 }
 
-// IsRedundant reports whether all that b holds is also in the current copy of its LEB.
-func (d *Device) IsRedundant(b *Block) bool {
+// isRedundant reports whether all that b holds is also in the current copy of its LEB.
+func (d *Device) isRedundant(b *Block) bool {
 	v := d.Volume(b.VID.Volume)
 	if v == nil || !v.Mapped(b.VID.LEB()) {
 		return false

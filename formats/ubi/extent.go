@@ -27,13 +27,15 @@ func (s *survey) extendForward() {
 		for more && len(s.blocks) < batch {
 			b := s.read(s.offset(len(s.blocks)))
 			s.blocks = append(s.blocks, b)
-			if gap++; b.State != Unreadable && b.State != TornErase {
+			gap++
+			if b.State != Unreadable && b.State != TornErase {
 				gap = 0
 			}
 			more = s.offset(len(s.blocks)) < s.r.Size() && len(s.blocks) < MaxPEBs && gap < longestGap
 		}
 		s.imageSeq = ownImageSeq(s.blocks)
-		if end := min(s.otherImage(!more), s.otherSlot(), s.otherTables(!more), s.otherZeros()); end < len(s.blocks) && !s.ownsRemains() {
+		end := min(s.otherImage(!more), s.otherSlot(), s.otherTables(!more), s.otherZeros())
+		if end < len(s.blocks) && !s.ownsRemains() {
 			s.blocks, more = s.blocks[:end], false
 			s.imageSeq = ownImageSeq(s.blocks)
 		}
@@ -51,7 +53,8 @@ func ownImageSeq(blocks []*Block) uint32 {
 		if !b.ECState.usable() {
 			continue
 		}
-		if all = append(all, b.EC.ImageSeq); b.VIDState.usable() && len(used) < voters {
+		all = append(all, b.EC.ImageSeq)
+		if b.VIDState.usable() && len(used) < voters {
 			used = append(used, b.EC.ImageSeq)
 		}
 	}
@@ -131,7 +134,8 @@ func (s *survey) otherImage(complete bool) int {
 			if isDevice && headers >= fewestPEBs && ahead <= inUse/4 && complete {
 				return first
 			}
-			if first, headers, isDevice = len(s.blocks), 0, false; b.VIDState.usable() {
+			first, headers, isDevice = len(s.blocks), 0, false
+			if b.VIDState.usable() {
 				ahead--
 			}
 		} else if b.ECState.usable() {
@@ -179,7 +183,9 @@ func (s *survey) endsAtRemains() bool {
 func (s *survey) stopAfterLeftovers() {
 	lead := s.blocks[:max(slices.IndexFunc(s.blocks, s.isOwn), 0)]
 	others := count(lead, s.isLeftover)
-	if others == 0 || s.bounded && !slices.ContainsFunc(lead, isLayout) || s.start == 0 && s.fewLeftovers(lead) {
+	inPartition := s.bounded && !slices.ContainsFunc(lead, isLayout)
+	tooFewForDevice := s.start == 0 && s.fewLeftovers(lead)
+	if others == 0 || inPartition || tooFewForDevice {
 		return
 	}
 	s.blocks, s.imageSeq = lead, ownImageSeq(lead)
@@ -227,7 +233,7 @@ func (s *survey) otherSlot() int {
 	return start
 }
 
-// isMember reports whether the headers of b, sound or not, can only be those of this device.
+// isMember reports whether the headers of b, valid or not, can only be those of this device.
 func (s *survey) isMember(b *Block) bool { return b.marked && !s.isLeftover(b) }
 
 // trimTail leaves out whatever follows the last member and the erased PEBs after it.
@@ -253,7 +259,7 @@ func (s *survey) trimTail() {
 	s.blocks = s.blocks[:end]
 }
 
-// extendBackward takes in the PEBs before the first sound EC header. Erased ones count only if
+// extendBackward takes in the PEBs before the first valid EC header. Erased ones count only if
 // they reach the start of the region or lie before a member, as they may as well pad a boot loader.
 func (s *survey) extendBackward() {
 	const most = 1024
@@ -286,7 +292,7 @@ func (s *survey) statedLead() int {
 	}
 	super := make([]byte, fastmapSuperSize)
 	region.ReadFlash(s.r, super, s.offset(anchor)+int64(s.DataOffset))
-	stated := be.Uint32(super[fastmapLocations:])
+	stated := be.Uint32(super[fmSBBlockLoc:])
 	if be.Uint32(super) != fastmapSuperMagic || stated >= anchorRange || s.offset(anchor-int(stated)) < 0 {
 		return 0
 	}

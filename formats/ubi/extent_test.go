@@ -43,11 +43,11 @@ func TestGeometrySurvivesTheLossOfEveryECHeader(t *testing.T) {
 	for name, want := range bases {
 		image := baseimage.Load(t, name)
 		d := attach(t, image)
-		sound, used := contents(d), d.Offset(d.In(Mapped)[0].PEB)
+		intact, used := contents(d), d.Offset(d.In(Mapped)[0].PEB)
 		for peb := range slices.Chunk(image, want.PEBSize) {
 			copy(peb, noise(random, HeaderSize))
 		}
-		if d = Attach(region.Bytes(image), used, Options{}); d == nil || d.Geometry != want.Geometry || contents(d) != sound {
+		if d = Attach(region.Bytes(image), used, Options{}); d == nil || d.Geometry != want.Geometry || contents(d) != intact {
 			t.Errorf("%s is not read as before", name)
 		}
 	}
@@ -76,13 +76,13 @@ func TestADeviceEndsWhereTheNextThingStarts(t *testing.T) {
 
 func TestOpenWrtMarkerEndsTheDevice(t *testing.T) {
 	image := baseimage.Load(t, "ubinized")
-	sound := attach(t, image)
-	marker := sound.Blocks[0].EC
+	intact := attach(t, image)
+	marker := intact.Blocks[0].EC
 	marker.EOF = true
-	tail := bytes.Repeat([]byte{region.Erased}, sound.PEBSize)
+	tail := bytes.Repeat([]byte{region.Erased}, intact.PEBSize)
 	copy(tail, marker.encode())
-	d := attach(t, slices.Concat(image, tail, image[3*sound.PEBSize:4*sound.PEBSize]))
-	if len(d.In(PastEOF)) != 2 || contents(d) != contents(sound) || blemish(d) != "" {
+	d := attach(t, slices.Concat(image, tail, image[3*intact.PEBSize:4*intact.PEBSize]))
+	if len(d.In(PastEOF)) != 2 || contents(d) != contents(intact) || blemish(d) != "" {
 		t.Fatalf("%d PEBs past the marker, blemish %q", len(d.In(PastEOF)), blemish(d))
 	}
 	v := d.Volume(2)

@@ -15,9 +15,6 @@ const (
 	anchorRange      = 64 // the anchor lies among this many first PEBs
 	fastmapMaxBlocks = 32
 	fastmapMaxPool   = 256
-
-	fastmapLocations = 16 // offset in the superblock of its list of PEBs
-	fastmapSuperSize = 312
 )
 
 // FastmapState is what a fastmap is worth.
@@ -69,7 +66,8 @@ func (f *Fastmap) PEBs() int {
 type role uint8
 
 const (
-	roleFree role = iota + 1
+	unlisted role = iota
+	roleFree
 	roleUsed
 	roleErase
 	rolePool
@@ -79,7 +77,8 @@ const (
 func newestAnchor(blocks []*Block) int {
 	newest := -1
 	for i, b := range blocks[:min(len(blocks), anchorRange)] {
-		if (b.State == Released || b.State == InFastmap) && b.VID.Volume == anchorVolume && (newest < 0 || b.VID.Sqnum > blocks[newest].VID.Sqnum) {
+		isAnchor := (b.State == Released || b.State == InFastmap) && b.VID.Volume == anchorVolume
+		if isAnchor && (newest < 0 || b.VID.Sqnum > blocks[newest].VID.Sqnum) {
 			newest = i
 		}
 	}
@@ -110,8 +109,8 @@ func (f *Fastmap) gather(d *Device) []byte {
 	if len(data) < fastmapSuperSize || be.Uint32(data) != fastmapSuperMagic {
 		return nil
 	}
-	count := be.Uint32(data[12:])
-	if data[4] != 1 || count < 1 || count > fastmapMaxBlocks {
+	count := be.Uint32(data[fmSBUsedBlocks:])
+	if data[fmSBVersion] != 1 || count < 1 || count > fastmapMaxBlocks {
 		f.Why = "its superblock is malformed"
 		return nil
 	}
@@ -127,8 +126,8 @@ func (f *Fastmap) gather(d *Device) []byte {
 		}
 		data = append(data, d.readData(parts[i], d.LEBSize())...)
 	}
-	stored := be.Uint32(data[8:])
-	clear(data[8:12])
+	stored := be.Uint32(data[fmSBDataCRC:])
+	clear(data[fmSBDataCRC:fmSBUsedBlocks])
 	if checksum(data) != stored {
 		f.Why = "it fails its checksum"
 		return nil
@@ -143,7 +142,8 @@ type words struct {
 }
 
 func (w *words) next() uint32 {
-	if w.short = w.short || len(w.rest) < 4; w.short {
+	if len(w.rest) < 4 {
+		w.short = true
 		return 0
 	}
 	n := be.Uint32(w.rest)
@@ -162,33 +162,45 @@ func (w *words) peb() PEB { return PEB(min(w.next(), MaxPEBs)) }
 // decode reads what follows the superblock: header, pools, PEB lists, and each volume's table.
 func (f *Fastmap) decode(data []byte) bool {
 	w := &words{rest: data}
+	// struct ubi_fm_hdr
 	if w.next() != fastmapHeaderMagic {
 		return false
 	}
-	free, used, scrub, bad, erase, volumes := w.next(), w.next(), w.next(), w.next(), w.next(), w.next()
-	f.bad = int(min(bad, MaxPEBs))
-	w.skip(1)
+	freePEBCount := w.next()
+	usedPEBCount := w.next()
+	scrubPEBCount := w.next()
+	badPEBCount := w.next()
+	erasePEBCount := w.next()
+	volCount := w.next()
+	w.skip(1) // padding
+	f.bad = int(min(badPEBCount, MaxPEBs))
+
+	// Two of struct ubi_fm_scan_pool
 	var pooled []PEB
 	for _, size := range []*int{&f.Pool, &f.WearPool} {
 		magic, sizes := w.next(), w.next()
-		if *size = int(sizes >> 16); magic != fastmapPoolMagic || *size > fastmapMaxPool || sizes&0xFFFF > fastmapMaxPool {
+		*size = int(sizes >> 16)
+		maxSize := sizes & 0xFFFF
+		if magic != fastmapPoolMagic || *size > fastmapMaxPool || maxSize > fastmapMaxPool {
 			return false
 		}
 		for range *size {
 			pooled = append(pooled, w.peb())
 		}
-		w.skip(fastmapMaxPool - *size + 4)
+		w.skip(fastmapMaxPool - *size + 4) // the rest of pebs, and padding
 	}
+
+	// Four lists of struct ubi_fm_ec
 	for _, list := range []struct {
 		count uint32
 		role  role
-	}{{free, roleFree}, {used, roleUsed}, {scrub, roleUsed}, {erase, roleErase}} {
+	}{{freePEBCount, roleFree}, {usedPEBCount, roleUsed}, {scrubPEBCount, roleUsed}, {erasePEBCount, roleErase}} {
 		for i := uint32(0); i < list.count && !w.short; i++ {
-			peb := w.peb()
-			f.roles[peb], f.wear[peb] = list.role, w.next()
+			pnum, ec := w.peb(), w.next()
+			f.roles[pnum], f.wear[pnum] = list.role, ec
 		}
 	}
-	for range volumes {
+	for range volCount {
 		if !f.decodeVolume(w) {
 			return false
 		}
@@ -200,54 +212,90 @@ func (f *Fastmap) decode(data []byte) bool {
 	return !w.short
 }
 
+// decodeVolume reads a struct ubi_fm_volhdr, and the struct ubi_fm_eba that follows it.
 func (f *Fastmap) decodeVolume(w *words) bool {
-	magic, id := w.next(), VolumeID(w.next())
-	if slices.ContainsFunc(f.volumes, func(v fastmapVolume) bool { return v.id == id }) || len(f.volumes) > maxVolumes {
+	magic, volID := w.next(), VolumeID(w.next())
+	if slices.ContainsFunc(f.volumes, func(v fastmapVolume) bool { return v.id == volID }) || len(f.volumes) > maxVolumes {
 		return false
 	}
-	f.volumes = append(f.volumes, fastmapVolume{id: id, kind: fastmapTypes[w.next()>>24], dataPad: w.next(), usedLEBs: w.next(), lastBytes: w.next()})
-	w.skip(2)
+	volType := w.next() >> 24
+	dataPad := w.next()
+	usedEBs := w.next()
+	lastEBBytes := w.next()
+	w.skip(2) // padding2
+	f.volumes = append(f.volumes, fastmapVolume{id: volID, kind: fastmapTypes[volType], dataPad: dataPad, usedLEBs: usedEBs, lastBytes: lastEBBytes})
 	if magic != fastmapVolumeMagic || w.next() != fastmapTableMagic {
 		return false
 	}
-	for leb, count := uint32(0), w.next(); leb < count && !w.short; leb++ {
+	reservedPEBs := w.next()
+	for leb := uint32(0); leb < reservedPEBs && !w.short; leb++ {
 		if peb := w.peb(); peb < MaxPEBs {
 			if f.roles[peb] != roleUsed {
 				return false
 			}
-			f.holders[peb] = claim{id, LEB(leb)}
+			f.holders[peb] = claim{volID, LEB(leb)}
 		}
 	}
 	return true
 }
 
-// compare holds the fastmap against the headers of all PEBs.
+// compare compares the fastmap with the headers of all PEBs.
 func (f *Fastmap) compare(d *Device) (FastmapState, string) {
 	stated := len(f.roles) + f.blocks + f.bad
 	if f.bad > 0 && len(d.Blocks) == stated-f.bad && len(d.In(Bad)) == 0 {
 		f.holders = nil
 		return FastmapRenumbered, fmt.Sprintf("it counts %d bad eraseblocks that the dump leaves out", f.bad)
 	}
-	if at := PEB(be.Uint32(d.readData(d.Blocks[f.Anchor], fastmapSuperSize)[fastmapLocations:])); at != f.Anchor {
+	if at := PEB(be.Uint32(d.readData(d.Blocks[f.Anchor], fastmapSuperSize)[fmSBBlockLoc:])); at != f.Anchor {
 		f.holders = nil
 		return FastmapUnusable, fmt.Sprintf("it was written to PEB %d", uint32(at))
 	}
 	f.good = stated - f.bad
 	state, why := FastmapTrue, ""
 	for _, b := range d.Blocks {
-		listed, holds := f.roles[b.PEB], b.State == Released
-		was, mapped := f.holders[b.PEB]
 		switch {
-		case listed == rolePool && b.State != Free && !holds && b.State != InFastmap,
-			b.State == TornHeader, mapped && b.State == TornErase, listed == roleFree && (b.State == TornErase || b.State == Empty):
+		case f.tripsOver(b):
 			state, why = FastmapUnusable, fmt.Sprintf("PEB %d was being written or erased", b.PEB)
-		case listed == rolePool, !holds:
-		case mapped && was != b.claim(), !mapped && (listed == roleFree || listed == 0 || b.VID.Sqnum > f.sqnum):
+		case f.overlooks(b):
 			f.holders = nil
 			return FastmapFalse, fmt.Sprintf("it does not know that PEB %d holds LEB %d of volume %d", b.PEB, b.VID.lnum, b.VID.Volume)
 		}
 	}
 	return state, why
+}
+
+// tripsOver reports whether b was being written or erased, so that Linux gives up on the fastmap.
+func (f *Fastmap) tripsOver(b *Block) bool {
+	listed := f.roles[b.PEB]
+	_, mapped := f.holders[b.PEB]
+	switch b.State {
+	case Free, Released, InFastmap:
+		return false
+	case TornHeader:
+		return true
+	case TornErase:
+		return mapped || listed == rolePool || listed == roleFree
+	case Empty:
+		return listed == rolePool || listed == roleFree
+	}
+	return listed == rolePool
+}
+
+// overlooks reports whether b holds a LEB that Linux would not find by the fastmap.
+func (f *Fastmap) overlooks(b *Block) bool {
+	listed := f.roles[b.PEB]
+	if b.State != Released || listed == rolePool {
+		return false
+	}
+	if was, mapped := f.holders[b.PEB]; mapped {
+		return was != b.claim()
+	}
+	return listed == roleFree || listed == unlisted || b.VID.Sqnum > f.sqnum
+}
+
+// needsDropping reports whether the fastmap is of no use to Linux, or would mislead it.
+func (f *Fastmap) needsDropping() bool {
+	return f.State == FastmapUnusable || f.State == FastmapFalse || f.Fault != ""
 }
 
 // releases reports whether b was waiting to be erased when a true fastmap was written. A full scan

@@ -12,7 +12,7 @@ type fastmapVolume struct {
 // The kernel's own numbers for the types of volume, which a fastmap stores.
 var fastmapTypes = map[uint32]VolumeType{3: Dynamic, 4: Static}
 
-// checkFacts holds the volume headers and erase counters of a true fastmap against the device.
+// checkFacts compares the volume headers and erase counters of a true fastmap with the device.
 func (f *Fastmap) checkFacts(d *Device) {
 	if f == nil || f.State != FastmapTrue {
 		return

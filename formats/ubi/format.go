@@ -54,7 +54,7 @@ func (f finder) around(s layer.Scanner, r region.Region, at int64) (*layer.Node,
 
 // salvage takes r to start with a device whose first EC headers, or all of them, are lost.
 func (f finder) salvage(s layer.Scanner, r region.Region) *layer.Node {
-	if !HasVIDHeader(r) && f.given == (Geometry{}) {
+	if !hasVIDHeader(r) && f.given == (Geometry{}) {
 		return nil
 	}
 	n, _ := f.attach(s, r, 0)
@@ -68,7 +68,7 @@ func (f finder) attach(s layer.Scanner, r region.Region, at int64) (*layer.Node,
 	}
 	for i := 0; dev.Fresh && i < len(dev.Volumes); i++ {
 		if end, found := f.tenant.ImageEnd(dev.Volumes[i]); found {
-			dev.Volumes[i].ExpectEnd(end)
+			dev.Volumes[i].expectEnd(end)
 		}
 	}
 	// The tenant goes first: it knows its own eraseblocks, and the rest is inferred.
@@ -83,7 +83,7 @@ func (f finder) attach(s layer.Scanner, r region.Region, at int64) (*layer.Node,
 		}
 		n.Add(holder)
 	}
-	dev.FillGaps(opaque, func(stray Stray) bool { return !f.tenant.StartsLEB(stray.Data) })
+	dev.fillGaps(opaque, func(stray Stray) bool { return !f.tenant.StartsLEB(stray.Data) })
 	for i, holder := range n.Children {
 		if vol := dev.Volumes[i]; len(holder.Children) == 0 && vol.DataSize() > 0 {
 			holder.Add(readOpaque(s, vol)...)
@@ -94,14 +94,14 @@ func (f finder) attach(s layer.Scanner, r region.Region, at int64) (*layer.Node,
 
 // readOpaque identifies what a volume holds, and tells the volume what to expect of that.
 func readOpaque(s layer.Scanner, vol *Volume) []*layer.Node {
-	vol.ExpectData(foreign.StatedLength(vol))
+	vol.expectData(foreign.StatedLength(vol))
 	// ubiupdatevol leaves a LEB of 0xFF bytes unmapped, so a gap alone does not outweigh a checksum.
-	if doubted := vol.DoubtFlips() || len(vol.Lacking()) > 0; doubted && foreign.PassesOwnChecksum(vol.Filled()) {
-		vol.Vouch()
+	if doubted := vol.doubtFlips() || len(vol.lacking()) > 0; doubted && foreign.PassesOwnChecksum(vol.Filled()) {
+		vol.withdrawDoubts()
 	}
 	inside := s.Read(vol.Filled(), layer.InVolume)
 	if layer.Readable(inside...) && inside[0].Region.Size() < vol.Filled().Size() {
-		vol.ExpectEnd(inside[0].Region.Size())
+		vol.expectEnd(inside[0].Region.Size())
 	}
 	return inside
 }
@@ -118,7 +118,7 @@ func (device) HasVolumes()        {}
 // ChecksumsCoverAll is true as, of its own, a device has only headers and tables.
 func (device) ChecksumsCoverAll() bool { return true }
 
-func (u device) Owned() region.Spans { return u.Device.Owned() }
+func (d device) Owned() region.Spans { return d.Device.owned() }
 
 // Decoded is for layer.Decoded.
-func (u device) Decoded() *Device { return u.Device }
+func (d device) Decoded() *Device { return d.Device }

@@ -36,14 +36,16 @@ func (g Geometry) hasOffsets(h ECHeader) bool {
 }
 
 func (g Geometry) valid() bool {
-	return g.PEBSize >= MinPEBSize && g.PEBSize <= MaxPEBSize && g.VIDOffset >= HeaderSize &&
-		g.VIDOffset <= g.DataOffset-HeaderSize && g.DataOffset <= g.PEBSize-recordSize
+	sizeInRange := g.PEBSize >= MinPEBSize && g.PEBSize <= MaxPEBSize
+	headersFit := g.VIDOffset >= HeaderSize && g.VIDOffset <= g.DataOffset-HeaderSize
+	recordFits := g.DataOffset <= g.PEBSize-recordSize
+	return sizeInRange && headersFit && recordFits
 }
 
-// StartsPEB reports whether r holds a sound EC header at off, or one that can be corrected.
+// StartsPEB reports whether r holds a valid EC header at off, or one that can be corrected.
 func StartsPEB(r region.Region, off int64) bool {
 	b := make([]byte, HeaderSize)
-	return region.Read(r, b, off) == HeaderSize && mendHeader(b, ECMagic).Readable()
+	return region.Read(r, b, off) == HeaderSize && correctHeader(b, ECMagic).Readable()
 }
 
 // A sighting is an EC header at some distance from the first.
@@ -67,7 +69,8 @@ func detect(r region.Region, start int64, given Geometry) (Geometry, bool) {
 		g, seen = sightVIDHeaders(r, start, given)
 	}
 	g.VIDOffset, g.DataOffset = cmp.Or(given.VIDOffset, g.VIDOffset), cmp.Or(given.DataOffset, g.DataOffset)
-	if g.PEBSize = given.PEBSize; g.PEBSize == 0 {
+	g.PEBSize = given.PEBSize
+	if g.PEBSize == 0 {
 		g.PEBSize = spacing(slices.DeleteFunc(seen, func(s sighting) bool { return !g.hasOffsets(s.ECHeader) }))
 		if g.PEBSize == 0 {
 			g.PEBSize = pebSizeOfFlash(r, start, g)
@@ -85,9 +88,10 @@ func finestGrid(r region.Region, start int64, g Geometry) int {
 	for finer := size / 2; g.valid() && finer > g.DataOffset && isChipSize(int64(finer)) && finer >= g.PEBSize/64; finer /= 2 {
 		found := 0
 		for i := int64(1); i < blocksTried && found < enough; i += 2 {
-			// One with a sound EC header is another device's.
+			// One with a valid EC header is another device's.
 			at := start + i*int64(finer)
-			if region.Read(r, b, at+int64(g.VIDOffset)); string(b[:len(VIDMagic)]) == VIDMagic && isSealed(b) && !StartsPEB(r, at) {
+			region.Read(r, b, at+int64(g.VIDOffset))
+			if string(b[:len(VIDMagic)]) == VIDMagic && isSealed(b) && !StartsPEB(r, at) {
 				found++
 			}
 		}
@@ -104,15 +108,16 @@ var usualVIDOffsets = []int{64, 256, 512, 1024, 2048, 4096, 8192, 16384}
 func vidOffsetAt(r region.Region, start int64) int {
 	b := make([]byte, HeaderSize)
 	for _, offset := range usualVIDOffsets {
-		if region.Read(r, b, start+int64(offset)); mendHeader(b, VIDMagic).usable() {
+		region.Read(r, b, start+int64(offset))
+		if correctHeader(b, VIDMagic).usable() {
 			return offset
 		}
 	}
 	return 0
 }
 
-// HasVIDHeader reports whether r starts with a PEB in use, whatever became of its EC header.
-func HasVIDHeader(r region.Region) bool { return vidOffsetAt(r, 0) != 0 }
+// hasVIDHeader reports whether r starts with a PEB in use, whatever became of its EC header.
+func hasVIDHeader(r region.Region) bool { return vidOffsetAt(r, 0) != 0 }
 
 // sightVIDHeaders stands in for EC headers that are all lost. The data starts with the first page
 // after the VID header that is more than padding.
@@ -126,7 +131,8 @@ func sightVIDHeaders(r region.Region, start int64, given Geometry) (Geometry, []
 	b := make([]byte, HeaderSize)
 	for _, s := range seen {
 		for _, offset := range []int{2 * g.VIDOffset, 4 * g.VIDOffset, 8 * g.VIDOffset} {
-			if region.ReadFlash(r, b, start+s.distance+int64(offset)); !region.IsErased(b) && !region.IsZero(b) {
+			region.ReadFlash(r, b, start+s.distance+int64(offset))
+			if !region.IsErased(b) && !region.IsZero(b) {
 				offsets = append(offsets, offset)
 				break
 			}
@@ -148,7 +154,7 @@ func sightHeaders(r region.Region, start int64, magic string) []sighting {
 		n := region.Read(r, buffer, start+distance)
 		for at := 0; at+HeaderSize <= n; at += step {
 			b := buffer[at : at+HeaderSize]
-			if bits.OnesCount32(be.Uint32(b)^be.Uint32([]byte(magic))) <= 1 && mendHeader(b, magic).usable() {
+			if bits.OnesCount32(be.Uint32(b)^be.Uint32([]byte(magic))) <= 1 && correctHeader(b, magic).usable() {
 				last = distance + int64(at)
 				seen = append(seen, sighting{decodeEC(b), last})
 			}

@@ -66,71 +66,88 @@ type VIDHeader struct {
 // LEB is the logical eraseblock that the header claims.
 func (h VIDHeader) LEB() LEB { return LEB(min(h.lnum, math.MaxInt32)) }
 
-// mendHeader classifies the header in b, and corrects it in place where it can.
-func mendHeader(b []byte, magic string) HeaderState {
-	if string(b[:4]) == magic && isSealed(b) {
+// correctHeader classifies the header in b, and corrects it in place where it can.
+func correctHeader(b []byte, magic string) HeaderState {
+	if string(b[:len(magic)]) == magic && isSealed(b) {
 		return Intact
 	}
 	if _, blank := erasedFlips(b); blank {
 		return Blank
 	}
-	mended := [HeaderSize]byte(b)
+	corrected := [HeaderSize]byte(b)
 	state := Corrected
-	if !unflip(mended[:]) || string(mended[:4]) != magic {
-		mended = [HeaderSize]byte(b)
-		copy(mended[:], magic)
-		if !isSealed(mended[:]) {
+	if !correctFlip(corrected[:]) || string(corrected[:len(magic)]) != magic {
+		corrected = [HeaderSize]byte(b)
+		copy(corrected[:], magic)
+		if !isSealed(corrected[:]) {
 			return Corrupt
 		}
-		if be.Uint32(b)&^be.Uint32(mended[:]) == 0 {
+		if be.Uint32(b)&^be.Uint32(corrected[:]) == 0 {
 			state = Invalidated
 		}
 	}
-	copy(b, mended[:])
+	copy(b, corrected[:])
 	return state
 }
 
+// endMarker is what OpenWrt writes into the EC header that follows an image.
+const endMarker = "EOF"
+
 func decodeEC(b []byte) ECHeader {
 	return ECHeader{
-		Version: b[4], EOF: string(b[5:8]) == "EOF", EraseCount: be.Uint64(b[8:]),
-		VIDOffset: be.Uint32(b[16:]), DataOffset: be.Uint32(b[20:]), ImageSeq: be.Uint32(b[24:]),
+		Version:    b[ecVersion],
+		EOF:        string(b[ecPadding1:ecEC]) == endMarker,
+		EraseCount: be.Uint64(b[ecEC:]),
+		VIDOffset:  be.Uint32(b[ecVIDHdrOffset:]),
+		DataOffset: be.Uint32(b[ecDataOffset:]),
+		ImageSeq:   be.Uint32(b[ecImageSeq:]),
 	}
 }
 
 func (h ECHeader) encode() []byte {
 	b := make([]byte, HeaderSize)
 	copy(b, ECMagic)
-	b[4] = h.Version
+	b[ecVersion] = h.Version
 	if h.EOF {
-		copy(b[5:], "EOF")
+		copy(b[ecPadding1:], endMarker)
 	}
-	be.PutUint64(b[8:], h.EraseCount)
-	be.PutUint32(b[16:], h.VIDOffset)
-	be.PutUint32(b[20:], h.DataOffset)
-	be.PutUint32(b[24:], h.ImageSeq)
+	be.PutUint64(b[ecEC:], h.EraseCount)
+	be.PutUint32(b[ecVIDHdrOffset:], h.VIDOffset)
+	be.PutUint32(b[ecDataOffset:], h.DataOffset)
+	be.PutUint32(b[ecImageSeq:], h.ImageSeq)
 	return seal(b)
 }
 
 func decodeVID(b []byte) VIDHeader {
 	return VIDHeader{
-		Version: b[4], Type: VolumeType(b[5]), CopyFlag: b[6], Compat: Compat(b[7]),
-		Volume: VolumeID(be.Uint32(b[8:])), lnum: be.Uint32(b[12:]),
-		DataSize: be.Uint32(b[20:]), UsedLEBs: be.Uint32(b[24:]), DataPad: be.Uint32(b[28:]),
-		DataCRC: be.Uint32(b[32:]), Sqnum: be.Uint64(b[40:]),
+		Version:  b[vidVersion],
+		Type:     VolumeType(b[vidVolType]),
+		CopyFlag: b[vidCopyFlag],
+		Compat:   Compat(b[vidCompat]),
+		Volume:   VolumeID(be.Uint32(b[vidVolID:])),
+		lnum:     be.Uint32(b[vidLnum:]),
+		DataSize: be.Uint32(b[vidDataSize:]),
+		UsedLEBs: be.Uint32(b[vidUsedEBs:]),
+		DataPad:  be.Uint32(b[vidDataPad:]),
+		DataCRC:  be.Uint32(b[vidDataCRC:]),
+		Sqnum:    be.Uint64(b[vidSqnum:]),
 	}
 }
 
 func (h VIDHeader) encode() []byte {
 	b := make([]byte, HeaderSize)
 	copy(b, VIDMagic)
-	b[4], b[5], b[6], b[7] = h.Version, byte(h.Type), h.CopyFlag, byte(h.Compat)
-	be.PutUint32(b[8:], uint32(h.Volume))
-	be.PutUint32(b[12:], h.lnum)
-	be.PutUint32(b[20:], h.DataSize)
-	be.PutUint32(b[24:], h.UsedLEBs)
-	be.PutUint32(b[28:], h.DataPad)
-	be.PutUint32(b[32:], h.DataCRC)
-	be.PutUint64(b[40:], h.Sqnum)
+	b[vidVersion] = h.Version
+	b[vidVolType] = byte(h.Type)
+	b[vidCopyFlag] = h.CopyFlag
+	b[vidCompat] = byte(h.Compat)
+	be.PutUint32(b[vidVolID:], uint32(h.Volume))
+	be.PutUint32(b[vidLnum:], h.lnum)
+	be.PutUint32(b[vidDataSize:], h.DataSize)
+	be.PutUint32(b[vidUsedEBs:], h.UsedLEBs)
+	be.PutUint32(b[vidDataPad:], h.DataPad)
+	be.PutUint32(b[vidDataCRC:], h.DataCRC)
+	be.PutUint64(b[vidSqnum:], h.Sqnum)
 	return seal(b)
 }
 
@@ -185,14 +202,15 @@ func erasedFlips(b []byte) (flips int, erased bool) {
 	most := 4 + len(b)/256
 	for _, c := range b {
 		zeros := bits.OnesCount8(^c)
-		if flips += zeros; zeros > 2 || flips > most {
+		flips += zeros
+		if zeros > 2 || flips > most {
 			return 0, false
 		}
 	}
 	return flips, true
 }
 
-// cleanPadding undoes flips in the bytes after a header, which writers fill with zeros or leave
+// cleanPadding corrects flips in the bytes after a header, which writers fill with zeros or leave
 // erased. It changes nothing if they hold anything else.
 func cleanPadding(b []byte) (flips int, plain bool) {
 	if region.IsErased(b) || region.IsZero(b) {
@@ -200,12 +218,14 @@ func cleanPadding(b []byte) (flips int, plain bool) {
 	}
 	for _, c := range b {
 		wrong := min(bits.OnesCount8(c), bits.OnesCount8(^c))
-		if flips += wrong; wrong > 2 || flips > 4+len(b)/256 {
+		flips += wrong
+		if wrong > 2 || flips > 4+len(b)/256 {
 			return 0, false
 		}
 	}
 	for i, c := range b {
-		if b[i] = 0; bits.OnesCount8(c) > 4 {
+		b[i] = 0
+		if bits.OnesCount8(c) > 4 {
 			b[i] = region.Erased
 		}
 	}

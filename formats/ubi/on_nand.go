@@ -1,8 +1,6 @@
 package ubi
 
 import (
-	"encoding/binary"
-
 	"flashck/internal/layer"
 	"flashck/internal/region"
 )
@@ -15,14 +13,14 @@ func (d device) LacksOnlyItsEnd() bool {
 }
 
 func (d device) WritesTo(n *layer.Node, block region.Region) (free, appended bool) {
-	const vidOffsetField, dataOffsetField, volumeTypeField = 16, 20, 5
 	if !StartsPEB(block, 0) {
 		return false, false
 	}
 	ec, vid := make([]byte, HeaderSize), make([]byte, HeaderSize)
 	region.Read(block, ec, 0)
-	region.Read(block, vid, int64(binary.BigEndian.Uint32(ec[vidOffsetField:])))
-	data := region.From(block, int64(binary.BigEndian.Uint32(ec[dataOffsetField:])))
-	dynamic := VolumeType(vid[volumeTypeField]) == Dynamic
+	header := decodeEC(ec)
+	region.Read(block, vid, int64(header.VIDOffset))
+	data := region.From(block, int64(header.DataOffset))
+	dynamic := decodeVID(vid).Type == Dynamic
 	return region.IsErased(vid), dynamic && d.tenant.StartsLEB(data) && !d.tenant.ErasesFreeSpace(n)
 }

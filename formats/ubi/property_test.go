@@ -24,29 +24,29 @@ func rounds(t *testing.T, n int, test func(random *rand.Rand, image []byte) stri
 	}
 }
 
-func TestOneFlipInEachStructureHealsExactly(t *testing.T) {
+func TestOneFlipInEachStructureIsRepairedExactly(t *testing.T) {
 	rounds(t, 15, func(random *rand.Rand, image []byte) string {
-		sound, damaged := attach(t, image), bytes.Clone(image)
+		intact, damaged := attach(t, image), bytes.Clone(image)
 		flip := func(at int64, length int) { damaged[at+int64(random.IntN(length))] ^= 1 << random.IntN(8) }
-		for _, b := range sound.In(Mapped, Free) {
-			flip(sound.Offset(b.PEB), HeaderSize)
-			switch data := sound.dataOffset(b); {
+		for _, b := range intact.In(Mapped, Free) {
+			flip(intact.Offset(b.PEB), HeaderSize)
+			switch data := intact.dataOffset(b); {
 			case b.State == Free:
-				flip(data, sound.LEBSize())
+				flip(data, intact.LEBSize())
 				continue
 			case b.VID.Type == Static:
 				flip(data, int(b.VID.DataSize))
 			case isLayout(b):
-				flip(data, sound.slots()*recordSize)
+				flip(data, intact.slots()*recordSize)
 			}
-			flip(sound.Offset(b.PEB)+int64(sound.VIDOffset), HeaderSize)
+			flip(intact.Offset(b.PEB)+int64(intact.VIDOffset), HeaderSize)
 		}
 		d := attach(t, damaged)
-		if contents(d) != contents(sound) {
+		if contents(d) != contents(intact) {
 			return "the volumes read otherwise"
 		}
-		if !bytes.Equal(heal(t, d), image) {
-			return "the healed image is not the original"
+		if !bytes.Equal(repaired(t, d), image) {
+			return "the repaired image is not the original"
 		}
 		return ""
 	})
@@ -81,8 +81,8 @@ func TestTheNewestWholeCopyWins(t *testing.T) {
 		if d = attach(t, image); d.Volume(v.ID).Block(0).PEB != winner.PEB {
 			return "another copy wins"
 		}
-		if !bytes.Equal(heal(t, d), image) {
-			return "healing touches the stale copies"
+		if !bytes.Equal(repaired(t, d), image) {
+			return "a repair touches the stale copies"
 		}
 		return ""
 	})
@@ -126,13 +126,13 @@ func FuzzAttach(f *testing.F) {
 		}
 	}
 	f.Fuzz(func(t *testing.T, base uint8, edits []byte) {
-		if fault := healsToWhatItReads(t, baseimage.Load(t, baseNames[int(base)%len(baseNames)]), edits); fault != "" {
+		if fault := repairsToWhatItReads(t, baseimage.Load(t, baseNames[int(base)%len(baseNames)]), edits); fault != "" {
 			t.Error(fault)
 		}
 	})
 }
 
-func TestHealingWritesDownWhatWasRead(t *testing.T) {
+func TestRepairWritesDownWhatWasRead(t *testing.T) {
 	rounds(t, 200, func(random *rand.Rand, image []byte) string {
 		edits := noise(random, 8*(1+random.IntN(6)))
 		for edit := range slices.Chunk(edits, 8) {
@@ -141,32 +141,32 @@ func TestHealingWritesDownWhatWasRead(t *testing.T) {
 				be.PutUint32(edit[4:], uint32(random.IntN(1<<random.IntN(10))))
 			}
 		}
-		return healsToWhatItReads(t, image, edits)
+		return repairsToWhatItReads(t, image, edits)
 	})
 }
 
-func healsToWhatItReads(t *testing.T, image, edits []byte) (fault string) {
-	sound := attach(t, image)
+func repairsToWhatItReads(t *testing.T, image, edits []byte) (fault string) {
+	intact := attach(t, image)
 	for edit := range slices.Chunk(edits[:min(len(edits)/8, 32)*8], 8) {
-		tamper(sound, image, edit)
+		tamper(intact, image, edit)
 	}
 	d := Attach(region.NewOverlay(region.Bytes(image)), 0, Options{})
 	if d == nil {
 		return ""
 	}
-	d.FillGaps(d.Volumes, func(Stray) bool { return true })
+	d.fillGaps(d.Volumes, func(Stray) bool { return true })
 	before := contents(d)
-	if err := d.Heal(); errors.Is(err, ErrFull) {
+	if err := d.repair(); errors.Is(err, ErrFull) {
 		return ""
 	} else if err != nil {
 		return err.Error()
 	}
 	again := Attach(region.Bytes(readAll(d.Region())), 0, Options{Geometry: d.Geometry})
 	if again == nil {
-		return "the healed image does not attach"
+		return "the repaired image does not attach"
 	}
 	if after := contents(again); after != before || blemish(again) != "" {
-		return fmt.Sprintf("edits %x; before healing:\n%safter:\n%sblemish: %s", edits, before, after, blemish(again))
+		return fmt.Sprintf("edits %x; before the repair:\n%safter:\n%sblemish: %s", edits, before, after, blemish(again))
 	}
 	return ""
 }
@@ -186,8 +186,8 @@ func tamper(d *Device, image, edit []byte) {
 		data := image[d.dataOffset(d.Blocks[d.Fastmap.Anchor]):][:d.LEBSize()]
 		copy(data[4*(int(edit[0]&3)<<8|offset):], edit[4:])
 		if sealed {
-			clear(data[8:12])
-			be.PutUint32(data[8:], checksum(data))
+			clear(data[fmSBDataCRC:fmSBUsedBlocks])
+			be.PutUint32(data[fmSBDataCRC:], checksum(data))
 		}
 		return
 	}

@@ -8,8 +8,7 @@ import (
 )
 
 const (
-	recordSize = 172
-	maxName    = 127
+	maxName = 127
 
 	flagAutoresize = 1
 	flagSkipCheck  = 2
@@ -26,7 +25,7 @@ type Record struct {
 	Updating bool
 	Flags    uint8
 
-	vendor [23]byte // padding to Linux, kept as found
+	vendor [vtblCRC - vtblPadding]byte // padding to Linux, kept as found
 }
 
 // Autoresize reports whether the first attach gives the volume all spare PEBs.
@@ -40,34 +39,53 @@ func (r Record) UnknownFlags() uint8 { return r.Flags &^ (flagAutoresize | flagS
 
 // decodeRecord ignores the checksum. It reports whether Linux would accept the fields.
 func decodeRecord(b []byte, g Geometry) (Record, bool) {
-	if region.IsZero(b[:recordSize-4]) {
+	if region.IsZero(b[:vtblCRC]) {
 		return Record{}, true
 	}
 	number := func(at int) int { return int(min(be.Uint32(b[at:]), MaxPEBSize+1)) }
 	r := Record{
-		Reserved: number(0), Alignment: number(4), DataPad: number(8),
-		Type: VolumeType(b[12]), Updating: b[13] != 0, Flags: b[144], vendor: [23]byte(b[145:]),
+		Reserved:  number(vtblReservedPEBs),
+		Alignment: number(vtblAlignment),
+		DataPad:   number(vtblDataPad),
+		Type:      VolumeType(b[vtblVolType]),
+		Updating:  b[vtblUpdMarker] != 0,
+		Flags:     b[vtblFlags],
+		vendor:    [vtblCRC - vtblPadding]byte(b[vtblPadding:]),
 	}
-	if name, _, ended := bytes.Cut(b[16:16+maxName+1], []byte{0}); ended && len(name) == int(be.Uint16(b[14:])) {
+	name, _, ended := bytes.Cut(b[vtblName:vtblFlags], []byte{0})
+	if ended && len(name) == int(be.Uint16(b[vtblNameLen:])) {
 		r.Name = string(name)
 	}
-	aligned := r.Alignment == 1 || r.Alignment > 0 && r.Alignment <= g.LEBSize() && r.Alignment%min(g.MinIO(), g.VIDOffset&-g.VIDOffset) == 0
-	return r, r.Name != "" && r.Reserved > 0 && r.Reserved <= MaxPEBs && aligned && r.DataPad == g.LEBSize()%r.Alignment &&
-		(r.Type == Dynamic || r.Type == Static) && b[13] <= 1
+	return r, r.isValid(g) && b[vtblUpdMarker] <= 1
+}
+
+func (r Record) isValid(g Geometry) bool {
+	hasSize := r.Reserved > 0 && r.Reserved <= MaxPEBs
+	hasShape := r.Type.isKnown() && g.allowsAlignment(r.Alignment) && r.DataPad == g.LEBSize()%r.Alignment
+	return r.Name != "" && hasSize && hasShape
+}
+
+// allowsAlignment takes 1, or a multiple of the least write unit that the header offsets leave possible.
+func (g Geometry) allowsAlignment(alignment int) bool {
+	if alignment == 1 {
+		return true
+	}
+	return alignment > 0 && alignment <= g.LEBSize() && alignment%min(g.MinIO(), g.VIDOffset&-g.VIDOffset) == 0
 }
 
 func (r Record) encode() []byte {
 	b := make([]byte, recordSize)
-	be.PutUint32(b, uint32(r.Reserved))
-	be.PutUint32(b[4:], uint32(r.Alignment))
-	be.PutUint32(b[8:], uint32(r.DataPad))
-	if b[12] = byte(r.Type); r.Updating {
-		b[13] = 1
+	be.PutUint32(b[vtblReservedPEBs:], uint32(r.Reserved))
+	be.PutUint32(b[vtblAlignment:], uint32(r.Alignment))
+	be.PutUint32(b[vtblDataPad:], uint32(r.DataPad))
+	b[vtblVolType] = byte(r.Type)
+	if r.Updating {
+		b[vtblUpdMarker] = 1
 	}
-	be.PutUint16(b[14:], uint16(len(r.Name)))
-	copy(b[16:], r.Name)
-	b[144] = r.Flags
-	copy(b[145:], r.vendor[:])
+	be.PutUint16(b[vtblNameLen:], uint16(len(r.Name)))
+	copy(b[vtblName:], r.Name)
+	b[vtblFlags] = r.Flags
+	copy(b[vtblPadding:], r.vendor[:])
 	return seal(b)
 }
 

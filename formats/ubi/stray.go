@@ -28,7 +28,7 @@ type Stray struct {
 	Data    region.Region
 }
 
-// Evidence is how a PEB was matched to its LEB without the help of sound headers.
+// Evidence is how a PEB was matched to its LEB without the help of valid headers.
 type Evidence uint8
 
 const (
@@ -36,7 +36,7 @@ const (
 	ByContent Evidence = iota + 1
 	// ByRemains is by what is left of the header, or by the fastmap.
 	ByRemains
-	// ByElimination is a guess: the PEB fits a gap, and nothing else does.
+	// ByElimination is inferred: the PEB fits a gap, and nothing else does.
 	ByElimination
 )
 
@@ -44,7 +44,8 @@ const (
 func (d *Device) Strays() []Stray {
 	var strays []Stray
 	for _, b := range d.In(Superseded, TornCopy, Released, Duplicate, Misfit, Foreign, TornErase, HeaderLost, Unreadable, PastEOF) {
-		if !b.HasData() || b.zeroed || b.VIDState.Readable() && b.VID.Volume >= LayoutVolume && b.State != Misfit {
+		isInternal := b.VIDState.Readable() && b.VID.Volume >= LayoutVolume && b.State != Misfit
+		if !b.HasData() || b.zeroed || isInternal {
 			continue
 		}
 		s := Stray{PEB: b.PEB, Foreign: b.State == Foreign || b.State == PastEOF, Data: region.Slice(d.r, d.dataOffset(b), int64(d.LEBSize()))}
@@ -57,7 +58,7 @@ func (d *Device) Strays() []Stray {
 }
 
 // Adopt makes the volume read a LEB from a stray PEB, which its content has shown to belong there.
-// Nothing is written until the device is healed.
+// Nothing is written until the device is repaired.
 func (v *Volume) Adopt(stray Stray, leb LEB) {
 	if b := v.device.Blocks[stray.PEB]; b.State != Mapped && b.State != PastEOF && leb >= 0 && int(leb) < v.Reserved {
 		v.adopt(b, leb, ByContent)
@@ -106,17 +107,28 @@ func (d *Device) adoptByHeader() {
 			c = b.claim()
 		}
 		v := d.Volume(c.volume)
-		if v == nil || v == d.layout || v.Mapped(c.leb) || int(c.leb) >= min(v.Reserved, d.mostLEBs()) || d.IsForeign(b) {
+		if v == nil || v == d.layout || d.IsForeign(b) {
 			continue
 		}
-		if v.Type == Static && b.VID.DataSize > 0 && d.dataHolds(b) && !v.Updating && v.ContentOf(c.leb) == ContentMissing {
-			v.adopt(b, c.leb, ByRemains)
-		} else if v.Type == Dynamic && b.State == HeaderLost && (listed || v.confirms(b)) {
-			v.adopt(b, c.leb, ByRemains)
-		} else if v.Type == Dynamic && d.Fresh && b.VIDState.usable() { // never attached, so no erase was cut short
+		isGap := !v.Mapped(c.leb) && int(c.leb) < min(v.Reserved, d.mostLEBs())
+		if isGap && v.hasProofFor(b, c.leb) {
 			v.adopt(b, c.leb, ByRemains)
 		}
 	}
+}
+
+// hasProofFor reports whether enough shows that b, whose headers are damaged, holds an unmapped LEB.
+func (v *Volume) hasProofFor(b *Block, leb LEB) bool {
+	d := v.device
+	if v.Type == Static {
+		passesChecksum := b.VID.DataSize > 0 && d.dataHolds(b)
+		return passesChecksum && !v.Updating && v.ContentOf(leb) == ContentMissing
+	}
+	if b.State == HeaderLost {
+		_, listed := d.Fastmap.holder(b.PEB)
+		return listed || v.confirms(b)
+	}
+	return d.Fresh && b.VIDState.usable() // never attached, so no erase was cut short
 }
 
 // confirms reports whether the checksum of a damaged header holds for the LEB that it names, with
@@ -124,9 +136,9 @@ func (d *Device) adoptByHeader() {
 func (v *Volume) confirms(b *Block) bool {
 	h := v.header(b.VID.LEB())
 	h.CopyFlag, h.DataSize, h.DataCRC, h.Sqnum = b.VID.CopyFlag, b.VID.DataSize, b.VID.DataCRC, b.VID.Sqnum
-	stored := make([]byte, 4)
-	region.Read(v.device.r, stored, v.device.Offset(b.PEB)+int64(v.device.VIDOffset)+HeaderSize-4)
-	return slices.Equal(h.encode()[HeaderSize-4:], stored)
+	stored := make([]byte, HeaderSize-vidHdrCRC)
+	region.Read(v.device.r, stored, v.device.Offset(b.PEB)+int64(v.device.VIDOffset)+vidHdrCRC)
+	return slices.Equal(h.encode()[vidHdrCRC:], stored)
 }
 
 // gap is an unmapped LEB that may have held data.
@@ -135,13 +147,14 @@ type gap struct {
 	leb    LEB
 }
 
-// FillGaps places the headerless PEBs that are left once the filesystems have adopted theirs. The
+// fillGaps places the headerless PEBs that are left once the filesystems have adopted theirs. The
 // opaque volumes are those whose content cannot identify its own LEBs, and fits says whether a
 // stray could be part of such content. Gaps that stay open become Doubtful.
-func (d *Device) FillGaps(opaque []*Volume, fits func(Stray) bool) {
+func (d *Device) fillGaps(opaque []*Volume, fits func(Stray) bool) {
 	var lost []*Block
 	for _, s := range d.Strays() {
-		if b := d.Blocks[s.PEB]; s.Kind == Headerless && !d.IsForeign(b) && (b.State == HeaderLost || b.State == Unreadable && b.padded && b.marked) && fits(s) {
+		b := d.Blocks[s.PEB]
+		if s.Kind == Headerless && !d.IsForeign(b) && b.lostOnlyHeaders() && fits(s) {
 			lost = append(lost, b)
 		}
 	}
@@ -171,6 +184,11 @@ func (d *Device) FillGaps(opaque []*Volume, fits func(Stray) bool) {
 	for _, v := range opaque {
 		v.gapsSuspect = v.Type == Dynamic && (suspect || v.lostInPlace())
 	}
+}
+
+// lostOnlyHeaders tells a block whose data may be intact from a bad one.
+func (b *Block) lostOnlyHeaders() bool {
+	return b.State == HeaderLost || b.State == Unreadable && b.padded && b.marked
 }
 
 // gaps lists the unmapped LEBs within the volume's data, and the one after it if the data may go on.

@@ -12,9 +12,9 @@ import (
 type CopyState uint8
 
 const (
-	// CopySound is a copy whose records are all good, once its flipped bits are corrected.
-	CopySound CopyState = iota
-	// CopyOutdated is a sound second copy that differs from the first.
+	// CopyValid is a copy whose records are all good, once its flipped bits are corrected.
+	CopyValid CopyState = iota
+	// CopyOutdated is a valid second copy that differs from the first.
 	CopyOutdated
 	// CopyTorn is a copy whose writing stopped part-way.
 	CopyTorn
@@ -39,11 +39,11 @@ type TableCopy struct {
 // Table is the state of the volume table.
 type Table struct {
 	Copies [2]TableCopy
-	// Lost is set if neither copy is sound. Invented then lists the volumes whose record came
+	// Lost is set if neither copy is valid. Invented then lists the volumes whose record came
 	// from their VID headers, as none survived.
 	Lost     bool
 	Invented []VolumeID
-	// Amendments say what in a sound table Linux would refuse.
+	// Amendments say what in a valid table Linux would refuse.
 	Amendments []string
 }
 
@@ -59,12 +59,13 @@ func (d *Device) readTableCopy(b *Block) TableCopy {
 	for slot := range c.records {
 		record := raw[slot*recordSize:][:recordSize]
 		sealed := isSealed(record)
-		if !sealed && unflip(record) {
+		if !sealed && correctFlip(record) {
 			sealed = true
 			c.Flips++
 		}
-		c.records[slot], c.good[slot] = decodeRecord(record, d.Geometry)
-		if c.good[slot] = c.good[slot] && sealed; !c.good[slot] {
+		decoded, valid := decodeRecord(record, d.Geometry)
+		c.records[slot], c.good[slot] = decoded, valid && sealed
+		if !c.good[slot] {
 			c.BadRecords++
 		}
 	}
@@ -95,22 +96,22 @@ func (d *Device) readTable() {
 			continue
 		}
 		c, other := d.readTableCopy(b), t.Copies[1-leb]
-		if c.State == CopySound && (other.State != CopySound || slices.Equal(c.records, other.records)) {
+		if c.State == CopyValid && (other.State != CopyValid || slices.Equal(c.records, other.records)) {
 			d.layout.adopt(b, LEB(leb), ByContent)
 			t.Copies[leb] = c
 		}
 	}
 	first, second := &t.Copies[0], &t.Copies[1]
-	if first.State == CopySound && second.State == CopySound && !slices.Equal(first.records, second.records) {
+	if first.State == CopyValid && second.State == CopyValid && !slices.Equal(first.records, second.records) {
 		second.State = CopyOutdated
 	}
-	t.Lost = first.State != CopySound && second.State != CopySound
+	t.Lost = first.State != CopyValid && second.State != CopyValid
 }
 
 // sources lists the tables to take records from, best first.
 func (d *Device) sources() []TableCopy {
 	for _, c := range d.Table.Copies {
-		if c.State == CopySound {
+		if c.State == CopyValid {
 			return []TableCopy{c}
 		}
 	}
@@ -136,7 +137,7 @@ func (d *Device) openVolumes(winners map[VolumeID][]*Block, hint func(*Volume) i
 		}
 		// An old table's empty slot says nothing of a volume made since.
 		if record.Reserved == 0 && len(blocks) > 0 && (source < 0 || source == len(d.Table.Copies)) {
-			record = d.inventRecord(id, blocks, sources)
+			record = d.inferRecord(id, blocks, sources)
 			d.Table.Invented = append(d.Table.Invented, id)
 		}
 		if record.Reserved > 0 {
@@ -148,7 +149,7 @@ func (d *Device) openVolumes(winners map[VolumeID][]*Block, hint func(*Volume) i
 		d.reconcile(v, winners[v.ID])
 		v.take(winners[v.ID])
 	}
-	d.sizeInvented(hint)
+	d.sizeInferred(hint)
 }
 
 // shape is what all VID headers of a volume say about it.
@@ -161,7 +162,7 @@ type shape struct {
 func (d *Device) commonShape(blocks []*Block) (shape, int) {
 	var shapes []shape
 	for _, b := range blocks {
-		if (b.VID.Type == Dynamic || b.VID.Type == Static) && b.VID.DataPad < uint32(d.LEBSize()/2) && int(b.VID.DataPad)%d.MinIO() == 0 {
+		if b.VID.Type.isKnown() && b.VID.DataPad < uint32(d.LEBSize()/2) && int(b.VID.DataPad)%d.MinIO() == 0 {
 			shapes = append(shapes, shape{b.VID.Type, b.VID.DataPad})
 		}
 	}
@@ -173,7 +174,8 @@ func (d *Device) commonShape(blocks []*Block) (shape, int) {
 }
 
 func (d *Device) setShape(r *Record, s shape) {
-	if r.Type = s.kind; r.Alignment == 0 || r.DataPad != int(s.pad) {
+	r.Type = s.kind
+	if r.Alignment == 0 || r.DataPad != int(s.pad) {
 		r.DataPad, r.Alignment = int(s.pad), 1
 		if s.pad != 0 {
 			r.Alignment = d.LEBSize() - r.DataPad
@@ -193,7 +195,7 @@ func (d *Device) claimedLEBs(blocks []*Block) int {
 	return n
 }
 
-func (d *Device) inventRecord(id VolumeID, blocks []*Block, damaged []TableCopy) Record {
+func (d *Device) inferRecord(id VolumeID, blocks []*Block, damaged []TableCopy) Record {
 	r := Record{Name: fmt.Sprintf("vol%d", id), Reserved: d.claimedLEBs(blocks)}
 	for _, c := range slices.Backward(damaged) {
 		if name := c.records[id].Name; isPlainName(name) {
@@ -236,7 +238,8 @@ func (d *Device) reconcile(v *Volume, blocks []*Block) {
 		d.setShape(&v.Record, s)
 	}
 	if needed := d.claimedLEBs(blocks); needed > v.Reserved {
-		if fits := needed-v.Reserved <= d.unreserved() || d.Fresh && needed <= len(d.Blocks); fits {
+		fits := needed-v.Reserved <= d.unreserved() || d.Fresh && needed <= len(d.Blocks)
+		if fits {
 			d.amend(v, "reserves %d LEBs, but uses %d", v.Reserved, needed)
 			v.Reserved = needed
 		}
@@ -245,8 +248,8 @@ func (d *Device) reconcile(v *Volume, blocks []*Block) {
 
 func (d *Device) unreserved() int { return d.Usable() - OwnPEBs - d.Reserved() }
 
-// sizeInvented grows the volumes whose records were lost to the size that their content needs.
-func (d *Device) sizeInvented(hint func(*Volume) int) {
+// sizeInferred grows the volumes whose records were lost to the size that their content needs.
+func (d *Device) sizeInferred(hint func(*Volume) int) {
 	var greedy []*Volume
 	for _, id := range d.Table.Invented {
 		if v := d.Volume(id); hint != nil && v.Type == Dynamic {

@@ -13,7 +13,7 @@
 // Linux the scan of all headers.
 //
 // Numbers are big-endian. Headers and records end in a CRC-32 of all their other bytes, seeded
-// with all ones and not inverted.
+// with all ones and not inverted. media.go has the place of each field.
 package ubi
 
 import (
@@ -47,6 +47,8 @@ const (
 	Dynamic VolumeType = 1
 	Static  VolumeType = 2
 )
+
+func (t VolumeType) isKnown() bool { return t == Dynamic || t == Static }
 
 func (t VolumeType) String() string {
 	if t == Static {
@@ -101,8 +103,8 @@ func isSealed(b []byte) bool {
 	return be.Uint32(b[body:]) == checksum(b[:body])
 }
 
-// unflip mends a sealed structure in place, if one flipped bit is all that is wrong with it.
-func unflip(b []byte) bool {
+// correctFlip corrects a sealed structure in place, if one flipped bit is all that is wrong with it.
+func correctFlip(b []byte) bool {
 	body := b[:len(b)-4]
 	flip, found := bitflip.IEEE.Locate(len(body), checksum(body), be.Uint32(b[len(body):]))
 	if found {
@@ -116,7 +118,8 @@ func unflip(b []byte) bool {
 func commonest[T comparable](values []T) (best T) {
 	counts := map[T]int{}
 	for _, v := range values {
-		if counts[v]++; counts[v] > counts[best] {
+		counts[v]++
+		if counts[v] > counts[best] {
 			best = v
 		}
 	}

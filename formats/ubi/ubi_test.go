@@ -48,7 +48,7 @@ func contents(d *Device) string {
 	return text
 }
 
-// blemish names something that Heal should have left no trace of.
+// blemish names something that a repair should have left no trace of.
 func blemish(d *Device) string {
 	d.Verify()
 	for _, b := range d.Blocks {
@@ -58,7 +58,7 @@ func blemish(d *Device) string {
 		}
 	}
 	for _, c := range d.Table.Copies {
-		if c.State != CopySound || c.Flips > 0 {
+		if c.State != CopyValid || c.Flips > 0 {
 			return fmt.Sprintf("a table in state %d, with %d flips", c.State, c.Flips)
 		}
 	}
@@ -71,15 +71,15 @@ func blemish(d *Device) string {
 	return ""
 }
 
-func heal(t testing.TB, d *Device) []byte {
+func repaired(t testing.TB, d *Device) []byte {
 	t.Helper()
-	if err := d.Heal(); err != nil {
+	if err := d.repair(); err != nil {
 		t.Fatal(err)
 	}
 	return readAll(d.Region())
 }
 
-func TestSoundDevicesAreReadAsLinuxReadsThem(t *testing.T) {
+func TestValidDevicesAreReadAsLinuxReadsThem(t *testing.T) {
 	for name, want := range bases {
 		t.Run(name, func(t *testing.T) {
 			image := baseimage.Load(t, name)
@@ -97,8 +97,8 @@ func TestSoundDevicesAreReadAsLinuxReadsThem(t *testing.T) {
 					t.Errorf("volume %s is not what Linux reads", v.Name)
 				}
 			}
-			if !bytes.Equal(heal(t, d), image) {
-				t.Error("healing changes a sound device")
+			if !bytes.Equal(repaired(t, d), image) {
+				t.Error("a repair changes a valid device")
 			}
 		})
 	}
@@ -138,17 +138,17 @@ func TestEveryFlipInAHeaderIsCorrected(t *testing.T) {
 	d := attach(t, image)
 	peb := image[d.Offset(d.Volume(0).Block(0).PEB):]
 	for at, magic := range map[int]string{0: ECMagic, d.VIDOffset: VIDMagic} {
-		sound := peb[at:][:HeaderSize]
+		intact := peb[at:][:HeaderSize]
 		for bit := range 8 * HeaderSize {
-			header := bytes.Clone(sound)
+			header := bytes.Clone(intact)
 			header[bit/8] ^= 1 << (bit % 8)
-			if state := mendHeader(header, magic); state != Corrected || !bytes.Equal(header, sound) {
+			if state := correctHeader(header, magic); state != Corrected || !bytes.Equal(header, intact) {
 				t.Fatalf("%s, bit %d: state %d", magic, bit, state)
 			}
 			// A second flip outside the magic must never be taken for one.
 			header[4+bit/8%60] ^= 1 << (bit % 8)
 			header[4+(bit/8+7)%60] ^= 1
-			if state := mendHeader(header, magic); state != Corrupt {
+			if state := correctHeader(header, magic); state != Corrupt {
 				t.Fatalf("%s, two flips from bit %d: state %d", magic, bit, state)
 			}
 		}

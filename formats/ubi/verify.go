@@ -75,7 +75,7 @@ func (v *Volume) LEBsWith(verdict Content) []LEB {
 
 // Verify reads what attaching did not: the data of static volumes, and the free PEBs.
 func (d *Device) Verify() {
-	d.verified.Do(func() {
+	d.deferred.verified.Do(func() {
 		parallel.Workers(len(d.Blocks), func() func(int) {
 			buffer := make([]byte, d.PEBSize-d.VIDOffset)
 			return func(i int) {

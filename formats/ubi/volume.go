@@ -38,7 +38,8 @@ func (v *Volume) take(blocks []*Block) {
 				counts = append(counts, int(b.VID.UsedLEBs))
 			}
 		}
-		if v.usedLEBs = commonest(counts); v.usedLEBs == 0 {
+		v.usedLEBs = commonest(counts)
+		if v.usedLEBs == 0 {
 			v.usedLEBs = min(v.device.claimedLEBs(blocks), v.Reserved)
 		}
 		limit = v.usedLEBs
@@ -66,7 +67,8 @@ func (v *Volume) take(blocks []*Block) {
 
 func (v *Volume) set(leb LEB, b *Block) {
 	b.State, b.content = Mapped, nil
-	if v.lebs[leb] = b; v.Type == Static {
+	v.lebs[leb] = b
+	if v.Type == Static {
 		b.content = &contentCheck{}
 	}
 }
@@ -169,8 +171,8 @@ func (v *Volume) Origin(off int64) (int64, bool) {
 	return v.device.r.Origin(v.device.dataOffset(b) + off%int64(v.LEBSize()))
 }
 
-// Doubtful adds to the doubts of the flash the LEBs that fail their checksum, were placed by a
-// guess, or are missing.
+// Doubtful adds to the doubts of the flash the LEBs that fail their checksum, were placed by
+// elimination, or are missing.
 func (v *Volume) Doubtful(s region.Span) region.Spans {
 	var doubts region.Spans
 	for leb, piece := range v.pieces(s) {
@@ -182,7 +184,7 @@ func (v *Volume) Doubtful(s region.Span) region.Spans {
 			}
 		case b.Identified == ByElimination, v.flipsSuspect, v.ContentOf(leb) == ContentCorrupt:
 			doubts = doubts.Add(piece)
-		case b.content == nil || b.Identified != 0: // otherwise the checksum vouches for it
+		case b.content == nil || b.Identified != 0: // otherwise the checksum verifies it
 			shift := v.device.dataOffset(b) - v.Span(leb).Start
 			flash := piece.Shift(shift)
 			for _, doubt := range v.device.r.Doubtful(flash) {

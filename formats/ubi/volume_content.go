@@ -3,9 +3,8 @@ package ubi
 import (
 	"fmt"
 
-	"flashck/internal/layer"
-
 	"flashck/internal/display"
+	"flashck/internal/layer"
 	"flashck/internal/region"
 	"flashck/internal/tree"
 )
@@ -18,7 +17,7 @@ func (volume) Format() layer.Name { return "ubi-volume" }
 
 // Describe gives the volume's record, and how much of it is in use.
 func (u volume) Describe() layer.Description {
-	vol := u.Volume
+	vol := u.Volume.asFound()
 	mapped := len(vol.MappedLEBs())
 	summary := fmt.Sprintf("dynamic, %s, %s of %s in use", display.Size(vol.Size()), display.Number(mapped), display.Count(vol.Reserved, "LEB"))
 	if vol.Type == Static {
@@ -43,16 +42,16 @@ func (u volume) Describe() layer.Description {
 // Data is a static volume's data, or a dynamic volume up to its last mapped LEB. It is
 // longer if the content says so.
 func (u volume) Data() (region.Region, []tree.Flaw) {
-	vol := u.Volume
-	data := region.Slice(vol, 0, vol.WholeSize())
+	vol := u.Volume.asFound()
+	data := region.Slice(vol, 0, vol.wholeSize())
 	if vol.Updating {
 		return data, tree.AddFlaw(nil, region.Whole(data), tree.Uncertain)
 	}
-	if vol.Vanished() {
+	if vol.vanished() {
 		return data, tree.AddFlaw(nil, region.Whole(data), tree.Lost)
 	}
 	var flaws []tree.Flaw
-	lacking := vol.Lacking()
+	lacking := vol.lacking()
 	for leb := LEB(0); vol.Span(leb).Start < data.Size(); leb++ {
 		kind := tree.Uncertain
 		if vol.ContentOf(leb) == ContentMissing {
@@ -78,7 +77,8 @@ func (volume) Check(*layer.Findings) {}
 
 // ChecksumsCoverAll is false of a static volume that fails its checksum: that cannot be repaired, and a boot loader may not test it.
 func (u volume) ChecksumsCoverAll() bool {
-	return u.Volume.Type == Static && len(u.Volume.LEBsWith(ContentCorrupt)) == 0
+	vol := u.Volume.asFound()
+	return vol.Type == Static && len(vol.LEBsWith(ContentCorrupt)) == 0
 }
 
 // Decoded is for layer.Decoded.

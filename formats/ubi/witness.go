@@ -1,7 +1,6 @@
 package ubi
 
 import (
-	"encoding/binary"
 	"io"
 
 	"flashck/internal/layer"
@@ -14,21 +13,21 @@ var witnesses = []layer.Witness{
 }
 
 // unusedRecord is an unused slot of the volume table with its checksum, after the checksum of another.
-var unusedRecord = "\xf1\x16\xc3\x6b" + string(make([]byte, 168)) + "\xf1\x16\xc3\x6b"
+var unusedRecord = "\xf1\x16\xc3\x6b" + string(make([]byte, vtblCRC)) + "\xf1\x16\xc3\x6b"
 
 // witnessEraseblock looks for the next EC header a power of two further on, and the VID header in its place.
-func witnessEraseblock(b []byte, r io.ReaderAt, at int64) (vouched int) {
-	const vidOffsetField, weight = 16, 2048
+func witnessEraseblock(b []byte, r io.ReaderAt, at int64) (evidence int) {
+	const weight = 2048
 	if !StartsPEB(region.Bytes(b), 0) {
 		return 0
 	}
-	if region.HasAt(r, at+int64(binary.BigEndian.Uint32(b[vidOffsetField:])), []byte(VIDMagic)) {
-		vouched += weight
+	if region.HasAt(r, at+int64(decodeEC(b).VIDOffset), []byte(VIDMagic)) {
+		evidence += weight
 	}
 	for size := int64(4096); size <= MaxPEBSize; size *= 2 {
 		if region.HasAt(r, at+size, []byte(ECMagic)) {
-			return vouched + weight
+			return evidence + weight
 		}
 	}
-	return vouched
+	return evidence
 }

@@ -12,21 +12,19 @@ import (
 // ErrFull is returned by a write to an unmapped LEB for which no PEB can be had.
 var ErrFull = errors.New("the UBI device has no eraseblock to spare")
 
-// Edits are the side effects that writes have had.
-type Edits struct {
-	DroppedFastmap bool
-	Appended       int // PEBs added to the end of an image
-	Reused         int // stale PEBs erased for want of free ones
+// sideEffects is what writes have done besides their purpose, for the remarks of a repair.
+type sideEffects struct {
+	droppedFastmap bool
+	appended       int // PEBs added to the end of an image
+	reused         int // stale PEBs erased for want of free ones
 }
-
-// Edits sums up the side effects so far.
-func (d *Device) Edits() Edits { return d.edits }
 
 // WriteAt edits mapped LEBs where they lie, and maps others on demand.
 func (v *Volume) WriteAt(p []byte, off int64) (int, error) {
 	if off < 0 || int64(len(p)) > v.Size()-off {
 		return 0, region.ErrNoRoom
 	}
+	v.device.keepOriginal()
 	content := make([]byte, v.LEBSize())
 	for leb, piece := range v.pieces(region.SpanOf(off, int64(len(p)))) {
 		start, part := v.Span(leb).Start, p[piece.Start-off:piece.End-off]
@@ -53,7 +51,8 @@ func (v *Volume) store(leb LEB, content []byte) error {
 	length := len(region.TrimErased(content))
 	if b == nil {
 		var err error
-		if b, err = d.allocate(); err != nil {
+		b, err = d.allocate()
+		if err != nil {
 			return err
 		}
 		b.VID, b.Identified = v.header(leb), ByContent
@@ -68,7 +67,8 @@ func (v *Volume) store(leb LEB, content []byte) error {
 	header := v.header(leb)
 	header.Sqnum = b.VID.Sqnum
 	if v.Type == Static {
-		if length = max(length, 1); int(leb) < v.usedLEBs-1 {
+		length = max(length, 1)
+		if int(leb) < v.usedLEBs-1 {
 			length = len(content)
 		}
 		header.UsedLEBs, header.DataSize, header.DataCRC = uint32(v.usedLEBs), uint32(length), checksum(content[:length])
@@ -111,7 +111,7 @@ func (d *Device) write(p []byte, off int64) error {
 	if size := d.r.Size(); off > size {
 		p, off = append(bytes.Repeat([]byte{region.Erased}, int(off-size)), p...), size
 	}
-	return region.Write(d.r, p, off)
+	return d.original.write(d.r, p, off)
 }
 
 // writeHeader writes a header, and cleans what follows it up to end.
@@ -125,7 +125,7 @@ func (d *Device) writeHeader(header []byte, off, end int64) error {
 	return d.write(area, off)
 }
 
-// writeEC gives b a sound EC header. It keeps the erase counter if that is known.
+// writeEC gives b a valid EC header. It keeps the erase counter if that is known.
 func (d *Device) writeEC(b *Block) error {
 	wear, known := b.Wear()
 	if !known {
@@ -200,15 +200,15 @@ func (d *Device) dropFastmap() error {
 	if d.Fastmap == nil {
 		return nil
 	}
-	reviving := d.Select(func(b *Block) bool {
+	wouldWin := d.Select(func(b *Block) bool {
 		if b.State != Released || !d.Fastmap.releases(b) {
 			return false
 		}
 		v := d.Volume(b.VID.Volume)
 		return v != nil && (!v.Mapped(b.VID.LEB()) || v.lebs[b.VID.LEB()].VID.Sqnum <= b.VID.Sqnum)
 	})
-	d.Fastmap, d.edits.DroppedFastmap = nil, true
-	return d.eraseAll(append(reviving, d.In(InFastmap)...))
+	d.Fastmap, d.effects.droppedFastmap = nil, true
+	return d.eraseAll(append(wouldWin, d.In(InFastmap)...))
 }
 
 // allocate finds a PEB and erases it. It spares stale copies while it can, as they hold deleted data.
@@ -221,7 +221,8 @@ func (d *Device) allocate() (*Block, error) {
 	}
 	for len(d.spare) > 0 {
 		b := d.spare[0]
-		if d.spare = d.spare[1:]; d.Offset(b.PEB+1) <= d.r.Size() || d.Fresh {
+		d.spare = d.spare[1:]
+		if d.Offset(b.PEB+1) <= d.r.Size() || d.Fresh {
 			return b, d.erase(b)
 		}
 	}
@@ -231,7 +232,7 @@ func (d *Device) allocate() (*Block, error) {
 		}
 	}
 	if stale := d.ownedIn(TornCopy, Superseded, Released, TornErase); len(stale) > 0 {
-		d.edits.Reused++
+		d.effects.reused++
 		return stale[0], d.erase(stale[0])
 	}
 	return nil, ErrFull
@@ -240,7 +241,7 @@ func (d *Device) allocate() (*Block, error) {
 // grow takes the PEB after the last of an image, and moves the end marker on if there is one.
 func (d *Device) grow() (*Block, error) {
 	past := d.In(PastEOF)
-	if slices.ContainsFunc(past[:min(len(past), 2)], func(b *Block) bool { return !d.Owns(b) }) {
+	if slices.ContainsFunc(past[:min(len(past), 2)], func(b *Block) bool { return !d.owns(b) }) {
 		return nil, region.ErrNoRoom
 	}
 	if len(past) < 2 {
@@ -249,7 +250,7 @@ func (d *Device) grow() (*Block, error) {
 			return nil, err
 		}
 		d.Blocks, past = append(d.Blocks, added), append(past, added)
-		d.edits.Appended++
+		d.effects.appended++
 	}
 	if len(past) > 1 {
 		if err := d.writeEC(past[1]); err != nil {

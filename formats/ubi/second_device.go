@@ -41,7 +41,7 @@ func (s *survey) otherTables(complete bool) int {
 	smaller := min(count(s.blocks[:start], s.isOwnInUse), count(s.blocks[start:end], s.isOwnInUse))
 	rivals := shared > 2 && 2*shared > smaller
 	bothFit := start >= leftNeeds && (end-start >= rightNeeds || startsImage(s.blocks[start]))
-	if seam := s.seamAt(start); seam == imageSeam || seam != noSeam && (rivals || bothFit) || rivals && bothFit {
+	if s.seamAt(start).divides(rivals, bothFit) {
 		return start
 	}
 	return none
@@ -74,7 +74,8 @@ func (s *survey) tablePair(from int) (first, second int) {
 	latest := [2]int{-1, -1}
 	for i := from; i < len(s.blocks); i++ {
 		if b := s.blocks[i]; isLayout(b) && s.isOwn(b) && b.VID.lnum < 2 {
-			if latest[b.VID.lnum] = i; latest[1-b.VID.lnum] >= 0 {
+			latest[b.VID.lnum] = i
+			if latest[1-b.VID.lnum] >= 0 {
 				return latest[1-b.VID.lnum], i
 			}
 		}
@@ -99,7 +100,8 @@ func (s *survey) needs(table int) int {
 func (s *survey) repeats(blocks []*Block) []int {
 	counts, seen := make([]int, len(blocks)+1), map[claim]bool{}
 	for i, b := range blocks {
-		if counts[i+1] = counts[i]; !s.isOwnInUse(b) {
+		counts[i+1] = counts[i]
+		if !s.isOwnInUse(b) {
 			continue
 		}
 		if seen[b.claim()] {
@@ -125,6 +127,17 @@ const (
 	dataSeam          // other data comes before it
 	imageSeam         // an image from ubinize starts there
 )
+
+// divides reports whether two devices meet at the seam. The weaker it is, the more other signs it needs.
+func (s seam) divides(rivals, bothFit bool) bool {
+	switch s {
+	case imageSeam:
+		return true
+	case noSeam:
+		return rivals && bothFit
+	}
+	return rivals || bothFit
+}
 
 func (s *survey) seamAt(i int) seam {
 	b := s.blocks[i]

@@ -6,9 +6,9 @@ import (
 	"flashck/internal/region"
 )
 
-// Owns reports whether b is provably part of the device, and not of a partition beside it.
+// owns reports whether b is provably part of the device, and not of a partition beside it.
 // Nothing is written to any other block.
-func (d *Device) Owns(b *Block) bool {
+func (d *Device) owns(b *Block) bool {
 	switch {
 	case b.State == Bad, d.disowned[b.PEB]:
 		return false
@@ -18,23 +18,31 @@ func (d *Device) Owns(b *Block) bool {
 	return d.mustSpan(b.PEB) && d.isBlank(b)
 }
 
-// Owned is the bytes of the blocks that the device Owns.
-func (d *Device) Owned() region.Spans {
+// owned is the bytes of the blocks that the device owns.
+func (d *Device) owned() region.Spans {
 	var spans []region.Span
-	for _, b := range d.Select(d.Owns) {
+	for _, b := range d.Select(d.owns) {
 		spans = append(spans, region.SpanOf(d.Offset(b.PEB), int64(d.PEBSize)))
 	}
 	return region.Merge(spans)
 }
 
 func (d *Device) ownedIn(states ...State) []*Block {
-	return slices.DeleteFunc(d.In(states...), func(b *Block) bool { return !d.Owns(b) })
+	return slices.DeleteFunc(d.In(states...), func(b *Block) bool { return !d.owns(b) })
 }
 
 // mustSpan reports whether the device's partition has to include a PEB: it lies between two in
 // use, or the volumes would not fit without it.
 func (d *Device) mustSpan(peb PEB) bool {
-	return d.bounded || peb >= d.inUse.first && (peb <= d.inUse.last || int(peb) < int(d.inUse.first)+d.Needed() && d.Fresh)
+	switch {
+	case d.bounded:
+		return true
+	case peb < d.inUse.first:
+		return false
+	case peb <= d.inUse.last:
+		return true
+	}
+	return d.Fresh && int(peb) < int(d.inUse.first)+d.Needed()
 }
 
 // isBlank allows no flipped bit, as a neighbour may be a single flag.
@@ -50,7 +58,7 @@ func (d *Device) isBlank(b *Block) bool {
 // pebRange includes both its ends.
 type pebRange struct{ first, last PEB }
 
-// findOwn settles what the device's bounds leave in doubt. Another image's blocks count as leftovers
+// findOwn decides what the device's bounds leave in doubt. Another image's blocks count as leftovers
 // within it only where a few of them lie between its own, with no other data among them.
 func (d *Device) findOwn() {
 	inUse := func(b *Block) bool { return b.VIDState.usable() && !d.IsForeign(b) && b.State != PastEOF }
@@ -82,7 +90,8 @@ func (d *Device) findBlankedHeaders() {
 			continue
 		}
 		head := make([]byte, d.DataOffset)
-		if region.ReadFlash(d.r, head, d.Offset(peb)); region.IsZero(head[:HeaderSize]) && region.IsErased(head[HeaderSize:]) {
+		region.ReadFlash(d.r, head, d.Offset(peb))
+		if region.IsZero(head[:HeaderSize]) && region.IsErased(head[HeaderSize:]) {
 			b.State, b.marked = Free, true
 		}
 	}
@@ -108,9 +117,9 @@ func (d *Device) nearestFirst(blocks []*Block) []*Block {
 	return append(within, beyond...)
 }
 
-// Unused reports whether the device was formatted, and never given a volume table. The free
+// unused reports whether the device was formatted, and never given a volume table. The free
 // start of a dump that is cut short looks the same, but for the uneven wear.
-func (d *Device) Unused() bool {
+func (d *Device) unused() bool {
 	if slices.ContainsFunc(d.Blocks, func(b *Block) bool { return b.HasData() && b.State != Foreign }) {
 		return false
 	}

@@ -3,9 +3,8 @@ package ubi
 import (
 	"slices"
 
-	"flashck/internal/layer"
-
 	"flashck/internal/container/foreign"
+	"flashck/internal/layer"
 )
 
 // setAsideRemains lists as other data the eraseblocks that an older UBI image has left beside
