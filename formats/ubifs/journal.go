@@ -20,6 +20,7 @@ type journal struct {
 	// corrupt is set if nodes are lost in a way that no power cut explains, and damaged has the LEBs where that shows.
 	corrupt bool
 	damaged map[LEB]bool
+	lag     int // see JournalLag
 }
 
 type journalReader struct {

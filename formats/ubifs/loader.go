@@ -91,6 +91,7 @@ func (ld *loader) finish(key []byte) *Volume {
 		fs:         &fileSet{leafSet: ld.leafSet, names: names, hosts: hosts, crypt: crypt, doubts: ld.doubts},
 		faults:     ld.faults,
 		damaged:    ld.damagedLEBs(lost),
+		journalLag: ld.journal.lag,
 		last:       ld.lastCommit(),
 		needs:      ld.repairNeeds(flipped, refusal),
 	}

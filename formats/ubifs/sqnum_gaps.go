@@ -27,9 +27,12 @@ func (ld *loader) findJournalGaps(seemsSound bool) {
 	if !j.whole {
 		ld.findDamagedBuds()
 	}
-	// The count is not trusted to condemn a volume that shows nothing else.
+	if j.corrupt {
+		return
+	}
 	lacksBud := slices.ContainsFunc(j.buds, func(b bud) bool { return ld.leb(b.leb) == nothing })
-	if ld.journal.corrupt || seemsSound && !lacksBud && !ld.mayLackLEBs() {
+	if seemsSound && !lacksBud && !ld.mayLackLEBs() {
+		ld.findLag()
 		return
 	}
 	absent := ld.absentSqnums()

@@ -39,8 +39,9 @@ type Volume struct {
 	fs *fileSet
 
 	// These are for checking.
-	faults  *faultLog
-	damaged map[LEB]bool
+	faults     *faultLog
+	damaged    map[LEB]bool
+	journalLag int
 	// decoded and attributed guard verifyContent and verifyMetadata.
 	decoded, attributed sync.Once
 	audit               cachedAudit
