@@ -239,18 +239,22 @@ func gptOf(data []byte) []byte {
 }
 
 func TestNestedTablesDoNotMultiplyTheWork(t *testing.T) {
-	disk := bytes.Repeat([]byte{1, 2, 3, 4}, 64<<10)
-	for range scan.DefaultMaxDepth {
-		disk = gptOf(disk)
+	bytesRead := func(depth int) int64 {
+		disk := bytes.Repeat([]byte{1, 2, 3, 4}, 64<<10)
+		for range depth {
+			disk = gptOf(disk)
+		}
+		dump := region.NewSource(bytes.NewReader(disk), int64(len(disk)))
+		found, err := scan.FindLayers(dump, scan.Options{})
+		if err != nil {
+			t.Fatal(err)
+		}
+		defer found.Close()
+		return dump.BytesRead()
 	}
-	dump := region.NewSource(bytes.NewReader(disk), int64(len(disk)))
-	found, err := scan.FindLayers(dump, scan.Options{})
-	if err != nil {
-		t.Fatal(err)
-	}
-	defer found.Close()
-	if passes := dump.BytesRead() / dump.Size(); passes > 500 {
-		t.Errorf("the dump was read %d times", passes)
+	// Each level that multiplied the work would do so by four.
+	if half, whole := bytesRead(scan.DefaultMaxDepth/2), bytesRead(scan.DefaultMaxDepth); whole > 3*half {
+		t.Errorf("%d bytes were read, and %d at half the depth", whole, half)
 	}
 }
 

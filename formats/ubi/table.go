@@ -249,16 +249,15 @@ func (d *Device) reconcile(v *Volume, blocks []*Block) {
 func (d *Device) unreserved() int { return d.Usable() - OwnPEBs - d.Reserved() }
 
 // sizeInferred grows the volumes whose records were lost to the size that their content needs.
+// If the device has no room for that, it is the dump that is short.
 func (d *Device) sizeInferred(hint func(*Volume) int) {
 	var greedy []*Volume
 	for _, id := range d.Table.Invented {
 		if v := d.Volume(id); hint != nil && v.Type == Dynamic {
 			if wanted := hint(v); wanted == AllSpare {
 				greedy = append(greedy, v)
-			} else if d.Fresh {
-				v.Reserved = max(v.Reserved, min(wanted, MaxPEBs))
 			} else {
-				v.Reserved = max(v.Reserved, min(wanted, v.Reserved+d.unreserved()))
+				v.Reserved = max(v.Reserved, min(wanted, MaxPEBs))
 			}
 		}
 	}

@@ -52,10 +52,25 @@ func (tenant) LEBs(vol *ubi.Volume) int {
 	if super, found := ReadSuperblock(vol); found && super.LEBSize == vol.LEBSize() && super.LEBs > 0 {
 		return min(super.LEBsNeeded(), ubi.MaxPEBs)
 	}
+	if lebs := mastersLEBs(vol); lebs > 0 {
+		return min(lebs, ubi.MaxPEBs)
+	}
 	if slices.ContainsFunc(vol.MappedLEBs(), func(leb ubi.LEB) bool { return HasMagicAt(vol, vol.Span(leb).Start) }) {
 		return ubi.AllSpare
 	}
 	return 0
+}
+
+// mastersLEBs is the most LEBs that the first node of either master LEB states, or 0.
+func mastersLEBs(vol *ubi.Volume) (lebs int) {
+	b := make([]byte, masterSize)
+	for _, leb := range []LEB{masterLEB, otherMasterLEB(masterLEB)} {
+		region.ReadFlash(vol, b, vol.Span(ubi.LEB(leb)).Start)
+		if soundLength(b) == masterSize && nodeType(b[chNodeType]) == masterNode {
+			lebs = max(lebs, int(int32(le.Uint32(b[mstLEBCnt:]))))
+		}
+	}
+	return lebs
 }
 
 func (tenant) ImageEnd(vol *ubi.Volume) (int64, bool) {

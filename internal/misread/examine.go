@@ -64,6 +64,16 @@ func (g *reading) isOdd() bool {
 	return slices.ContainsFunc(layer.AllDecoded[*qnx6.Volume](g.Node), lacksSuperblock)
 }
 
+// holdsOtherChip reports whether a partition or a volume holds raw pages, whose headers have a spacing of their own.
+func (g *reading) holdsOtherChip() bool {
+	for _, flash := range layer.Each[*nand.Content](g.Node) {
+		if flash.Chip != g.chip {
+			return true
+		}
+	}
+	return false
+}
+
 // examine looks for a sign that the dump does not show what the flash holds, and returns nil if it
 // finds none. It reads the dump several times. damage gives the offsets in the dump at which a check
 // found errors.
@@ -75,7 +85,10 @@ func (g *reading) examine(damage []int64) *Sign {
 	if sign := census.Conversion(); sign != nil {
 		return sign
 	}
-	headers := g.surveyHeaders()
+	var headers []grid
+	if !g.holdsOtherChip() {
+		headers = g.surveyHeaders()
+	}
 	// The more exact a test, the earlier: each fault also sets off some of the later tests.
 	for _, test := range []func() *Sign{
 		g.miswired,

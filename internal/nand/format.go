@@ -35,11 +35,14 @@ type Content struct {
 }
 
 func open(s layer.Scanner, r region.Region, options Options) *layer.Node {
-	// Detection takes too long to try it on every partition and volume.
-	if s.Within(formatName) || s.Scope() >= layer.InPartition && !isWholeBlocks(r.Size()) {
+	if s.Within(formatName) {
 		return nil
 	}
 	evidence := WitnessesOf(s.Formats())
+	// Detection takes too long to try it on every partition and volume.
+	if s.Scope() >= layer.InPartition && !isWholeBlocks(r.Size()) && !evidence.startsTwoRawBlocks(r) {
+		return nil
+	}
 	chip, header := Detect(r, options, evidence), int64(0)
 	if !s.Within(container.WindowName) {
 		chip, header = evidence.PastHeader(r, chip, options)
@@ -59,6 +62,24 @@ func open(s layer.Scanner, r region.Region, options Options) *layer.Node {
 func isWholeBlocks(size int64) bool {
 	const fewestPages = 16
 	return size > 0 && slices.ContainsFunc(geometries, func(g Geometry) bool { return size%(fewestPages*int64(g.Stride())) == 0 })
+}
+
+// startsTwoRawBlocks reports whether r has a block header at its start, and another one raw eraseblock later.
+func (all Witnesses) startsTwoRawBlocks(r region.Region) bool {
+	const headerSize, fewestPages = 64, 16
+	header := make([]byte, headerSize)
+	startsBlock := func(at int64) bool { return all.StartsBlock(header[:region.Read(r, header, at)]) }
+	if !startsBlock(0) {
+		return false
+	}
+	for _, g := range geometries {
+		for pages := fewestPages; pages <= maxPagesPerBlock; pages *= 2 {
+			if startsBlock(int64(pages * g.Stride())) {
+				return true
+			}
+		}
+	}
+	return false
 }
 
 // Seen is the chip with a Survey and Losses that cover only the pages that have been read.
