@@ -124,7 +124,8 @@ func selectVolume(root *scan.Node, name string) ([]*scan.Node, error) {
 }
 
 func hasRegionName(n *scan.Node) bool {
-	return n.Name != "" || layer.Is[layer.Filesystem](n.Layer()) || isDevice(n) || isForeign(n)
+	isPool := n.Layer().WrittenAs() == layer.Pool
+	return n.Name != "" || layer.Is[layer.Filesystem](n.Layer()) || isDevice(n) || isForeign(n) || isPool
 }
 
 func uniqueInOrder(words []string) []string {
