@@ -13,7 +13,7 @@ import (
 
 func noise(size int) []byte {
 	b := make([]byte, size)
-	rand.NewChaCha8([32]byte{1}).Read(b)
+	_, _ = rand.NewChaCha8([32]byte{1}).Read(b)
 	return b
 }
 
