@@ -41,7 +41,7 @@ func (s *selected) addCheck(account *Extraction) {
 	}
 	account.sortNotices()
 	account.Unverified = min(s.unverified(report), account.Bytes)
-	if s.Volume == "" && len(s.Paths) == 0 && s.View == scan.Live {
+	if s.Volume == "" && len(s.Paths) == 0 && s.View == scan.Live && !s.Merged {
 		account.LeftOut = leftOut(s.root)
 	}
 	for _, p := range s.beside {
@@ -134,14 +134,14 @@ func (m *namer) lossesOf(f *check.Finding) {
 		return
 	}
 	filesystem := filesystemOf(f)
-	top, isSelected := m.places[filesystem]
+	_, isSelected := m.places[filesystem]
 	if !isSelected || len(f.Files) == 0 {
 		m.unnamedLoss(f)
 		return
 	}
 	for _, file := range f.Files {
-		name := path.Join(top, file)
-		if m.noticed[name] || !m.asksFor(name) {
+		name, shown := m.pathOf(filesystem, file)
+		if !shown || m.noticed[name] || !m.asksFor(name) {
 			continue
 		}
 		if _, err := tree.Lookup(m.Tree, name); err != nil {

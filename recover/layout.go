@@ -20,6 +20,8 @@ type Selection struct {
 	// Paths keeps only these files and directories, each at its own path.
 	Paths []string
 	View  scan.View
+	// Merged gives a read-only root with its overlay applied, as the device sees it.
+	Merged bool
 }
 
 // ErrNoFiles means that a selection holds neither a filesystem nor a volume.
@@ -44,6 +46,7 @@ type selected struct {
 	tops   []*scan.Node
 	places map[*scan.Node]string
 	beside []part // the filesystems that are left out
+	merged *merged
 }
 
 func layOut(root *scan.Node, selection Selection) (s *selected, err error) {
@@ -53,6 +56,9 @@ func layOut(root *scan.Node, selection Selection) (s *selected, err error) {
 		if err != nil {
 			return nil, err
 		}
+	}
+	if selection.Merged {
+		return s, s.merge()
 	}
 	l := layout{view: selection.View, unreadable: map[*scan.Node]bool{}}
 	parts := l.partsOf(s.tops)

@@ -12,6 +12,7 @@ import (
 // viewFlags pick among the trees of a dump.
 type viewFlags struct {
 	Volume   string `placeholder:"NAME" help:"Only this volume or partition. Its filesystem becomes the root."`
+	Merged   bool   `help:"The read-only root with its overlay applied, as the device sees it."`
 	Deleted  bool   `help:"Deleted files and older versions, in place of the live tree."`
 	Snapshot string `enum:"current,older" default:"current" placeholder:"WHICH" help:"Which QNX6 snapshot to read: current or older."`
 }
@@ -21,11 +22,14 @@ func (f *viewFlags) Validate() error {
 	if f.Deleted && f.Snapshot == "older" {
 		return errors.New("--deleted and --snapshot older can't be used together")
 	}
+	if f.Merged && f.selection(nil).View != scan.Live {
+		return errors.New("--merged gives the live files, so it can't be used with --deleted or --snapshot older")
+	}
 	return nil
 }
 
 func (f *viewFlags) selection(paths []string) recover.Selection {
-	selection := recover.Selection{Volume: f.Volume, Paths: paths}
+	selection := recover.Selection{Volume: f.Volume, Paths: paths, Merged: f.Merged}
 	if f.Deleted {
 		selection.View = scan.Deleted
 	} else if f.Snapshot == "older" {

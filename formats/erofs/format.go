@@ -44,6 +44,9 @@ func (fs *filesystem) Tree(view layer.View) (tree.Tree, error) {
 	return fs.volume.Tree()
 }
 
+// IsReadOnly is for layer.ReadOnly.
+func (*filesystem) IsReadOnly() {}
+
 // FilesAt lists the paths whose inode, entries or data lie in spans.
 func (fs *filesystem) FilesAt(spans region.Spans) []string { return fs.volume.FilesAt(spans) }
 

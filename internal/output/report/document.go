@@ -57,6 +57,7 @@ type Image struct {
 	// Next are the commands to run next, in order, quoted for a shell.
 	Next       []string    `json:"next,omitempty"`
 	Layers     []*Layer    `json:"layers,omitzero"`
+	Overlays   []Overlay   `json:"overlays,omitempty"`
 	Findings   []*Finding  `json:"findings,omitzero"`
 	Unverified []Remark    `json:"unverified,omitzero"`
 	Repair     *Repair     `json:"repair,omitempty"`

@@ -172,6 +172,7 @@ func (p *Printer) Extraction(image *Image) {
 		return
 	}
 	p.layers(image, func(string, *Layer) {})
+	p.overlays(image)
 	if len(x.Notices) > 0 {
 		p.line()
 	}

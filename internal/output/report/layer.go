@@ -40,9 +40,9 @@ const leastGap = 512
 type layerIndex map[*scan.Node]*Layer
 
 // Describe records what the image holds.
-func (image *Image) Describe(root *scan.Node) { image.Layers, _ = describe(root) }
+func (image *Image) Describe(root *scan.Node) { image.describe(root) }
 
-func describe(root *scan.Node) ([]*Layer, layerIndex) {
+func (image *Image) describe(root *scan.Node) layerIndex {
 	var layers []*Layer
 	index := layerIndex{}
 	for n := range root.All() {
@@ -63,7 +63,8 @@ func describe(root *scan.Node) ([]*Layer, layerIndex) {
 		}
 		layers, index[n] = append(layers, layer), layer
 	}
-	return layers, index
+	image.Layers, image.Overlays = layers, index.overlays(root)
+	return index
 }
 
 // scattered reports whether n lies in a UBI volume, whose first byte says nothing of where the rest is.

@@ -23,6 +23,7 @@ func (p *Printer) Check(image *Image) {
 		return
 	}
 	p.layers(image, func(string, *Layer) {})
+	p.overlays(image)
 	if image.Repair == nil {
 		p.findings("", image.Findings)
 	} else {
@@ -79,6 +80,7 @@ func (p *Printer) Info(image *Image) {
 			p.line(indent+p.paint(faint, fmt.Sprintf("%-*s", width, factLabel(fact))), factText(fact))
 		}
 	})
+	p.overlays(image)
 	if flags != nil {
 		p.line()
 		p.line("Flags that reproduce this detection: " + display.Text(strings.Join(flags, " ")))

@@ -52,9 +52,8 @@ func (image *Image) WouldRefuse(reason error) {
 }
 
 func (image *Image) record(checked *check.Report, policy Policy) layerIndex {
-	var index layerIndex
 	checked, image.forced = policy.shown(checked), policy.Force
-	image.Layers, index = describe(checked.Root)
+	index := image.describe(checked.Root)
 	image.Findings, image.Unverified = policy.rate(checked.Findings, index.of), []Remark{}
 	for _, u := range checked.Unverified {
 		image.Unverified = append(image.Unverified, Remark{index.of(u.Node), display.Text(u.Message), u.Bytes})
