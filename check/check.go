@@ -13,6 +13,8 @@ import (
 // Options adds to what is checked.
 type Options struct {
 	Chip Chip
+	// Gate is for flashck's own command.
+	Gate *layer.Gate
 	// SkipContent leaves out the work that only reading every file, or all free space, would do.
 	// It is for an extract, which learns that by itself.
 	SkipContent bool
@@ -63,7 +65,7 @@ func Dump(root *scan.Node, options Options) *Report {
 			report.Unverified = append(report.Unverified, Unverified{nodes[i], u.Message, u.Bytes})
 		}
 	}
-	for _, f := range review(nodes, found) {
+	for _, f := range append(review(nodes, found), atGate(options.Gate, root.Layer(), checks)...) {
 		report.Findings = append(report.Findings, publish(root, f))
 	}
 	return report.WithoutConsequences()

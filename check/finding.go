@@ -19,6 +19,8 @@ type Finding struct {
 	Grade Grade
 	// Refusal says why a repair cannot fix this one, where the problem usually has a fix.
 	Refusal string
+	// Advice takes the place of the problem's Fix, where that does not fit this case.
+	Advice string
 	// Loses says that data is missing or wrong, so an extract is not complete: that of Files, or
 	// without any, data that has no known name.
 	Loses bool
@@ -40,6 +42,6 @@ type Unverified struct {
 func publish(root *scan.Node, f *layer.Finding) *Finding {
 	return &Finding{
 		Problem: Lookup(Code(f.Problem.Code)), Node: root.Twin(f.Node), Place: Place(f.Place), Message: f.Message, Files: f.Files,
-		Grade: Grade(f.Grade), Refusal: f.Refusal, Loses: f.Loses, Holder: root.Twin(f.Holder),
+		Grade: Grade(f.Grade), Refusal: f.Refusal, Advice: f.Advice, Loses: f.Loses, Holder: root.Twin(f.Holder),
 	}
 }

@@ -227,12 +227,11 @@ func (p *Plan) chosen(report *check.Report) ([]*scan.Node, error) {
 	if p.options.Volume == "" {
 		return nodes, nil
 	}
-	i := slices.IndexFunc(nodes, func(n *scan.Node) bool { return n.Name == p.options.Volume })
-	if i < 0 {
-		return nil, fmt.Errorf("no volume or partition is named %q; `flashck info` lists them", p.options.Volume)
+	volumes, err := selectVolume(report.Root, p.options.Volume)
+	if err != nil {
+		return nil, err
 	}
-	volume := nodes[i]
-	return slices.DeleteFunc(nodes, func(n *scan.Node) bool { return !n.Within(volume) && !volume.Within(n) }), nil
+	return slices.DeleteFunc(nodes, func(n *scan.Node) bool { return !n.Within(volumes[0]) && !volumes[0].Within(n) }), nil
 }
 
 // targets lists the nodes to repair, outer ones first.

@@ -14,14 +14,11 @@ type checkCommand struct {
 
 	repairFlags
 	jsonFlag
-	JUnit       string       `group:"gate" name:"junit" placeholder:"FILE" help:"Also write the report as JUnit XML, for GitLab or Jenkins."`
-	HTML        string       `group:"gate" name:"html" placeholder:"FILE" help:"Also write the report as one web page, with a map of the blocks."`
-	Strict      bool         `group:"gate" help:"Fail on notes too."`
-	Ignore      []check.Code `group:"gate" placeholder:"CODE" predictor:"code" help:"Do not fail on findings with this code."`
-	ChipSize    size         `group:"gate" placeholder:"SIZE" help:"Check that the image suits a chip, or partition, of this size."`
-	ChipPEB     size         `group:"gate" name:"chip-peb" placeholder:"SIZE" help:"The chip's eraseblock size."`
-	ChipPage    size         `group:"gate" placeholder:"SIZE" help:"The chip's page size; 1 for NOR."`
-	ChipSubpage size         `group:"gate" placeholder:"SIZE" help:"The chip's sub-page size."`
+	JUnit  string       `group:"gate" name:"junit" placeholder:"FILE" help:"Also write the report as JUnit XML, for GitLab or Jenkins."`
+	HTML   string       `group:"gate" name:"html" placeholder:"FILE" help:"Also write the report as one web page, with a map of the blocks."`
+	Strict bool         `group:"gate" help:"Fail on notes too."`
+	Ignore []check.Code `group:"gate" placeholder:"CODE" predictor:"code" help:"Do not fail on findings with this code."`
+	gateFlags
 	inputFlags
 	fsckFlags
 }
@@ -30,7 +27,8 @@ func (c *checkCommand) run(s *session) error {
 	if err := c.validate(); err != nil {
 		return err
 	}
-	files, err := c.reportFiles(s)
+	files, err := checkReportFiles(s, c.JSON, append(c.files(c.Images...), c.Output),
+		reportFile{"--junit", c.JUnit, report.WriteJUnit}, reportFile{"--html", c.HTML, report.WriteHTML})
 	if err != nil {
 		return err
 	}
@@ -66,12 +64,6 @@ func (c *checkCommand) validate() error {
 
 func (c *checkCommand) policy() report.Policy {
 	return report.Policy{Strict: c.Strict, Ignore: c.Ignore, Force: c.Force}
-}
-
-func (c *checkCommand) checkOptions() check.Options {
-	return check.Options{Chip: check.Chip{
-		Size: int64(c.ChipSize), PEB: int64(c.ChipPEB), Page: int64(c.ChipPage), Subpage: int64(c.ChipSubpage),
-	}}
 }
 
 func (c *checkCommand) check(s *session, image *report.Image) error {
@@ -110,6 +102,7 @@ func (c *checkCommand) commandsAfter(s *session, in *input, checked *check.Repor
 
 // finishCheck adds what a check and a plan have in common.
 func (c *checkCommand) finishCheck(image *report.Image, root *scan.Node) {
+	image.AssumeChip(c.checkOptions().Chip)
 	if c.HTML != "" {
 		image.MapBlocks(root)
 	}

@@ -27,7 +27,7 @@ type grammar struct {
 	Cat     catCommand     `cmd:"" help:"Print files. Lost ranges come as zeros, with a warning."`
 	Convert convertCommand `cmd:"" help:"Save the plain, corrected data of a dump, or of one volume."`
 	Mount   mountCommand   `cmd:"" help:"Mount the files read-only. Lost ranges read as I/O errors."`
-	Diff    diffCommand    `cmd:"" help:"Compare the content and attributes of two dumps or folders."`
+	Diff    diffCommand    `cmd:"" help:"Compare the content and attributes of two dumps, folders or tarballs."`
 	Explain explainCommand `cmd:"" help:"Say what a finding means, or list all the codes."`
 	Manual  manualCommand  `cmd:"" hidden:"" help:"Write a generated page of the manual."`
 }

@@ -16,8 +16,8 @@ const (
 	progressInterval = 100 * time.Millisecond
 )
 
-// progress shows long work on the terminal. It counts the bytes read from the dump, and gives no
-// percentage: how often each byte is read depends on the damage.
+// progress shows long work on the terminal. Each activity reads the dump about once, so the bytes that
+// it has read give a percentage. One that goes on past that, as damage can make it, shows only its time.
 type progress struct {
 	visible bool
 	// meter takes the "pass current max device" lines that fsck(8) asks for with -C.
@@ -29,16 +29,21 @@ type progress struct {
 	device   string
 	dump     *region.Source
 	began    time.Time
-	drawn    bool
+	// before is how much had been read when the activity began.
+	before int64
+	drawn  bool
 }
 
 // start names what is being done, until the next start or stop. It may run beside stop.
 func (p *progress) start(activity string) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.activity = activity
+	p.activity, p.began = activity, time.Now()
+	if p.dump != nil {
+		p.before = p.dump.BytesRead()
+	}
 	if p.timer == nil && (p.visible || p.meter != nil) {
-		p.began, p.timer = time.Now(), time.AfterFunc(progressDelay, p.draw)
+		p.timer = time.AfterFunc(progressDelay, p.draw)
 	}
 }
 
@@ -46,7 +51,7 @@ func (p *progress) start(activity string) {
 func (p *progress) watch(device string, dump *region.Source) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.device, p.dump = device, dump
+	p.device, p.dump, p.before = device, dump, dump.BytesRead()
 }
 
 func (p *progress) draw() {
@@ -56,16 +61,34 @@ func (p *progress) draw() {
 		return
 	}
 	p.timer.Reset(progressInterval)
-	elapsed, read := time.Since(p.began), ""
+	elapsed := time.Since(p.began)
+	var done, total int64
 	if p.dump != nil {
-		read = display.Size(p.dump.BytesRead()) + " read, "
+		done, total = p.dump.BytesRead()-p.before, p.dump.Size()
 		p.measure(min(p.dump.BytesRead(), p.dump.Size()-1))
 	}
 	if p.visible {
 		const spinner = `|/-\`
 		p.drawn = true
-		fmt.Fprintf(os.Stderr, "\r%c %s: %s%d s\x1b[K", spinner[int(elapsed/progressInterval)%len(spinner)], p.activity, read, elapsed/time.Second)
+		fmt.Fprintf(os.Stderr, "\r%c %s: %s\x1b[K", spinner[int(elapsed/progressInterval)%len(spinner)], p.activity, outlook(done, total, elapsed))
 	}
+}
+
+// outlook is "40%, about 3 s left". Less than one percent tells too little of the speed.
+func outlook(done, total int64, elapsed time.Duration) string {
+	share := float64(done) / float64(max(total, 1))
+	if share < 0.01 || share >= 1 {
+		return duration(elapsed) + " so far"
+	}
+	left := time.Duration(float64(elapsed) * (1 - share) / share)
+	return fmt.Sprintf("%d%%, about %s left", int(100*share), duration(max(left, time.Second)))
+}
+
+func duration(d time.Duration) string {
+	if d >= 2*time.Minute {
+		return fmt.Sprintf("%d min", d.Round(time.Minute)/time.Minute)
+	}
+	return fmt.Sprintf("%d s", d.Round(time.Second)/time.Second)
 }
 
 func (p *progress) measure(done int64) {

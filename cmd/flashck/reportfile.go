@@ -21,12 +21,9 @@ type reportFile struct {
 	write      func(io.Writer, *report.Document) error
 }
 
-// reportFiles checks, before any work is done, that the reports will replace nothing of value.
-func (c *checkCommand) reportFiles(s *session) ([]reportFile, error) {
-	files := slices.DeleteFunc([]reportFile{{"--junit", c.JUnit, report.WriteJUnit}, {"--html", c.HTML, report.WriteHTML}},
-		func(f reportFile) bool { return f.path == "" })
-	taken := append(c.files(c.Images...), c.Output)
-	stdoutTaken := c.JSON
+// checkReportFiles checks, before any work is done, that the reports will replace nothing of value.
+func checkReportFiles(s *session, stdoutTaken bool, taken []string, files ...reportFile) ([]reportFile, error) {
+	files = slices.DeleteFunc(files, func(f reportFile) bool { return f.path == "" })
 	for _, f := range files {
 		switch {
 		case f.path == "-" && stdoutTaken:
@@ -91,6 +88,9 @@ func (f reportFile) save(s *session, document *report.Document) error {
 // saveReport writes in place only what a rename cannot replace: a pipe, a device, the target of a
 // link, a file mounted into a container, or one in a folder that is not the user's.
 func saveReport(path string, content []byte) error {
+	if err := os.MkdirAll(filepath.Dir(path), 0o777); err != nil {
+		return err
+	}
 	old, absent := os.Lstat(path)
 	const ownerWrites = 0o200 // a rename would get around a file's write protection
 	if absent != nil || old.Mode().IsRegular() && old.Mode()&ownerWrites != 0 {

@@ -21,11 +21,12 @@ import (
 // commandsFor words the commands that a verdict may suggest for a dump.
 func (s *session) commandsFor(in *input, needsCopy bool) report.Commands {
 	stem, _, _ := strings.Cut(filepath.Base(in.path), ".")
-	if in.path == source.Stdin {
-		stem = ""
+	path := in.path
+	if path == source.Stdin { // it cannot be read again
+		stem, path = "", report.SavedInput
 	}
 	stem = asOperand(cmp.Or(stem, "dump"))
-	dump := append([]string{asOperand(in.path)}, s.inputArgs...)
+	dump := append([]string{asOperand(path)}, s.inputArgs...)
 	repair := append([]string{"--repair"}, dump...)
 	if needsCopy || !looksWritable(in.path) {
 		repair = append(repair, "-o", stem+"-repaired.bin")

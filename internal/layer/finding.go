@@ -15,6 +15,8 @@ type Finding struct {
 	Grade Grade
 	// Refusal says why a repair cannot fix this one, where the problem usually has a fix.
 	Refusal string
+	// Advice takes the place of the problem's Fix, where that does not fit this case.
+	Advice string
 	// Loses says that data is missing or wrong, so an extract is not complete: that of Files, or
 	// without any, data that has no known name.
 	Loses bool
@@ -103,6 +105,12 @@ func (f *Finding) Graded(g Grade) *Finding {
 // Touching adds to the Files.
 func (f *Finding) Touching(paths ...string) *Finding {
 	f.Files = append(f.Files, paths...)
+	return f
+}
+
+// Advising sets the Advice.
+func (f *Finding) Advising(format string, args ...any) *Finding {
+	f.Advice = fmt.Sprintf(format, args...)
 	return f
 }
 

@@ -20,8 +20,8 @@ var (
 	})
 	ChipTooSmall = TargetProblems.Define(Problem{
 		Code: "chip.size.too-small", Severity: Error,
-		Meaning: "The volumes do not fit on the chip beside the eraseblocks that UBI keeps for itself and for bad blocks. Linux refuses the image, on every chip or on those with more bad blocks.",
-		Cause:   "The volumes were sized for the whole partition, or for a larger one.",
+		Meaning: "The image does not fit on the chip. UBI also keeps some eraseblocks for itself and for bad blocks, so Linux may refuse it only on chips with more bad blocks.",
+		Cause:   "The image was sized for the whole partition, or for a larger one.",
 		Fix:     "Make the volumes smaller, and let one of them take what is left with vol_flags=autoresize.",
 	})
 )
@@ -32,7 +32,8 @@ func (c *Findings) CheckFits() {
 		return
 	}
 	if size := c.Node.Region.Size(); c.Chip.Size != 0 && size > c.Chip.Size {
-		c.Report(ChipTooSmall, "The filesystem takes %s, and the chip holds %s.", display.Size(size), display.Size(c.Chip.Size))
+		c.Report(ChipTooSmall, "The filesystem takes %s, and the chip holds %s.", display.Size(size), display.Size(c.Chip.Size)).
+			Advising("Make the filesystem %s smaller, with fewer files or stronger compression, or give it a larger partition.", display.Size(size-c.Chip.Size))
 	}
 	if c.Chip != (Target{Size: c.Chip.Size}) {
 		c.NotVerified("The chip's eraseblock and page sizes were not checked: they concern only UBI and UBIFS.")

@@ -71,8 +71,8 @@ type Result struct {
 // batchSize is how many paths are compared at once, on all cores.
 const batchSize = 1024
 
-// Trees compares old with new.
-func Trees(old, new tree.Tree, ignore []Aspect) Result {
+// Trees compares old with new, but for the excluded paths and all below them.
+func Trees(old, new tree.Tree, ignore []Aspect, exclude ...Pattern) Result {
 	var result Result
 	var batch []pair
 	a, b := side{old, countNames(old)}, side{new, countNames(new)}
@@ -82,7 +82,7 @@ func Trees(old, new tree.Tree, ignore []Aspect) Result {
 		result.Differences = append(result.Differences, slices.DeleteFunc(found, func(d Difference) bool { return d.Kind == "" })...)
 		result.Compared, batch = result.Compared+len(batch), batch[:0]
 	}
-	for p := range pairs(old, new) {
+	for p := range pairs(old, new, exclude) {
 		batch = append(batch, p)
 		if len(batch) == batchSize {
 			flush()
@@ -114,7 +114,7 @@ func (s side) links(id tree.ID) string { return strconv.Itoa(max(s.names[id], 1)
 type pair struct{ old, new *tree.Visit }
 
 // pairs walks both trees in step. It enters no directory that either side cannot list.
-func pairs(old, new tree.Tree) iter.Seq[pair] {
+func pairs(old, new tree.Tree, exclude []Pattern) iter.Seq[pair] {
 	return func(yield func(pair) bool) {
 		nextOld, stopOld := iter.Pull(tree.Walk(old, tree.Top(old)))
 		defer stopOld()
@@ -124,10 +124,11 @@ func pairs(old, new tree.Tree) iter.Seq[pair] {
 		b, _ := nextNew()
 		for a != nil || b != nil {
 			p := earlier(a, b)
-			if !yield(p) {
+			excluded := isExcluded(cmp.Or(p.old, p.new), exclude)
+			if !excluded && !yield(p) {
 				return
 			}
-			closed := isClosed(p.old) || isClosed(p.new)
+			closed := excluded || isClosed(p.old) || isClosed(p.new)
 			if p.old != nil {
 				a = advance(a, closed, nextOld)
 			}

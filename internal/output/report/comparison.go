@@ -51,7 +51,7 @@ func (p *Printer) Comparison(d *Document) {
 	if d.Comparison == nil {
 		return
 	}
-	c, old, new := d.Comparison, d.Images[0].Path, d.Images[1].Path
+	c, old, new := d.Comparison, d.Images[0].side(), d.Images[1].side()
 	if len(c.Differences) == 0 {
 		p.paragraph("", good, fmt.Sprintf("No difference between %s and %s in %s.", old, new, display.Count(c.Compared, "path")))
 		return
@@ -71,6 +71,24 @@ func (p *Printer) Comparison(d *Document) {
 	p.line()
 	p.paragraph("", warning, fmt.Sprintf("From %s to %s, of %s: %s.", old, new, display.Count(c.Compared, "path"), display.List(totals)))
 	p.paragraph("", plain, c.advice())
+}
+
+// side names an image in a comparison: "firmware.ubi (rootfs)".
+func (image *Image) side() Name {
+	if image.Part == "" {
+		return image.Path
+	}
+	return image.Path + " (" + image.Part + ")"
+}
+
+// junitCases has a failure for each difference.
+func (c *Comparison) junitCases(old, new Name) []junitCase {
+	cases := []junitCase{{Name: "diff", Output: fmt.Sprintf("Compared %s with %s.", display.Count(c.Compared, "path"), old)}}
+	for _, d := range c.Differences {
+		message := strings.TrimSuffix(string(d.Kind)+": "+d.details(old, new), ": ")
+		cases = append(cases, junitCase{Name: d.Path.String(), Failure: &junitMessage{message, message}})
+	}
+	return cases
 }
 
 func (d Difference) details(old, new Name) string {

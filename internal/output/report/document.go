@@ -51,6 +51,9 @@ func (d *Document) Add(image *Image) {
 type Image struct {
 	Path   Name   `json:"path"`
 	Status Status `json:"status"`
+	// Part is what a diff compared, if that is not the whole image.
+	Part Name  `json:"part,omitempty"`
+	Chip *Chip `json:"chip,omitempty"`
 	// Error says why the command could not finish.
 	Error   string `json:"error,omitempty"`
 	Verdict string `json:"verdict,omitempty"`
@@ -85,6 +88,7 @@ type Finding struct {
 	Message  string     `json:"message"`
 	Files    []Name     `json:"files"`
 	Fix      string     `json:"fix"`
+	Remedy   string     `json:"remedy"`
 	Refusal  string     `json:"refusal,omitempty"`
 	// Ignored is set if --ignore waived it, and Fails if it counts towards the Errors status.
 	Ignored bool `json:"ignored"`

@@ -51,8 +51,7 @@ type junitMessage struct {
 func WriteJUnit(w io.Writer, document *Document) error {
 	all := junitSuites{Name: "flashck"}
 	used := map[string]int{}
-	for _, image := range document.Images {
-		suite := junitSuite{Name: image.Path.String(), Cases: junitCases(image)}
+	for _, suite := range junitSuitesOf(document) {
 		for i := range suite.Cases {
 			c := &suite.Cases[i]
 			// Jenkins takes the last dot for the end of a package, and GitLab keeps one case of each name.
@@ -71,6 +70,17 @@ func WriteJUnit(w io.Writer, document *Document) error {
 		_, err = fmt.Fprintf(w, "%s%s\n", xml.Header, text)
 	}
 	return err
+}
+
+func junitSuitesOf(document *Document) (suites []junitSuite) {
+	if document.Comparison != nil {
+		old, new := document.Images[0], document.Images[1]
+		return []junitSuite{{Name: new.Path.String(), Cases: document.Comparison.junitCases(old.side(), new.side())}}
+	}
+	for _, image := range document.Images {
+		suites = append(suites, junitSuite{Name: image.Path.String(), Cases: junitCases(image)})
+	}
+	return suites
 }
 
 func (n *junitCounts) count(c *junitCase) {
@@ -96,6 +106,9 @@ func junitCases(image *Image) []junitCase {
 	}
 	for _, layer := range image.Layers {
 		whole := junitCase{Name: layer.title(), Output: layer.Summary}
+		if layer.Parent == nil && image.Chip != nil {
+			whole.Output += "\n" + image.Chip.Message
+		}
 		for _, remark := range image.Unverified {
 			if remark.Layer == layer.ID {
 				whole.Output += "\nNot verified: " + remark.Message

@@ -50,6 +50,36 @@ func (p *Printer) line(parts ...string) {
 	fmt.Fprintln(p.Out, strings.Join(kept, "  "))
 }
 
+// A cell is a part of a line. Only a plain one is ever broken.
+type cell struct {
+	style style
+	text  string
+}
+
+// flow is line for cells that may not fit. It goes on in further lines, after indent, and breaks only at spaces.
+func (p *Printer) flow(start, indent string, cells ...cell) {
+	text, used, gap := start, utf8.RuneCountInString(start), ""
+	for _, c := range cells {
+		if c.text == "" {
+			continue
+		}
+		words := []string{c.text}
+		if len(c.style) == 0 {
+			words = strings.Split(c.text, " ")
+		}
+		for _, word := range words {
+			length := utf8.RuneCountInString(word)
+			if p.Width > 0 && gap != "" && used+len(gap)+length > p.Width {
+				fmt.Fprintln(p.Out, text)
+				text, used, gap = indent, utf8.RuneCountInString(indent), ""
+			}
+			text, used, gap = text+gap+p.paint(c.style, word), used+len(gap)+length, " "
+		}
+		gap = "  "
+	}
+	fmt.Fprintln(p.Out, text)
+}
+
 // column pads the rows' names to one width, so that what follows them lines up. An empty name
 // stays empty, and a very long one widens no other.
 func column[Row any](rows []Row, name func(Row) Name) []string {

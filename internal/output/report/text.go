@@ -24,6 +24,7 @@ func (p *Printer) Check(image *Image) {
 	}
 	p.layers(image, func(string, *Layer) {})
 	p.overlays(image)
+	p.chip(image.Chip)
 	if image.Repair == nil {
 		p.findings("", image.Findings)
 	} else {
@@ -77,7 +78,7 @@ func (p *Printer) Info(image *Image) {
 			width = max(width, len(fact.Key))
 		}
 		for _, fact := range l.Facts {
-			p.line(indent+p.paint(faint, fmt.Sprintf("%-*s", width, factLabel(fact))), factText(fact))
+			p.flow(indent, indent+strings.Repeat(" ", width+2), cell{faint, fmt.Sprintf("%-*s", width, factLabel(fact))}, cell{plain, factText(fact)})
 		}
 	})
 	p.overlays(image)
@@ -102,18 +103,20 @@ func (p *Printer) layers(image *Image, details func(indent string, l *Layer)) {
 	draw = func(l *Layer, name, branch, trunk string) {
 		offset, fixes := "", ""
 		if fixed[l.ID] > 0 {
-			fixes = p.paint(good, "["+display.Number(fixed[l.ID])+" fixed]")
+			fixes = "[" + display.Number(fixed[l.ID]) + " fixed]"
 		}
 		if l.placed {
-			offset = p.paint(faint, hexOffset(*l.Offset))
+			offset = hexOffset(*l.Offset)
 		}
-		fmt.Fprint(p.Out, branch)
-		p.line(offset, p.paint(strong, name), l.Summary, fixes, p.badge(standing[l.ID]))
+		below := trunk + "│  "
 		if l.children == nil {
-			details(trunk+"   ", l)
+			below = trunk + "   "
+		}
+		p.flow(branch, below+"  ", cell{faint, offset}, cell{strong, name}, cell{plain, l.Summary}, cell{good, fixes}, badge(standing[l.ID]))
+		details(below, l)
+		if l.children == nil {
 			return
 		}
-		details(trunk+"│  ", l)
 		names, last := column(l.children, func(l *Layer) Name { return l.Name }), len(l.children)-1
 		for i, child := range l.children[:last] {
 			draw(child, names[i], trunk+"├─ ", trunk+"│  ")
@@ -123,11 +126,11 @@ func (p *Printer) layers(image *Image, details func(indent string, l *Layer)) {
 	draw(image.Layers[0], image.Path.String(), "", "")
 }
 
-func (p *Printer) badge(findings []*Finding) string {
+func badge(findings []*Finding) cell {
 	if len(findings) == 0 {
-		return ""
+		return cell{}
 	}
-	return p.paint(styleOf(findings...), "["+tally(findings)+"]")
+	return cell{styleOf(findings...), "[" + tally(findings) + "]"}
 }
 
 func styleOf(findings ...*Finding) style {
@@ -282,5 +285,8 @@ func (p *Printer) verdict(image *Image) {
 	for _, command := range image.Next {
 		p.line(word + p.paint(strong, command))
 		word = "Then: "
+	}
+	if slices.ContainsFunc(image.Next, func(command string) bool { return image.Path == "-" && strings.Contains(command, SavedInput) }) {
+		p.paragraph("", plain, SavedInput+" is a file that holds what came on standard input.")
 	}
 }

@@ -1,6 +1,7 @@
 package report
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -27,6 +28,9 @@ func (p Policy) shown(checked *check.Report) *check.Report {
 	}
 	return checked
 }
+
+// SavedInput takes the place of standard input in a suggested command.
+const SavedInput = "DUMP"
 
 // Commands are whole command lines for one image, which a verdict can send the user to.
 type Commands struct {
@@ -76,7 +80,7 @@ func (p Policy) rate(findings []*check.Finding, layerOf func(*scan.Node) int) []
 		rated[i] = &Finding{
 			Code: f.Problem.Code, Severity: f.Problem.Severity.String(), Layer: layerOf(f.Node), Volume: Name(f.Node.Label()),
 			Place: Place(f.Place), Message: display.Text(f.Message), Files: names(f.Files),
-			Fix: f.Grade.String(), Refusal: display.Text(f.Refusal),
+			Fix: f.Grade.String(), Refusal: display.Text(f.Refusal), Remedy: cmp.Or(display.Text(f.Advice), f.Problem.Fix),
 			Ignored: ignored, Fails: !ignored && (p.Strict || f.Problem.Severity == check.Error),
 			problem: f.Problem, grade: f.Grade, blamesDump: f.BlamesWholeDump(),
 		}
@@ -124,13 +128,13 @@ func hexOffset(off int64) string { return fmt.Sprintf("0x%08x", off) }
 func (f *Finding) remedy() string {
 	switch {
 	case f.problem.Reading != check.Faithful:
-		return "What to do: " + f.problem.Fix
+		return "What to do: " + f.Remedy
 	case f.Refusal != "":
 		return "No fix: " + f.Refusal
 	case f.grade != check.NoFix:
-		return fmt.Sprintf("Fix (%s): %s", f.grade, f.problem.Fix)
+		return fmt.Sprintf("Fix (%s): %s", f.grade, f.Remedy)
 	case f.problem.Grade == check.NoFix:
-		return "What to do: " + f.problem.Fix
+		return "What to do: " + f.Remedy
 	}
 	return ""
 }

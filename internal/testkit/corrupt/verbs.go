@@ -11,6 +11,7 @@ import (
 	"slices"
 
 	"flashck/check"
+	"flashck/internal/layer"
 	"flashck/internal/region"
 	"flashck/internal/testkit/baseimage"
 )
@@ -20,7 +21,7 @@ func init() {
 		"base": base, "sound": sound, "seek": seek,
 		"flip": flip, "fill": fill, "noise": noise, "write": write, "copy": copyBytes,
 		"insert": insert, "truncate": truncate, "seal": seal, "unreadable": unreadable,
-		"chip": chip, "key": key, "device": device, "limit": limit, "volume": volume, "force": force,
+		"chip": chip, "gate": gate, "key": key, "device": device, "limit": limit, "volume": volume, "force": force,
 	})
 }
 
@@ -155,6 +156,13 @@ func unreadable(c *Case, l *line) {
 func chip(c *Case, l *line) {
 	chip := &c.Options.Check.Chip
 	chip.Size, chip.PEB, chip.Page, chip.Subpage = l.numberOr("size", 0), l.numberOr("peb", 0), l.numberOr("page", 0), l.numberOr("subpage", 0)
+}
+
+func gate(c *Case, l *line) {
+	c.Options.Check.Gate = &layer.Gate{Verified: !l.has("format")}
+	if l.has("format") {
+		c.Options.Check.Gate.Expect = []layer.Expectation{{Volume: l.text("volume"), Format: layer.Name(l.text("format"))}}
+	}
 }
 
 func key(c *Case, l *line) {
