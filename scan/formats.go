@@ -7,6 +7,7 @@ import (
 
 	"flashck/formats/erofs"
 	"flashck/formats/qnx6"
+	"flashck/formats/squashfs"
 	"flashck/formats/ubi"
 	"flashck/formats/ubifs"
 	"flashck/internal/container"
@@ -47,6 +48,7 @@ func formats(o Options) []layer.Format {
 		erofs.Format(o.Devices),
 		qnx6.Format(),
 		qnx6.TailFormat(),
+		squashfs.Format(),
 	}
 	table = append(table, foreign.Formats()...)
 	slices.SortStableFunc(table, func(a, b layer.Format) int { return cmp.Compare(a.Stage, b.Stage) })

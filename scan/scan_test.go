@@ -99,8 +99,7 @@ func wantRefusal(t *testing.T, dump region.Region, options scan.Options, want st
 
 func TestWhatIsNotReadIsNamed(t *testing.T) {
 	for recipe, want := range map[string]string{
-		"base wrapped-squashfs":                       "holds SquashFS (try unsquashfs)",
-		"base wrapped-squashfs\nswap DCBA":            "holds SquashFS",
+		"base wrapped-squashfs\nwrite text=shsq":      "SquashFS 4.0 variant (try sasquatch)",
 		"base wrapped-ext4\ngzip":                     "the unpacked gzip stream holds ext4",
 		"base wrapped-jffs2\ninsert at=0 len=1000":    "holds JFFS2",
 		"base wrapped-fat":                            "holds FAT",

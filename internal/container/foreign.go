@@ -14,7 +14,7 @@ const SmallestForeign = 4096
 // Foreign is data that flashck does not read.
 type Foreign struct {
 	layer.Packaging
-	// Name is "SquashFS" or the like, and empty if the data is of no known format.
+	// Name is "CramFS" or the like, and empty if the data is of no known format.
 	Name string
 	// Tool is a program that reads it, if one is known.
 	Tool string

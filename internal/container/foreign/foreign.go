@@ -85,7 +85,7 @@ type Filesystem struct {
 
 // Filesystems lists them.
 var Filesystems = []Filesystem{
-	{0, []string{"hsqs", "sqsh", "shsq", "qshs"}, squashFS, true},
+	{0, squashFSMagics, squashFS, true},
 	{0, []string{"\x45\x3d\xcd\x28", "\x28\xcd\x3d\x45"}, cramFS, false},
 	{1024 + 56, []string{"\x53\xef\x00\x00", "\x53\xef\x01\x00", "\x53\xef\x02\x00", "\x53\xef\x03\x00"}, ext, false},
 	{1024, []string{"\x10\x20\xf5\xf2"}, f2FS, false},
@@ -108,19 +108,6 @@ func (f Filesystem) Open(r region.Region) (Format, int64) {
 		}
 	}
 	return Format{}, 0
-}
-
-func squashFS(_ region.Region, head []byte) (Format, int64) {
-	format := Format{"SquashFS", "unsquashfs"}
-	for _, order := range []binary.ByteOrder{le, be} {
-		switch major := order.Uint16(head[28:]); {
-		case major == 4 && order.Uint32(head[12:]) == 1<<order.Uint16(head[22:]) && order.Uint32(head[12:]) != 0:
-			return format, int64(order.Uint64(head[40:]))
-		case major == 3 && order.Uint32(head[51:]) == 1<<order.Uint16(head[34:]) && order.Uint32(head[51:]) != 0:
-			return format, int64(order.Uint64(head[63:]))
-		}
-	}
-	return format, 0
 }
 
 func cramFS(_ region.Region, head []byte) (Format, int64) {

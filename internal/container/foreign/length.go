@@ -15,7 +15,7 @@ func StatedLength(r region.Region) int64 {
 	region.Read(r, head, 0)
 	var length int64
 	switch string(head[:4]) {
-	case "hsqs", "sqsh", "shsq", "qshs":
+	case "hsqs", "sqsh", "shsq", "qshs", "hsqt", "tqsh", "sqlz", "zlqs":
 		_, length = squashFS(r, head)
 	case "\x45\x3d\xcd\x28", "\x28\xcd\x3d\x45":
 		_, length = cramFS(r, head)

@@ -1,0 +1,113 @@
+package squashfs
+
+import (
+	"io"
+	"sync"
+
+	"flashck/internal/codec"
+	"flashck/internal/region"
+	"flashck/internal/tree"
+)
+
+// buffers has a pool for each block size.
+var buffers [maxBlockLog + 1]sync.Pool
+
+func (im *image) takeBuffer() *[]byte {
+	if b, pooled := buffers[im.super.BlockLog].Get().(*[]byte); pooled {
+		return b
+	}
+	b := make([]byte, im.blockSize())
+	return &b
+}
+
+func (im *image) returnBuffer(b *[]byte) { buffers[im.super.BlockLog].Put(b) }
+
+// decodeData reads a valid block into dst, which has the block size. It gives the part that it filled, with or without an error.
+func (im *image) decodeData(dst []byte, b block) ([]byte, error) {
+	buffer := im.takeBuffer()
+	defer im.returnBuffer(buffer)
+	src := (*buffer)[:b.stored().Len()]
+	return im.decodeStored(dst, src[:region.Read(im.Region, src, b.start)], b)
+}
+
+func (im *image) decodeStored(dst, src []byte, b block) ([]byte, error) {
+	if !b.isFragment() {
+		dst = dst[:b.length]
+	}
+	n, err := im.decodeBlock(dst, src, b.isPlain())
+	switch {
+	case int64(len(src)) < b.stored().Len():
+		err = io.ErrUnexpectedEOF
+	case err == nil && n < int(b.length):
+		err = codec.ErrLength
+	}
+	return dst[:n], err
+}
+
+// decoded is the bytes of a block, as far as they are known.
+type decoded struct {
+	data []byte
+	// uncertain has the offsets in data that may be wrong.
+	uncertain region.Spans
+}
+
+// load reads a block into dst. need is how much of it the files use.
+func (s *survey) load(dst []byte, b block, need int64) decoded {
+	data, err := s.decodeData(dst, b)
+	all := region.Spans{{End: int64(len(data))}}
+	switch {
+	case err != nil || int64(len(data)) < need:
+		return decoded{data, all}
+	case b.isPlain():
+		return decoded{data, s.Doubtful(b.stored()).Shift(-b.start)}
+	case !s.compressor.checksummed && len(s.Doubtful(b.stored())) > 0:
+		return decoded{data, all}
+	}
+	return decoded{data: data}
+}
+
+func (s *survey) ReadFile(id tree.ID, span region.Span, emit tree.Emit) (flaws []tree.Flaw, _ error) {
+	in, exists := s.inodeOf(id)
+	if !exists || in.kind != regularType {
+		return nil, nil
+	}
+	buffer := s.takeBuffer()
+	defer s.returnBuffer(buffer)
+	for e := range s.extents(&in) {
+		part := e.Intersect(span)
+		switch {
+		case e.Start >= span.End:
+			return flaws, nil
+		case part.Empty():
+			continue
+		case e.isLost():
+			flaws = tree.AddFlaw(flaws, part, tree.Lost)
+			continue
+		}
+		var d decoded
+		switch {
+		case e.inFragment:
+			d = s.cache.get(e.block, func(dst []byte) decoded { return s.load(dst, e.block, s.fragmentUse[in.fragment]) })
+		case part != e.Span: // the next read is likely to want the rest
+			d = s.cache.get(e.block, func(dst []byte) decoded { return s.load(dst, e.block, e.Len()) })
+		default:
+			d = s.load(*buffer, e.block, e.Len())
+		}
+		origin := e.Start - e.skip // where the block would start in the file
+		known := part.Intersect(region.SpanOf(origin, int64(len(d.data))))
+		if !known.Empty() {
+			if err := emit(known.Start, d.data[known.Start-origin:known.End-origin]); err != nil {
+				return flaws, err
+			}
+		}
+		doubts := d.uncertain.Shift(origin)
+		if e.condition != intact {
+			doubts = region.Spans{known}
+		}
+		for _, doubt := range doubts.Within(known) {
+			flaws = tree.AddFlaw(flaws, doubt, tree.Uncertain)
+		}
+		flaws = tree.AddFlaw(flaws, region.Span{Start: max(known.End, part.Start), End: part.End}, tree.Lost)
+	}
+	return flaws, nil
+}

@@ -1,0 +1,252 @@
+package squashfs
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"sync"
+
+	"flashck/internal/layer"
+	"flashck/internal/namespace"
+	"flashck/internal/region"
+	"flashck/internal/tree"
+)
+
+// firstMadeID is that of the first directory which the image does not name. Any other ID is the ref of an inode.
+const firstMadeID tree.ID = 1 << 63
+
+// A survey is all that the tables tell: the files that survive, and what is wrong. It is the tree.
+type survey struct {
+	*image
+	tables
+	damage
+	// uncheckedTables is how much of the tables has no checksum.
+	uncheckedTables int64
+
+	// found has every inode that can be read, in order.
+	found []ref
+	names *namespace.Tree
+	// standIns are the directories whose inode is lost.
+	standIns map[tree.ID]bool
+	doubts   map[tree.ID]string
+
+	xattrLists map[uint32]xattrList
+	// fragmentUse is how much of each fragment the files use.
+	fragmentUse map[uint32]int64
+
+	cache *blockCache
+	audit func() *audit
+}
+
+// A surveyor has what is needed only while the survey is taken.
+type surveyor struct {
+	*survey
+	// budget is the bytes of the tables that may still be parsed. In a valid image no two records overlap.
+	budget int64
+	// seen tells of each inode that was met whether it is a directory.
+	seen    map[ref]bool
+	links   []namespace.Link
+	waiting []ref // directories that are not listed yet
+	// listed has the positions in the directory table that belong to a known directory.
+	listed []region.Span
+}
+
+func (im *image) takeSurvey() *survey {
+	s := &surveyor{seen: map[ref]bool{}, survey: &survey{
+		image: im, standIns: map[tree.ID]bool{}, doubts: map[tree.ID]string{},
+		xattrLists: map[uint32]xattrList{}, fragmentUse: map[uint32]int64{}, cache: newBlockCache(im.blockSize()),
+	}}
+	s.audit = sync.OnceValue(s.takeAudit)
+	if im.isTruncated() {
+		s.add(truncated, region.Span{Start: im.Size(), End: im.super.BytesUsed}, "%s", im.truncation())
+	}
+	reader := im.newTableReader(&s.damage)
+	s.tables = reader.readAll()
+	s.uncheckedTables = reader.unchecked
+	for _, t := range s.all() {
+		s.budget += 4 * int64(len(t.data))
+	}
+	s.enterRoot()
+	s.listWaiting()
+	s.resolve()
+	s.checkLinks()
+	s.checkExports()
+	return s.survey
+}
+
+func (s *survey) inode(r ref) (inode, error) { return readInode(s.inodes, r, s.super.BlockLog) }
+
+// spend reports whether the budget covers so many bytes.
+func (s *surveyor) spend(bytes int64) bool {
+	s.budget -= bytes
+	if s.budget < 0 && s.faults.Of(limitExceeded) == nil {
+		s.faults.Add(layer.Fault{Problem: limitExceeded, Offset: layer.Nowhere, Detail: "the inodes or directories overlap many times over"})
+	}
+	return s.budget >= 0
+}
+
+func (s *surveyor) enterRoot() {
+	root, err := s.inode(s.super.RootInode)
+	if err == nil && root.kind == directoryType {
+		s.admit(&root)
+		return
+	}
+	s.standIn(s.Root())
+	s.record(root.condition, layer.Fault{
+		Problem: inodeInvalid, Offset: s.inodes.offsetOf(root.ref), Loses: true, Subjects: []layer.Subject{{ID: s.Root()}},
+		Detail: "the root directory has no valid inode",
+	})
+}
+
+func (s *surveyor) standIn(id tree.ID) {
+	s.standIns[id] = true
+	s.doubt(id, "inode lost: owner, mode and time are guesses, and entries may be missing")
+}
+
+func (s *surveyor) listWaiting() {
+	for ; len(s.waiting) > 0; s.waiting = s.waiting[1:] {
+		dir, _ := s.inode(s.waiting[0])
+		s.list(&dir)
+	}
+}
+
+// admit takes a valid inode into the tree, once.
+func (s *surveyor) admit(in *inode) {
+	if _, known := s.seen[in.ref]; known || !s.spend(in.record.Len()) {
+		return
+	}
+	s.seen[in.ref] = in.kind == directoryType
+	if in.kind == directoryType {
+		s.waiting = append(s.waiting, in.ref)
+	}
+	s.checkInode(in)
+}
+
+// follow links what an entry names into its directory.
+func (s *surveyor) follow(dir tree.ID, e entry) {
+	if s.budget < 0 {
+		return
+	}
+	in, err := s.inode(e.inode)
+	worst := max(e.condition, in.condition)
+	switch {
+	case err == nil && e.describes(&in):
+		if e.condition != intact {
+			s.doubt(tree.ID(in.ref), "name uncertain: it lies in a damaged block")
+			s.blameDamage(e.condition, layer.Subject{ID: dir, Name: e.name})
+		}
+	case e.condition != intact: // it is likely no entry at all
+		s.doubt(dir, "some of its entries may be lost")
+		s.blameDamage(worst, layer.Subject{ID: dir})
+		return
+	case err == nil && in.condition == intact:
+		s.doubt(tree.ID(in.ref), "its entry and its inode disagree")
+		s.blameLoss(intact, directoryInvalid, &in, "is a %s, and its entry names inode %d, a %s", modes[in.kind].TypeName(), e.inodeNumber, modes[e.kind].TypeName())
+	default:
+		s.loseInode(dir, e, worst, err)
+		return
+	}
+	s.admit(&in)
+	s.links = append(s.links, namespace.Link{Parent: dir, Child: tree.ID(e.inode), Name: e.name})
+}
+
+// loseInode keeps a directory for what it holds. Any other file is gone.
+func (s *surveyor) loseInode(dir tree.ID, e entry, c condition, why error) {
+	number := uint64(e.inodeNumber)
+	s.record(c, layer.Fault{
+		Problem: inodeInvalid, Offset: s.inodes.offsetOf(e.inode), Inode: &number, Loses: true,
+		Detail: fmt.Sprintf("inode %d cannot be read: %s", number, whyNot(why)), Subjects: []layer.Subject{{ID: dir, Name: e.name}},
+	})
+	if _, known := s.seen[e.inode]; e.kind == directoryType && !known {
+		s.standIn(tree.ID(e.inode))
+		s.links = append(s.links, namespace.Link{Parent: dir, Child: tree.ID(e.inode), Name: e.name})
+	}
+}
+
+// resolve makes one tree of the inodes and the links.
+func (s *surveyor) resolve() {
+	s.found = slices.DeleteFunc(slices.Sorted(maps.Keys(s.seen)), func(r ref) bool { return s.standIns[tree.ID(r)] })
+	nodes := make([]namespace.Node, 0, len(s.found)+len(s.standIns))
+	for _, r := range s.found {
+		nodes = append(nodes, namespace.Node{ID: tree.ID(r), IsDir: s.seen[r]})
+	}
+	for _, id := range slices.Sorted(maps.Keys(s.standIns)) {
+		nodes = append(nodes, namespace.Node{ID: id, IsDir: true})
+	}
+	s.seen = nil
+	s.names = namespace.Resolve(s.Root(), nodes, s.links)
+	for i, verdict := range s.names.Verdicts {
+		if l := s.links[i]; verdict != namespace.Kept {
+			s.record(s.worstCondition(), layer.Fault{
+				Problem: directoryInvalid, Offset: layer.Nowhere, Loses: true, Subjects: []layer.Subject{{ID: l.Parent, Name: l.Name}},
+				Detail: "an entry repeats a name, or names a directory that has a name already",
+			})
+		}
+	}
+	s.links = nil
+	s.names.Adopt(firstMadeID, s.lostName)
+}
+
+func (s *survey) lostName(id tree.ID) string {
+	in, _ := s.inode(ref(id))
+	return namespace.LostName(in.inodeNumber)
+}
+
+func (s *surveyor) doubt(id tree.ID, why string) {
+	if s.doubts[id] == "" {
+		s.doubts[id] = why
+	}
+}
+
+// cause is the group that the consequences of damaged tables belong to, or nil.
+func (s *survey) cause() *layer.Group {
+	groups := s.faults.InOrder([]*layer.Problem{metadataCorrupt, truncated, limitExceeded})
+	if len(groups) == 0 {
+		return nil
+	}
+	return groups[0]
+}
+
+// worstCondition is for a fault that damage anywhere in the tables may have caused.
+func (s *survey) worstCondition() condition {
+	if s.cause() != nil {
+		return lost
+	}
+	return intact
+}
+
+// record adds a fault that was seen in bytes of the given condition. In damaged bytes, it is only a consequence.
+func (s *surveyor) record(c condition, f layer.Fault) {
+	if cause := s.cause(); c != intact && cause != nil {
+		cause.Absorb(f)
+	} else {
+		s.faults.Add(f)
+	}
+}
+
+// blameDamage adds a file to those that damaged tables affect. If only an outer layer doubts the bytes, that names the file.
+func (s *surveyor) blameDamage(c condition, subject layer.Subject) {
+	if cause := s.cause(); c != intact && cause != nil {
+		cause.Absorb(layer.Fault{Loses: true, Subjects: []layer.Subject{subject}})
+	}
+}
+
+// blame records a fault of an inode. The phrase follows "inode 7".
+func (s *surveyor) blame(c condition, p *layer.Problem, in *inode, format string, args ...any) {
+	s.record(c, s.faultOf(p, in, fmt.Sprintf(format, args...)))
+}
+
+// blameLoss is blame for a fault that leaves something missing or wrong.
+func (s *surveyor) blameLoss(c condition, p *layer.Problem, in *inode, format string, args ...any) {
+	f := s.faultOf(p, in, fmt.Sprintf(format, args...))
+	f.Loses = true
+	s.record(c, f)
+}
+
+func (s *survey) faultOf(p *layer.Problem, in *inode, phrase string) layer.Fault {
+	number := uint64(in.inodeNumber)
+	return layer.Fault{
+		Problem: p, Offset: s.inodes.offsetOf(in.ref), Inode: &number,
+		Detail: fmt.Sprintf("inode %d %s", number, phrase), Subjects: []layer.Subject{{ID: tree.ID(in.ref)}},
+	}
+}

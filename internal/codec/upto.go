@@ -1,0 +1,43 @@
+package codec
+
+import (
+	lzo "github.com/anchore/go-lzo"
+	"github.com/pierrec/lz4/v4"
+)
+
+// These decode a block whose length is known only to be at most len(dst). They return how much
+// of dst they filled: with an error, that is what they decoded before they stopped.
+
+// LZOUpTo decodes a bare LZO1X stream.
+func LZOUpTo(dst, src []byte) (int, error) {
+	n, err := lzo.Decompress(src, dst)
+	return min(n, len(dst)), err
+}
+
+// LZ4UpTo decodes one LZ4 block, with no frame.
+func LZ4UpTo(dst, src []byte) (int, error) {
+	n, err := lz4.UncompressBlock(src, dst[:len(dst):len(dst)])
+	if err != nil {
+		return LZ4Prefix(dst, src), err
+	}
+	return n, nil
+}
+
+// ZstdUpTo decodes a zstd frame.
+func ZstdUpTo(dst, src []byte) (int, error) {
+	decoder, err := zstdDecoder()
+	if err != nil {
+		return 0, err
+	}
+	out, err := decoder.DecodeAll(src, dst[:0:len(dst)])
+	if err == nil && len(out) > len(dst) {
+		err = ErrLength
+	}
+	if err != nil {
+		return ZstdPrefix(dst, src), err
+	}
+	if len(out) > 0 && &out[0] != &dst[0] {
+		copy(dst, out)
+	}
+	return len(out), nil
+}
