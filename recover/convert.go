@@ -19,6 +19,8 @@ type ConvertOptions struct {
 	Volume string
 	// SkipBad leaves out the bad and reserved NAND blocks, which otherwise keep their place as 0xFF.
 	SkipBad bool
+	// Unallocated keeps only the space that the filesystems and UBI devices no longer use.
+	Unallocated bool
 	// For makes just what that tool should be given. The dump is then checked, and may be refused with ErrUnfit.
 	// It is "ubiformat" or "nandwrite".
 	For layer.Tool
@@ -58,6 +60,9 @@ func Convert(root *scan.Node, options ConvertOptions) (*Conversion, error) {
 	if blob, ok := top.Content.(scan.Blob); ok {
 		c.blob = blob
 		c.data, _ = blob.Data()
+	}
+	if options.Unallocated {
+		return c, c.keepUnallocated(top)
 	}
 	if options.For != "" {
 		if err := c.suit(options.For, root, top); err != nil {

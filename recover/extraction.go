@@ -45,7 +45,9 @@ type Notice struct {
 	Outcome Outcome
 	Reason  string // a phrase, safe to print
 	Flaws   []tree.Flaw
-	SavedAs string // the path of a Renamed file
+	// Superseded is set, in the Deleted view, on an older version of a file.
+	Superseded bool
+	SavedAs    string // the path of a Renamed file
 }
 
 // Outcome is the kind of a Notice. Scripts read these words in JSON.
@@ -158,7 +160,7 @@ func (l *ledger) saved(v *tree.Visit, flaws []tree.Flaw) {
 			l.Directories++
 		}
 	})
-	n := Notice{Outcome: Uncertain, Reason: tree.Trouble(&v.Inode, flaws), Flaws: flaws}
+	n := Notice{Outcome: Uncertain, Reason: tree.Trouble(&v.Inode, flaws), Flaws: flaws, Superseded: v.Inode.Superseded}
 	deleted := l.view == scan.Deleted && !v.Inode.Mode.IsDir()
 	switch {
 	case deleted && n.Reason == "":

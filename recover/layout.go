@@ -71,6 +71,7 @@ func layOut(root *scan.Node, selection Selection) (s *selected, err error) {
 		return nil, ErrNoFiles
 	}
 	top, beside := topOf(parts)
+	top, beside = reachBeside(top, beside, selection.Paths)
 	s.Tree, s.beside = top.Tree, beside
 	s.place(top, "/")
 	switch {
@@ -101,6 +102,8 @@ func (s *selected) place(p part, at string) {
 
 // incomplete doubts the root of a dump that lacks a part: no file can stand for a filesystem that is gone.
 type incomplete struct{ tree.Tree }
+
+func (t incomplete) Locate(id tree.ID) []tree.Place { return tree.Locate(t.Tree, id) }
 
 func (t incomplete) Stat(id tree.ID) tree.Inode {
 	inode := t.Tree.Stat(id)

@@ -14,6 +14,7 @@ type checkCommand struct {
 
 	repairFlags
 	jsonFlag
+	digestFlag
 	JUnit  string       `group:"gate" name:"junit" placeholder:"FILE" help:"Also write the report as JUnit XML, for GitLab or Jenkins."`
 	HTML   string       `group:"gate" name:"html" placeholder:"FILE" help:"Also write the report as one web page, with a map of the blocks."`
 	Strict bool         `group:"gate" help:"Fail on notes too."`
@@ -68,6 +69,9 @@ func (c *checkCommand) policy() report.Policy {
 
 func (c *checkCommand) check(s *session, image *report.Image) error {
 	return c.read(s, image.Path, func(in *input, root *scan.Node) error {
+		if err := c.record(s, in, image); err != nil {
+			return err
+		}
 		s.progress.start("Checking")
 		checked := check.Dump(root, c.checkOptions())
 		image.Judge(checked, c.policy(), c.commandsAfter(s, in, checked))

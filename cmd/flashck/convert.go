@@ -15,10 +15,11 @@ import (
 type convertCommand struct {
 	Image string `arg:"" predictor:"file" help:"A dump, a device, or - for standard input."`
 
-	Output  string `short:"o" placeholder:"OUT" help:"The file to write, which must not exist, or - for standard output."`
-	Volume  string `placeholder:"NAME" help:"Only this volume, partition or region."`
-	SkipBad bool   `help:"Leave out bad NAND blocks, as a boot loader does. Otherwise they keep their place, filled with 0xFF."`
-	For     string `placeholder:"TOOL" help:"Write just what ubiformat or nandwrite should be given, after a check, and print the command for it."`
+	Output      string `short:"o" placeholder:"OUT" help:"The file to write, which must not exist, or - for standard output."`
+	Volume      string `placeholder:"NAME" help:"Only this volume, partition or region."`
+	SkipBad     bool   `help:"Leave out bad NAND blocks, as a boot loader does. Otherwise they keep their place, filled with 0xFF."`
+	Unallocated bool   `help:"Only the space that is no longer in use, for a carving tool."`
+	For         string `placeholder:"TOOL" help:"Write just what ubiformat or nandwrite should be given, after a check, and print the command for it."`
 	inputFlags
 }
 
@@ -33,6 +34,9 @@ func (c *convertCommand) run(s *session) error {
 	if tool != "" && !tool.NeedsConversion() {
 		return usagef("--for takes ubiformat or nandwrite")
 	}
+	if c.Unallocated && (tool != "" || c.SkipBad) {
+		return usagef("--unallocated goes with neither --for nor --skip-bad")
+	}
 	in, err := c.open(s, c.Image)
 	if err != nil {
 		return err
@@ -43,7 +47,7 @@ func (c *convertCommand) run(s *session) error {
 		return in.named(err)
 	}
 	defer found.Close()
-	data, err := recover.Convert(found.Root, recover.ConvertOptions{Volume: c.Volume, SkipBad: c.SkipBad, For: tool})
+	data, err := recover.Convert(found.Root, recover.ConvertOptions{Volume: c.Volume, SkipBad: c.SkipBad, For: tool, Unallocated: c.Unallocated})
 	if errors.Is(err, recover.ErrUnfit) {
 		s.status |= report.Errors
 		s.complain(in.named(err))

@@ -25,6 +25,7 @@ type extractCommand struct {
 	MaxOutput size   `placeholder:"SIZE" help:"The most file data to save (1 GiB, plus 4096 times the dump)."`
 	viewFlags
 	jsonFlag
+	digestFlag
 	inputFlags
 }
 
@@ -37,6 +38,9 @@ func (c *extractCommand) run(s *session) error {
 	}
 	_, err := s.eachImage([]string{c.Image}, c.jsonFlag, func(image *report.Image) error {
 		return c.read(s, image.Path, func(in *input, root *scan.Node) error {
+			if err := c.record(s, in, image); err != nil {
+				return err
+			}
 			if err := s.beginWriting(); err != nil {
 				return err
 			}
@@ -45,6 +49,9 @@ func (c *extractCommand) run(s *session) error {
 			if account != nil {
 				image.Describe(root)
 				image.Extracted(account, cmp.Or(c.Output, c.Tar), s.commandsFor(in, false))
+				if c.Deleted && account.Files+account.Others+len(account.Notices) == 0 {
+					image.Verdict = report.NothingDeleted
+				}
 			}
 			return c.advised(err)
 		})

@@ -19,7 +19,7 @@ type mountCommand struct {
 }
 
 func (c *mountCommand) run(s *session) error {
-	return c.browse(s, &c.inputFlags, c.Image, func(files tree.Tree) error {
+	return c.browse(s, &c.inputFlags, c.Image, nil, func(files tree.Tree) error {
 		if err := s.beginWriting(); err != nil { // an interrupt must wait for the unmount
 			return err
 		}

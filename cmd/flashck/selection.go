@@ -2,6 +2,7 @@ package main
 
 import (
 	"errors"
+	"strings"
 
 	"flashck/internal/output/report"
 	"flashck/internal/tree"
@@ -49,14 +50,33 @@ func (f *viewFlags) explained(err error) error {
 	return errors.New("--snapshot older needs a QNX6 volume whose two superblocks can both be read, and there is none here")
 }
 
-// browse gives use the selected files of a dump.
-func (f *viewFlags) browse(s *session, from *inputFlags, path string, use func(tree.Tree) error) error {
+// browse gives use the selected files of a dump, among which it is to look for the sought paths.
+func (f *viewFlags) browse(s *session, from *inputFlags, path string, sought []string, use func(tree.Tree) error) error {
 	return from.read(s, report.Name(path), func(in *input, root *scan.Node) error {
 		files, err := recover.Files(root, f.selection(nil))
 		if err != nil {
 			return in.named(f.explained(err))
 		}
 		s.progress.stop()
-		return use(files)
+		return use(f.holding(sought, root, files))
 	})
+}
+
+// holding turns to a filesystem that the default leaves out, if that is where the paths lead.
+func (f *viewFlags) holding(paths []string, root *scan.Node, files tree.Tree) tree.Tree {
+	var folders []string
+	for _, name := range paths {
+		folder, _, _ := strings.Cut(strings.TrimLeft(name, "/"), "/")
+		if _, err := tree.Lookup(files, folder); err == nil {
+			return files
+		}
+		folders = append(folders, folder)
+	}
+	if folders == nil {
+		return files
+	}
+	if others, err := recover.Files(root, f.selection(folders)); err == nil {
+		return others
+	}
+	return files
 }

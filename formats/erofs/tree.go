@@ -44,7 +44,7 @@ func (s *survey) Stat(id tree.ID) tree.Inode {
 	when := time.Unix(in.seconds, int64(in.nanos))
 	stat := tree.Inode{
 		Mode: in.mode, UID: in.uid, GID: in.gid, Links: in.links, Size: in.length,
-		Atime: when, Mtime: when, Ctime: when, Doubt: s.doubts[in.nid],
+		Atime: when, Mtime: when, Ctime: when, Doubt: s.doubts[in.nid], Number: uint64(in.nid),
 	}
 	doubt := func(what string, fl *flaw) {
 		if fl != nil && fl.problem != xattrFilter {

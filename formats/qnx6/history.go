@@ -70,7 +70,7 @@ func (s *Snapshot) withdrawReused(old *file) {
 // they had. Its lost+found has what only a freed inode, or the twin of a table block, describes.
 func (v *Volume) Deleted() tree.Tree {
 	now := v.Current()
-	t := &deletedTree{disk: v.disk, seen: map[content]bool{}, files: map[tree.ID]*file{now.Root(): {attributes: now.files[rootInode].attributes}}}
+	t := &deletedTree{disk: v.disk, now: now, seen: map[content]bool{}, files: map[tree.ID]*file{now.Root(): {attributes: now.files[rootInode].attributes}}}
 	for _, f := range now.ordered {
 		t.seen[contentOf(f)] = true
 	}
@@ -88,6 +88,7 @@ func (v *Volume) Deleted() tree.Tree {
 
 type deletedTree struct {
 	*disk
+	now   *Snapshot
 	files map[tree.ID]*file
 	seen  map[content]bool
 	nodes []namespace.Node
@@ -160,8 +161,9 @@ func (t *deletedTree) Root() tree.ID { return tree.ID(rootInode) }
 func (t *deletedTree) ReadDir(id tree.ID) []tree.Entry { return t.names.ReadDir(id) }
 
 func (t *deletedTree) Stat(id tree.ID) tree.Inode {
-	in := t.stat(t.files[id])
-	in.Links = t.names.Links(id)
+	f := t.files[id]
+	in, still := t.stat(f), t.now.files[f.number]
+	in.Links, in.Superseded = t.names.Links(id), still != nil && still.created == f.created
 	return in
 }
 

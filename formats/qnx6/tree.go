@@ -54,7 +54,7 @@ func (s *Snapshot) Path(n InodeNumber) string { return s.names.Path(tree.ID(n)) 
 func (d *disk) stat(f *file) tree.Inode {
 	in := tree.Inode{
 		Mode: f.mode, UID: f.uid, GID: f.gid, Links: uint32(f.links), Size: f.size, Doubt: f.doubts(),
-		Atime: unixTime(f.atime), Mtime: unixTime(f.mtime), Ctime: unixTime(f.ctime),
+		Atime: unixTime(f.atime), Mtime: unixTime(f.mtime), Ctime: unixTime(f.ctime), Number: uint64(f.number),
 	}
 	if f.mode.Type() == tree.Symlink {
 		in.Target = d.target(f)

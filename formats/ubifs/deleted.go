@@ -22,6 +22,8 @@ type formerFile struct {
 	blocks []*node
 	lock   *lock
 	doubt  string
+	// superseded is set unless this is how a deleted file was left.
+	superseded bool
 }
 
 type deletedTree struct {
@@ -178,6 +180,7 @@ func (d *historyReader) addVersions(inum Inum) {
 			suffix = ""
 		}
 		version.inode.inum, version.inode.links, version.lock = inum, 1, d.lockOf(inum)
+		version.superseded = suffix != ""
 		d.former = append(d.former, version)
 		d.place(tree.ID(len(d.former)-1), inum, suffix)
 	}
@@ -254,7 +257,7 @@ func (t *deletedTree) ReadDir(id tree.ID) []tree.Entry { return t.tree.ReadDir(i
 func (t *deletedTree) Stat(id tree.ID) tree.Inode {
 	r := t.former[id]
 	stat := t.present(r.inode, r.lock)
-	stat.Links, stat.Doubt = t.tree.Links(id), r.doubt
+	stat.Links, stat.Doubt, stat.Superseded = t.tree.Links(id), r.doubt, r.superseded
 	return stat
 }
 

@@ -56,7 +56,7 @@ func (fs *fileSet) present(in inode, l *lock) tree.Inode {
 	stat := tree.Inode{
 		Mode: in.mode, UID: in.uid, GID: in.gid, Links: in.links, Size: min(max(in.size, 0), maxFileSize),
 		Atime: in.times[0].time(), Ctime: in.times[1].time(), Mtime: in.times[2].time(), Locked: l.locked(),
-		Flags: in.flags.shown(),
+		Flags: in.flags.shown(), Number: uint64(in.inum),
 	}
 	switch t := in.mode.Type(); {
 	case stat.Locked && errors.Is(l.err, fscrypt.ErrWrongKey):

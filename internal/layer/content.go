@@ -62,6 +62,12 @@ const (
 // ErrNoView is returned for a View that a filesystem does not have.
 var ErrNoView = errors.New("the filesystem keeps no such view")
 
+// Allocator is content that may hold old data in space that it no longer uses.
+type Allocator interface {
+	// Unallocated gives that space, in the node's region.
+	Unallocated() region.Spans
+}
+
 // Device is content whose children are volumes, and which picks the eraseblocks that they lie in.
 type Device interface {
 	// HasVolumes only marks the type.

@@ -41,6 +41,8 @@ type Entry struct {
 
 // Inode holds everything about a file but its names and content.
 type Inode struct {
+	// Number is the one that the filesystem has for it, or zero.
+	Number              uint64
 	Mode                Mode
 	UID, GID            uint32
 	Links               uint32
@@ -59,6 +61,8 @@ type Inode struct {
 	Locked bool
 	// Unopened says why the key that was given does not open a Locked inode, as a phrase.
 	Unopened string
+	// Superseded marks, among deleted files, an older version of a file.
+	Superseded bool
 	// Synthetic marks a folder or file that stands for a volume or a device, and has no owner,
 	// mode or times of its own.
 	Synthetic bool

@@ -83,7 +83,7 @@ func (d *Dump) open(options Options) error {
 	file := cmp.Or(options.Stdin, os.Stdin)
 	if d.path != Stdin {
 		var err error
-		file, err = os.Open(d.path)
+		file, err = OpenUntouched(d.path)
 		if err != nil {
 			return openError(d.name(), err)
 		}

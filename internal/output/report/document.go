@@ -51,6 +51,7 @@ func (d *Document) Add(image *Image) {
 type Image struct {
 	Path   Name   `json:"path"`
 	Status Status `json:"status"`
+	SHA256 string `json:"sha256,omitempty"`
 	// Part is what a diff compared, if that is not the whole image.
 	Part Name  `json:"part,omitempty"`
 	Chip *Chip `json:"chip,omitempty"`
@@ -87,6 +88,7 @@ type Finding struct {
 	Place    Place      `json:"place"`
 	Message  string     `json:"message"`
 	Files    []Name     `json:"files"`
+	Paths    []Name     `json:"paths"`
 	Fix      string     `json:"fix"`
 	Remedy   string     `json:"remedy"`
 	Refusal  string     `json:"refusal,omitempty"`
@@ -96,6 +98,7 @@ type Finding struct {
 
 	problem *check.Problem
 	grade   check.Grade
+	loss    *loss
 	// blamesDump is set if no part of the dump should be repaired.
 	blamesDump bool
 }

@@ -39,6 +39,7 @@ type Notice struct {
 	Reason  string          `json:"reason,omitempty"`
 	Ranges  []Range         `json:"ranges,omitempty"`
 	SavedAs Name            `json:"saved_as,omitempty"`
+	Past    Past            `json:"past,omitempty"`
 }
 
 // Range is a tree.Flaw.
@@ -79,7 +80,11 @@ func (image *Image) Extracted(account *recover.Extraction, output string, comman
 		x.LeftOut = append(x.LeftOut, LeftOut{Name(part.Name), display.Text(part.Summary), commands.Save(part)})
 	}
 	for _, n := range account.Notices {
-		x.Notices = append(x.Notices, Notice{Name(n.Path), n.Outcome, n.Reason, ranges(n.Flaws), Name(n.SavedAs)})
+		notice := Notice{Path: Name(n.Path), Outcome: n.Outcome, Reason: n.Reason, Ranges: ranges(n.Flaws), SavedAs: Name(n.SavedAs)}
+		if n.Outcome == recover.Complete || n.Outcome == recover.Partial {
+			notice.Past = pastOf(n.Superseded)
+		}
+		x.Notices = append(x.Notices, notice)
 	}
 	image.Extraction, image.Verdict = x, x.summary()
 	if account.Incomplete() {
@@ -89,6 +94,9 @@ func (image *Image) Extracted(account *recover.Extraction, output string, comman
 		image.Next = []string{commands.Check}
 	}
 }
+
+// NothingDeleted is for a view of deleted files that is empty.
+const NothingDeleted = "No deleted file and no older version was found."
 
 func (x *Extraction) summary() string {
 	saved := []string{fmt.Sprintf("%s (%s)", display.Count(x.Files, "file"), display.Size(x.Bytes))}
@@ -206,6 +214,9 @@ func (p *Printer) notice(n Notice, paddedPath string) {
 		s = good
 	case recover.Renamed:
 		s, reason = warning, "saved as "+n.SavedAs.String()+": "+reason
+	}
+	if n.Past != "" {
+		reason = strings.TrimSuffix(string(n.Past)+"; "+reason, "; ")
 	}
 	if reason == "" {
 		paddedPath = n.Path.String()

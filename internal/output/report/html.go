@@ -1,7 +1,6 @@
 package report
 
 import (
-	"cmp"
 	"crypto/sha256"
 	_ "embed"
 	"encoding/base64"
@@ -64,29 +63,24 @@ func mapHeading(l *Layer) string {
 	return "Map of " + l.formatTitle + " in " + l.volume.String()
 }
 
-// fileKey tells apart the same path in two filesystems.
-type fileKey struct{ Volume, Path Name }
-
 type damagedFile struct {
-	fileKey
+	Path  Name
 	Codes string
 }
 
 // damagedFiles lists each file that an error touches once, with the codes of those errors.
 func damagedFiles(image *Image) []damagedFile {
-	codes := map[fileKey][]string{}
+	codes := map[Name][]string{}
 	for _, f := range filter(image.Findings, (*Finding).isError) {
-		for _, path := range f.Files {
-			if key := (fileKey{f.Volume, path}); !slices.Contains(codes[key], string(f.Code)) {
-				codes[key] = append(codes[key], string(f.Code))
+		for _, path := range f.Paths {
+			if !slices.Contains(codes[path], string(f.Code)) {
+				codes[path] = append(codes[path], string(f.Code))
 			}
 		}
 	}
 	var files []damagedFile
-	for _, key := range slices.SortedFunc(maps.Keys(codes), func(a, b fileKey) int {
-		return cmp.Or(cmp.Compare(a.Volume, b.Volume), cmp.Compare(a.Path, b.Path))
-	}) {
-		files = append(files, damagedFile{key, strings.Join(codes[key], ", ")})
+	for _, path := range slices.Sorted(maps.Keys(codes)) {
+		files = append(files, damagedFile{path, strings.Join(codes[path], ", ")})
 	}
 	return files
 }

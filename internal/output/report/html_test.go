@@ -6,6 +6,7 @@ import (
 	"encoding/base64"
 	"encoding/json"
 	"html"
+	"path"
 	"regexp"
 	"slices"
 	"strings"
@@ -35,7 +36,7 @@ func TestPageKeepsNamesAsText(t *testing.T) {
 	if strings.Contains(page, "<img") || strings.ContainsAny(page, "\x1b\u202e\ufffd") || strings.Count(page, "</script>") != 2 {
 		t.Error("a name became markup")
 	}
-	if !strings.Contains(html.UnescapeString(page), Name(hostile).String()+":"+Name(hostile).String()) {
+	if !strings.Contains(html.UnescapeString(page), "<li><code>"+Name(path.Join("/", hostile)).String()) {
 		t.Error("the damaged file is not listed")
 	}
 }

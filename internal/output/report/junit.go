@@ -106,6 +106,9 @@ func junitCases(image *Image) []junitCase {
 	}
 	for _, layer := range image.Layers {
 		whole := junitCase{Name: layer.title(), Output: layer.Summary}
+		if layer.Parent == nil && image.SHA256 != "" {
+			whole.Output += "\nSHA-256: " + image.SHA256
+		}
 		if layer.Parent == nil && image.Chip != nil {
 			whole.Output += "\n" + image.Chip.Message
 		}

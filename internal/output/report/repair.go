@@ -88,6 +88,9 @@ func (image *Image) NotRead(bytes int64) {
 func (image *Image) Applied(journal, output string, commands Commands) {
 	r := image.Repair
 	r.Journal, r.Output, r.Written = Name(journal), Name(output), journal != "" || output != ""
+	for _, f := range r.Fixes {
+		f.tellLoss(past)
+	}
 	image.Status, image.Next = OK, nil
 	image.forced = true // the repair is made, so the verdict is about what it left
 	image.conclude(r.Remaining, commands)

@@ -124,6 +124,10 @@ func (p *Printer) layers(image *Image, details func(indent string, l *Layer)) {
 		draw(l.children[last], names[last], trunk+"└─ ", trunk+"   ")
 	}
 	draw(image.Layers[0], image.Path.String(), "", "")
+	if image.SHA256 != "" {
+		p.line()
+		p.line("SHA-256:", image.SHA256)
+	}
 }
 
 func badge(findings []*Finding) cell {
@@ -191,7 +195,7 @@ func (p *Printer) group(group []*Finding, full bool) {
 	for _, f := range shown {
 		p.line(p.paint(styleOf(f), fmt.Sprintf("%-5s", f.label())), p.paint(strong, string(f.Code)), f.where())
 		p.paragraph(hang, plain, f.Message)
-		p.files(f.Files, full)
+		p.files(f.Paths, full)
 	}
 	if folded := len(group) - len(shown); folded > 0 {
 		p.paragraph(hang, faint, fmt.Sprintf("… and %s more like this (-v lists them)", display.Number(folded)))

@@ -75,17 +75,39 @@ func (index layerIndex) of(n *scan.Node) int {
 
 func (p Policy) rate(findings []*check.Finding, layerOf func(*scan.Node) int) []*Finding {
 	rated := make([]*Finding, len(findings))
+	locators := map[*scan.Node]*locator{} // a repair's findings may come from several scans
 	for i, f := range findings {
+		root := rootOf(f.Node)
+		if locators[root] == nil {
+			locators[root] = newLocator(root)
+		}
 		ignored := slices.Contains(p.Ignore, f.Problem.Code)
 		rated[i] = &Finding{
 			Code: f.Problem.Code, Severity: f.Problem.Severity.String(), Layer: layerOf(f.Node), Volume: Name(f.Node.Label()),
-			Place: Place(f.Place), Message: display.Text(f.Message), Files: names(f.Files),
+			Place: Place(f.Place), Message: display.Text(f.Message), Files: names(f.Files), Paths: names(locators[root].paths(f)),
 			Fix: f.Grade.String(), Refusal: display.Text(f.Refusal), Remedy: cmp.Or(display.Text(f.Advice), f.Problem.Fix),
 			Ignored: ignored, Fails: !ignored && (p.Strict || f.Problem.Severity == check.Error),
 			problem: f.Problem, grade: f.Grade, blamesDump: f.BlamesWholeDump(),
 		}
+		if f.Grade == check.DropsData && f.Advice == "" {
+			rated[i].loss = locators[root].lossOf(rated[i].Paths)
+			rated[i].tellLoss(future)
+		}
 	}
 	return rated
+}
+
+func rootOf(n *scan.Node) *scan.Node {
+	for n.Parent != nil {
+		n = n.Parent
+	}
+	return n
+}
+
+func (f *Finding) tellLoss(t tense) {
+	if f.loss != nil {
+		f.Remedy = f.loss.words(t)
+	}
 }
 
 func (f *Finding) isError() bool { return f.problem.Severity == check.Error }
@@ -243,10 +265,10 @@ func prognosis(failing []*Finding, commands Commands) (outlook string, next []st
 }
 
 func filesLosingData(findings []*Finding) int {
-	files := map[fileKey]bool{}
+	files := map[Name]bool{}
 	for _, f := range filter(findings, func(f *Finding) bool { return f.grade == check.DropsData }) {
-		for _, path := range f.Files {
-			files[fileKey{f.Volume, path}] = true
+		for _, path := range f.Paths {
+			files[path] = true
 		}
 	}
 	return len(files)

@@ -1,0 +1,98 @@
+package report
+
+import (
+	"fmt"
+	"strings"
+
+	"flashck/check"
+	"flashck/internal/display"
+	"flashck/internal/tree"
+	"flashck/recover"
+	"flashck/scan"
+)
+
+// loss is what a fix that drops data does to the files of one finding.
+type loss struct {
+	zeros                  int64
+	zeroed, gone, nameless []Name
+}
+
+// locator spells the files of findings, and looks at what is left of them.
+type locator struct {
+	root  *scan.Node
+	paths func(*check.Finding) []string
+	// files has the tree for each folder at the top, as the default leaves some out.
+	files map[string]tree.Tree
+}
+
+func newLocator(root *scan.Node) *locator {
+	return &locator{root: root, paths: recover.PathsIn(root), files: map[string]tree.Tree{}}
+}
+
+func (l *locator) treeWith(path string) tree.Tree {
+	top, _, _ := strings.Cut(strings.TrimPrefix(path, "/"), "/")
+	if _, known := l.files[top]; !known {
+		l.files[top], _ = recover.Files(l.root, recover.Selection{Paths: []string{top}}) // with none, the path is gone
+	}
+	return l.files[top]
+}
+
+// lossOf gives nil if there is nothing to say of single files.
+func (l *locator) lossOf(paths []Name) *loss {
+	var all loss
+	for _, path := range paths {
+		files := l.treeWith(string(path))
+		if files == nil {
+			all.gone = append(all.gone, path)
+			continue
+		}
+		v, err := tree.Lookup(files, string(path))
+		if err != nil {
+			all.gone = append(all.gone, path)
+			continue
+		}
+		if v.Parent != nil && v.Parent.Name == "lost+found" {
+			all.nameless = append(all.nameless, path)
+		}
+		if v.Inode.Mode.Type() != tree.Regular || v.Inode.Locked {
+			continue
+		}
+		flaws, _ := files.ReadFile(v.ID, tree.All, func(int64, []byte) error { return nil })
+		if lost := tree.Flawed(flaws, tree.Lost); lost > 0 {
+			all.zeros, all.zeroed = all.zeros+min(lost, 1<<40), append(all.zeroed, path)
+		}
+	}
+	if all.zeroed == nil && all.gone == nil && all.nameless == nil {
+		return nil
+	}
+	return &all
+}
+
+// tense has the verbs of a repair to come, or of one that is made.
+type tense struct{ become, move, stay string }
+
+var (
+	future = tense{"will become", "will go", "will stay"}
+	past   = tense{"became", "went", "stayed"}
+)
+
+func (l *loss) words(t tense) string {
+	var sentences []string
+	if l.zeroed != nil {
+		sentences = append(sentences, fmt.Sprintf("%s of %s %s zeros.", display.Size(l.zeros), someFiles(l.zeroed), t.become))
+	}
+	if l.gone != nil {
+		sentences = append(sentences, fmt.Sprintf("%s %s missing.", someFiles(l.gone), t.stay))
+	}
+	if l.nameless != nil {
+		sentences = append(sentences, fmt.Sprintf("%s with no name %s to lost+found.", display.Count(len(l.nameless), "file"), t.move))
+	}
+	return strings.Join(sentences, " ")
+}
+
+func someFiles(paths []Name) string {
+	if len(paths) == 1 {
+		return paths[0].String()
+	}
+	return display.Count(len(paths), "file")
+}
