@@ -48,6 +48,9 @@ func (c *checkCommand) repair(s *session, image *report.Image) error {
 	if err := in.halfRepaired(); err != nil && !c.DryRun {
 		return err
 	}
+	if err := c.record(s, in, image); err != nil {
+		return err
+	}
 	// At boot, -p meets read-only and mounted devices, and must pass those that need nothing.
 	if c.Output == "" && !c.DryRun && !c.Preen {
 		if err := in.dump.CheckEditable(); err != nil {

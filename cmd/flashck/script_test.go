@@ -32,12 +32,16 @@ var scriptCommands = map[string]func(*testscript.TestScript, bool, []string){
 }
 
 func TestScripts(t *testing.T) {
+	examples, err := filepath.Abs(filepath.Join("..", "..", "packaging", "ci"))
+	if err != nil {
+		t.Fatal(err)
+	}
 	testscript.Run(t, testscript.Params{
 		Dir:                 filepath.Join("testdata", "script"),
 		RequireExplicitExec: true,
 		UpdateScripts:       *update,
 		Setup: func(env *testscript.Env) error {
-			env.Vars = append(env.Vars, noRaceDelay, "LATIN1=\xe9")
+			env.Vars = append(env.Vars, noRaceDelay, "LATIN1=\xe9", "EXAMPLES="+examples)
 			return unpackImages(env.WorkDir)
 		},
 		Cmds: scriptCommands,

@@ -7,7 +7,7 @@ import (
 
 // Locate leaves out what lies on an extra device. A part that is packed with others has the place of their clusters.
 func (s *survey) Locate(id tree.ID) []tree.Place {
-	in := s.inode(nid(id))
+	in := s.inode(NID(id))
 	if in == nil {
 		return nil
 	}
@@ -31,7 +31,7 @@ func (v *Volume) dataPlaces(in *inode, span region.Span) (places []tree.Place) {
 
 func (v *Volume) placesIn(a *area, holds tree.Holding, span region.Span) (places []tree.Place) {
 	if a == v.main {
-		return []tree.Place{{Holds: holds, Region: v.r, Span: span}}
+		return []tree.Place{{Holds: holds, Region: v.image, Span: span}}
 	}
 	for _, f := range v.hiddenFiles() {
 		if f.area != a {
@@ -39,7 +39,7 @@ func (v *Volume) placesIn(a *area, holds tree.Holding, span region.Span) (places
 		}
 		for e := range v.extents(f.in, span) {
 			if e.inImageBlocks() {
-				places = append(places, tree.Place{Holds: holds, Region: v.r, Span: e.physical()})
+				places = append(places, tree.Place{Holds: holds, Region: v.image, Span: e.physical()})
 			}
 		}
 	}

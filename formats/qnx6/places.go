@@ -5,14 +5,12 @@ import (
 	"flashck/internal/tree"
 )
 
-// locator adds Locate to a snapshot, whose own methods are released.
-type locator struct{ *Snapshot }
-
-func (s locator) Locate(id tree.ID) []tree.Place {
+// Locate is for flashck's own packages.
+func (s *Snapshot) Locate(id tree.ID) []tree.Place {
 	f := s.files[InodeNumber(id)]
 	var places []tree.Place
-	if at := s.inodeOffset(f.number); at > 0 {
-		places = append(places, tree.Place{Holds: tree.HoldsInode, Region: s.region, Span: region.SpanOf(at, inodeSize)})
+	if s.tableBlock(f.number) != noBlock {
+		places = append(places, tree.Place{Holds: tree.HoldsInode, Region: s.region, Span: region.SpanOf(s.inodeOffset(f.number), inodeSize)})
 	}
 	return append(places, s.dataPlaces(f)...)
 }
