@@ -5,11 +5,13 @@ import (
 	"fmt"
 	"slices"
 
+	"flashck/formats/androidboot"
 	"flashck/formats/erofs"
 	"flashck/formats/qnx6"
 	"flashck/formats/squashfs"
 	"flashck/formats/ubi"
 	"flashck/formats/ubifs"
+	"flashck/formats/verity"
 	"flashck/internal/container"
 	"flashck/internal/container/android"
 	"flashck/internal/container/archive"
@@ -43,12 +45,17 @@ func formats(o Options) []layer.Format {
 		partition.MBRFormat(),
 		android.SuperFormat(android.Slot(o.Slot)),
 
+		verity.Format(),
+
 		ubi.Format(o.UBI.geometry(), ubifs.Tenant(o.Key)),
 		ubifs.Format(o.Key),
 		erofs.Format(o.Devices),
 		qnx6.Format(),
 		qnx6.TailFormat(),
 		squashfs.Format(),
+		verity.VBMetaFormat(),
+		verity.TreeFormat(),
+		androidboot.Format(),
 	}
 	table = append(table, foreign.Formats()...)
 	slices.SortStableFunc(table, func(a, b layer.Format) int { return cmp.Compare(a.Stage, b.Stage) })

@@ -212,7 +212,7 @@ func (s *scanner) volumeContent(r region.Region) *layer.Node {
 	}
 	if n := s.payloadAt(r); n != nil {
 		n.Secondary = n.Secondary || !layer.Is[layer.Filesystem](n)
-		return n
+		return s.withHashesBehind(n, r)
 	}
 	if format, known := foreign.Label(r); known {
 		return format.Node(r)

@@ -64,7 +64,7 @@ func (v *Volume) reportUnverified(c *layer.Findings, a *audit) {
 		c.DataNotVerified(a.elsewhere, "%s of file data is not in the image: as in composefs, its files only name their content in an object store.",
 			display.Size(a.elsewhere))
 	}
-	if bare := a.bytes - a.digested - a.unavailable - a.elsewhere; bare > 0 {
+	if bare := a.bytes - a.digested - a.unavailable - a.elsewhere; bare > 0 && !c.Node.IsHashed() {
 		c.DataNotVerified(bare, "%s of file data has no checksum to verify, so damage to it may go unseen.", display.Size(bare))
 	}
 }

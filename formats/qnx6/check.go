@@ -188,7 +188,7 @@ func (c checker) reportUnverified() {
 	} else if s.Unknown != "" {
 		c.NotVerified("The volume has %s, which flashck does not know and did not check.", s.Unknown)
 	}
-	if bytes := s.DataSize(); bytes > 0 {
+	if bytes := s.DataSize(); bytes > 0 && !c.Node.IsHashed() {
 		c.DataNotVerified(bytes, "QNX6 has no checksum for file data, so damage within its %s would go unseen.", display.Size(bytes))
 	}
 	if s.Sparse > 0 {

@@ -48,7 +48,7 @@ func (s *survey) reportUnverified(c *layer.Findings) {
 			unchecked += e.Len()
 		}
 	}
-	if unchecked > 0 {
+	if unchecked > 0 && !c.Node.IsHashed() {
 		c.DataNotVerified(unchecked, "%s of file data has no checksum to verify, so damage to it may go unseen.", display.Size(unchecked))
 	}
 }

@@ -44,6 +44,7 @@ func (f *Foreign) Check(c *layer.Findings) {
 	case layer.Is[layer.Volume](c.Node.Parent):
 	case f.Sealed:
 		c.DataNotVerified(f.Size, "The %s was not opened, and may hold filesystems. Unpack it (try %s), and check the result.", f.Name, f.Tool)
+	case c.Node.IsHashed():
 	case f.Name != "":
 		c.DataNotVerified(f.Size, "The %s was not checked: flashck does not read that format.", f.Name)
 	default:

@@ -49,6 +49,7 @@ func tables() []table {
 		{"One directory of 200,000 files", columns, rowsOf("crowd", crowd, fileJobs...), (*bench).besideBaseline},
 		{"A sparse file of 8 GiB", columns, rowsOf("sparse", sparse, fileJobs...), (*bench).besideBaseline},
 		{"Nothing to find", columns, rowsOf("nothing", "", searchJob("noise"), searchJob("zeros")), (*bench).besideBaseline},
+		verityTable(),
 	}
 }
 
