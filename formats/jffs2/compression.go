@@ -1,0 +1,100 @@
+package jffs2
+
+import (
+	"bytes"
+	"fmt"
+	"sync"
+
+	"github.com/klauspost/compress/zlib"
+
+	"flashck/internal/codec"
+)
+
+type compression uint8
+
+const (
+	comprNone  compression = 0
+	comprZero  compression = 1 // a hole
+	comprRtime compression = 2
+	comprZlib  compression = 6
+	comprLZO   compression = 7
+	comprLZMA  compression = 8 // OpenWrt's
+)
+
+var compressionNames = map[compression]string{
+	comprNone: "none", comprZero: "zero", comprRtime: "rtime", comprZlib: "zlib", comprLZO: "lzo", comprLZMA: "lzma",
+	3: "rubinmips", 4: "copy", 5: "dynrubin",
+}
+
+func (c compression) String() string {
+	if name, known := compressionNames[c]; known {
+		return name
+	}
+	return fmt.Sprintf("type %#x", uint8(c))
+}
+
+// decode returns how many bytes of dst it filled. It may change src.
+func (c compression) decode(dst, src []byte) int {
+	const (
+		zlibHeaderSize = 2
+		// OpenWrt stores raw LZMA with lc, lp and pb all zero. MicroLZMA is that, with those inverted in its first byte.
+		lzmaProperties = 0xFF
+	)
+	switch {
+	case c == comprNone:
+		return copy(dst, src)
+	case c == comprRtime:
+		return decodeRtime(dst, src)
+	case c == comprZlib && len(src) > zlibHeaderSize:
+		return codec.DeflatePrefix(dst, src[zlibHeaderSize:])
+	case c == comprLZO && codec.LZO(dst, src) == nil:
+		return len(dst)
+	case c == comprLZMA && len(src) > 0 && src[0] == 0:
+		src[0] = lzmaProperties
+		return codec.MicroLZMAPrefix(dst, src)
+	}
+	return 0
+}
+
+// decodeRtime reads pairs: a byte, and how many more to copy from after that byte's last use.
+func decodeRtime(dst, src []byte) (done int) {
+	var after [256]int
+	for ; done < len(dst) && len(src) >= 2; src = src[2:] {
+		value, count := src[0], int(src[1])
+		dst[done] = value
+		done++
+		from := after[value]
+		after[value] = done
+		if count > len(dst)-done {
+			return done - 1
+		}
+		for i := range count {
+			dst[done+i] = dst[from+i]
+		}
+		done += count
+	}
+	return done
+}
+
+var deflaters = sync.Pool{New: func() any {
+	w, _ := zlib.NewWriterLevel(nil, zlib.BestCompression) // the level is valid
+	return w
+}}
+
+// salvageZlib takes what decodes of a damaged stream, and makes a valid one of that and zeros,
+// which is no longer. It keeps only as much as fits, since a repair must give the same file.
+func salvageZlib(stream []byte, dsize uint32) (valid []byte, kept int) {
+	page := make([]byte, dsize)
+	w := deflaters.Get().(*zlib.Writer)
+	defer deflaters.Put(w)
+	for kept = comprZlib.decode(page, stream); kept > 0; kept -= max(kept/8, 32) {
+		var out bytes.Buffer
+		clear(page[kept:])
+		w.Reset(&out)
+		_, _ = w.Write(page) // a Buffer takes all
+		if w.Close() == nil && out.Len() <= len(stream) {
+			return out.Bytes(), kept
+		}
+	}
+	return nil, 0
+}

@@ -1,0 +1,96 @@
+package jffs2
+
+import (
+	"iter"
+	"maps"
+	"slices"
+
+	"flashck/internal/region"
+)
+
+// A grid is where the eraseblocks lie.
+type grid struct {
+	size  int64
+	phase int64 // any offset at which one starts
+	// proven is set if clean markers, summaries or the chip give it. Otherwise it is the finest that no node crosses.
+	proven bool
+}
+
+// blockOf is the eraseblock that holds an offset.
+func (g grid) blockOf(at int64) region.Span {
+	return region.SpanOf(at-((at-g.phase)%g.size+g.size)%g.size, g.size)
+}
+
+// cut yields the part of s in each eraseblock.
+func (g grid) cut(s region.Span) iter.Seq[region.Span] {
+	return func(yield func(region.Span) bool) {
+		for rest := s; !rest.Empty(); rest.Start = g.blockOf(rest.Start).End {
+			if !yield(rest.Intersect(g.blockOf(rest.Start))) {
+				return
+			}
+		}
+	}
+}
+
+// crossing finds an intact node that lies in two eraseblocks of g, or gives nil.
+func (all *nodes) crossing(g grid) *place {
+	for p := range all.places() {
+		if p.state == intact && p.span().End > g.blockOf(p.at).End {
+			return p
+		}
+	}
+	return nil
+}
+
+// inferGrid works out the eraseblocks of the nodes so far.
+func (w *walker) inferGrid() grid {
+	var boundaries []int64
+	for _, p := range w.others {
+		switch {
+		case p.state != intact:
+		case p.kind == cleanMarkerType:
+			boundaries = append(boundaries, p.at)
+		case p.kind == summaryType:
+			block := w.blockOfSummary(p, w.bytes(p.at, int(p.totlen)))
+			boundaries = append(boundaries, block.Start, block.End)
+		}
+	}
+	slices.Sort(boundaries)
+	boundaries = slices.Compact(boundaries)
+	if g := commonestGrid(boundaries); g.proven && w.crossing(g) == nil {
+		return g
+	}
+	if size, first := region.EraseblockSize(w.r); size >= smallestBlock && w.crossing(grid{size, first, true}) == nil {
+		return grid{size, first, true}
+	}
+	const mostPhases = 4
+	phases := slices.Concat(boundaries[:min(len(boundaries), 1)], []int64{w.first, 0})
+	for _, g := range w.gaps[:min(len(w.gaps), mostPhases)] {
+		phases = append(phases, g.End)
+	}
+	for size := int64(smallestBlock); size <= largestBlock; size *= 2 {
+		for _, phase := range phases {
+			if g := (grid{size: size, phase: phase}); w.crossing(g) == nil {
+				return g
+			}
+		}
+	}
+	return grid{size: largestBlock, phase: w.first}
+}
+
+// commonestGrid takes the distance that most neighbouring boundaries have. On DataFlash it is no power of two.
+func commonestGrid(boundaries []int64) (best grid) {
+	votes, phases := map[int64]int{}, map[int64]int64{}
+	for i := 1; i < len(boundaries); i++ {
+		if size := boundaries[i] - boundaries[i-1]; size >= smallestBlock && size <= largestBlock && size%wordSize == 0 {
+			votes[size]++
+			phases[size] = boundaries[i]
+		}
+	}
+	for _, size := range slices.Sorted(maps.Keys(votes)) {
+		if votes[size] > votes[best.size] {
+			best = grid{size, phases[size], true}
+		}
+	}
+	return best
+}
