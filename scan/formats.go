@@ -7,6 +7,7 @@ import (
 
 	"flashck/formats/androidboot"
 	"flashck/formats/erofs"
+	"flashck/formats/jffs2"
 	"flashck/formats/qnx6"
 	"flashck/formats/squashfs"
 	"flashck/formats/ubi"
@@ -52,6 +53,7 @@ func formats(o Options) []layer.Format {
 		erofs.Format(o.Devices),
 		qnx6.Format(),
 		qnx6.TailFormat(),
+		jffs2.Format(),
 		squashfs.Format(),
 		verity.VBMetaFormat(),
 		verity.TreeFormat(),

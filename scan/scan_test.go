@@ -101,7 +101,6 @@ func TestWhatIsNotReadIsNamed(t *testing.T) {
 	for recipe, want := range map[string]string{
 		"base wrapped-squashfs\nwrite text=shsq":      "SquashFS 4.0 variant (try sasquatch)",
 		"base wrapped-ext4\ngzip":                     "the unpacked gzip stream holds ext4",
-		"base wrapped-jffs2\ninsert at=0 len=1000":    "holds JFFS2",
 		"base wrapped-fat":                            "holds FAT",
 		"insert len=8K byte=0":                        "is all zeros",
 		"insert len=8K byte=0x41":                     "is text",

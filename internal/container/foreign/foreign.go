@@ -4,7 +4,6 @@ package foreign
 import (
 	"bytes"
 	"encoding/binary"
-	"hash/crc32"
 
 	"flashck/internal/container/unpack"
 	"flashck/internal/region"
@@ -91,10 +90,6 @@ var Filesystems = []Filesystem{
 	{1024, []string{"\x10\x20\xf5\xf2"}, f2FS, false},
 	{54, []string{"FAT1"}, fat, false},
 	{82, []string{"FAT3"}, fat, false},
-	{0, []string{
-		"\x85\x19\x03\x20", "\x85\x19\x01\xe0", "\x85\x19\x02\xe0",
-		"\x19\x85\x20\x03", "\x19\x85\xe0\x01", "\x19\x85\xe0\x02",
-	}, jffs2, false},
 }
 
 // Open gives the format and the size of the filesystem at the start of r, or no size.
@@ -164,51 +159,4 @@ func fat(_ region.Region, head []byte) (Format, int64) {
 		return format, sector * int64(short)
 	}
 	return format, sector * int64(le.Uint32(head[32:]))
-}
-
-// jffs2 has no superblock. It ends with the last node before a long stretch of other data.
-func jffs2(r region.Region, head []byte) (Format, int64) {
-	const (
-		headerSize = 12
-		maxNode    = 1 << 20
-		maxOther   = 8 << 10 // more than a torn node
-	)
-	format, order := Format{"JFFS2", "jefferson"}, binary.ByteOrder(le)
-	if head[0] == 0x19 {
-		order = be
-	}
-	nodeLength := func(b []byte) int64 {
-		if order.Uint16(b) != 0x1985 {
-			return 0
-		}
-		header := [8]byte(b)
-		order.PutUint16(header[2:], order.Uint16(b[2:])|0x2000) // NOR clears this bit of an obsolete node
-		if length := order.Uint32(b[4:]); ^crc32.Update(^uint32(0), crc32.IEEETable, header[:]) == order.Uint32(b[8:]) && length >= headerSize && length <= maxNode {
-			return int64(length+3) &^ 3
-		}
-		return 0
-	}
-	if nodeLength(head) == 0 {
-		return format, 0
-	}
-	var at, end, other int64
-	for buffer := make([]byte, 64<<10); other < maxOther && at+headerSize <= r.Size(); {
-		base, n := at, int64(region.Read(r, buffer, at))
-		for other < maxOther && at+headerSize <= base+n {
-			b := buffer[at-base:]
-			if length := nodeLength(b); length > 0 {
-				at += length
-				end, other = at, 0
-				continue
-			}
-			if string(b[:4]) == "UBI#" { // an empty eraseblock of the next partition has little else in it
-				return format, end
-			}
-			at += 4
-			if !region.IsErased(b[:4]) {
-				other += 4
-			}
-		}
-	}
-	return format, end
 }
