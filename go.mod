@@ -13,7 +13,7 @@ require (
 	github.com/pierrec/lz4/v4 v4.1.34
 	github.com/posener/complete v1.2.3
 	github.com/rogpeppe/go-internal v1.16.0
-	github.com/ulikunitz/xz v0.5.17 // only writes xz, which the other cannot: for --tar, and in tests
+	github.com/ulikunitz/xz v0.5.17 // reads .lzma and writes xz, which the other cannot
 	github.com/willabides/kongplete v0.4.0
 	golang.org/x/crypto v0.61.0
 	golang.org/x/sys v0.51.0

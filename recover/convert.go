@@ -54,6 +54,9 @@ func Convert(root *scan.Node, options ConvertOptions) (*Conversion, error) {
 		top = chosen[0]
 	}
 	c.layers, c.data = top.Unwrap()
+	if isPackedFile := len(c.layers) == 0 && top.Detached != nil; isPackedFile {
+		c.data = top.Detached.View
+	}
 	for n := top.Parent; n != nil; n = n.Parent {
 		c.layers = append([]*scan.Node{n}, c.layers...)
 	}

@@ -14,6 +14,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/ulikunitz/xz/lzma"
+
 	"flashck/check"
 	"flashck/internal/region"
 	"flashck/internal/testkit/baseimage"
@@ -90,11 +92,62 @@ func TestAMagicNumberAloneHidesNothing(t *testing.T) {
 	wantSame(t, soundFiles(t, region.Bytes(slices.Concat(text, inside)), scan.Options{}), soundFiles(t, region.Bytes(inside), scan.Options{}))
 }
 
-func TestDataThatDidNotShrinkIsNotSearched(t *testing.T) {
+func TestAnEncryptedFileOfAZipIsNotSearched(t *testing.T) {
+	packed := zipOf(t, zip.Store, baseimage.Load(t, "wrapped-ubi"))
+	packed[bytes.LastIndex(packed, []byte("PK\x01\x02"))+8] |= 1
+	wantDeclined(t, packed, scan.Options{}, "7z x")
+}
+
+func TestAZipsDamageIsFoundWithItsFiles(t *testing.T) {
+	inside := baseimage.Load(t, "wrapped-erofs")
+	for _, method := range []uint16{zip.Store, zip.Deflate} {
+		packed := zipOf(t, method, inside)
+		flipped := bytes.Replace(packed, []byte("This is third"), []byte("This is thirD"), 1)
+		for code, dump := range map[check.Code][]byte{"container.corrupt": flipped, "container.truncated": packed[:len(packed)-5000]} {
+			found, err := scan.Find(region.Bytes(dump), scan.Options{})
+			if err != nil {
+				t.Fatal(err)
+			}
+			findings := check.Dump(found.Root, check.Options{}).Findings
+			if len(findings) != 1 || findings[0].Problem.Code != code || !slices.Contains(findings[0].Files, "/third") {
+				t.Errorf("method %d, %s: %+v", method, code, findings[0])
+			}
+			found.Close()
+		}
+	}
+}
+
+func TestAZipWithoutItsDirectoryGivesEveryFile(t *testing.T) {
+	packed := baseimage.Load(t, "delivered-zip")
+	whole := soundFiles(t, region.Bytes(packed), scan.Options{})
+	packed = bytes.ReplaceAll(packed, []byte("PK\x05\x06"), []byte("gone"))
+	wantSame(t, soundFiles(t, region.Bytes(packed), scan.Options{}), whole)
+}
+
+func TestASetInAnArchiveIsJoined(t *testing.T) {
+	var out bytes.Buffer
+	w := zip.NewWriter(&out)
+	for _, number := range []string{"2", "0", "1"} {
+		file, err := w.Create("system.img_sparsechunk." + number)
+		if err != nil {
+			t.Fatal(err)
+		}
+		_, _ = file.Write(baseimage.Load(t, "delivered-chunk"+number)) // Close gives the error
+	}
+	if err := w.Close(); err != nil {
+		t.Fatal(err)
+	}
+	wantSame(t, soundFiles(t, region.Bytes(out.Bytes()), scan.Options{}), soundFiles(t, region.Bytes(baseimage.Load(t, "wrapped-erofs")), scan.Options{}))
+}
+
+func TestAPackedKernelAtTheStartHidesNothing(t *testing.T) {
+	var kernel bytes.Buffer
+	w, _ := lzma.NewWriter(&kernel)
+	if _, err := w.Write(slices.Concat(make([]byte, 99_999), baseimage.Load(t, "wrapped-erofs"))); errors.Join(err, w.Close()) != nil {
+		t.Fatal(err)
+	}
 	inside := baseimage.Load(t, "wrapped-ubi")
-	packed := zipOf(t, zip.Deflate, inside)
-	wantDeclined(t, packed, scan.Options{}, "unzip")
-	wantDeclined(t, packed[:len(packed)-200], scan.Options{}, "unzip")
+	wantSame(t, soundFiles(t, region.Bytes(slices.Concat(kernel.Bytes(), inside)), scan.Options{}), soundFiles(t, region.Bytes(inside), scan.Options{}))
 }
 
 func TestAStreamIsUnpackedInAPartitionOrAnArchive(t *testing.T) {
@@ -105,7 +158,7 @@ func TestAStreamIsUnpackedInAPartitionOrAnArchive(t *testing.T) {
 	}
 }
 
-func TestWhatKeepsItsDataInPlaceIsRead(t *testing.T) {
+func TestEachContainerGivesTheSameFiles(t *testing.T) {
 	inside := baseimage.Load(t, "wrapped-ubi")
 	footer := bytes.Clone(baseimage.Load(t, "wrapped-disk-headers")[5*512:][:512])
 	footer[63] = 2
@@ -113,6 +166,7 @@ func TestWhatKeepsItsDataInPlaceIsRead(t *testing.T) {
 	for name, dump := range map[string][]byte{
 		"tar":                   tarOf(t, []byte("notes"), inside),
 		"stored zip":            zipOf(t, zip.Store, inside),
+		"deflated zip":          zipOf(t, zip.Deflate, inside),
 		"fixed VHD":             slices.Concat(inside, footer),
 		"after a packed kernel": diskOf(512, slices.Concat(gzipOf(t, make([]byte, 999)), inside)),
 	} {

@@ -16,10 +16,14 @@ import (
 	"flashck/internal/container"
 	"flashck/internal/container/android"
 	"flashck/internal/container/archive"
+	"flashck/internal/container/encoded"
+	"flashck/internal/container/ewf"
 	"flashck/internal/container/foreign"
 	"flashck/internal/container/hexlog"
 	"flashck/internal/container/partition"
+	"flashck/internal/container/split"
 	"flashck/internal/container/unpack"
+	"flashck/internal/host/segments"
 	"flashck/internal/layer"
 	"flashck/internal/misread"
 	"flashck/internal/nand"
@@ -30,10 +34,14 @@ import (
 // Within a stage, the rows are tried in this order.
 func formats(o Options) []layer.Format {
 	table := []layer.Format{
+		split.Format(o.Split),
+		ewf.Format(),
 		foreign.DiskFormat(), // before the window, which counts the bytes of the disk inside
 		unpack.Format(),
 		android.SparseFormat(cmp.Or(o.MaxUnpacked, DefaultMaxUnpacked)),
+		hexlog.RecordFormat(),
 		hexlog.Format(),
+		encoded.Format(),
 		container.WindowFormat(o.Offset, o.Length),
 		foreign.FixedVHDFormat(),
 		foreign.PackedFormat(),
@@ -115,8 +123,12 @@ func (o Options) Below(n *Node) Options {
 	holds := func(name layer.Name) bool {
 		return slices.ContainsFunc(slices.Collect(n.All()), func(inner *Node) bool { return inner.Content.Format() == Format(name) })
 	}
-	if wrapsChip := !layer.Is[layer.RawFlash](n.Layer()) && n.Detached != nil && n.Label() == ""; !wrapsChip {
+	mayHoldChip := n.Label() == "" || layer.Holds[layer.RawFlash](n.Layer())
+	if wrapsChip := !layer.Is[layer.RawFlash](n.Layer()) && n.Detached != nil && mayHoldChip; !wrapsChip {
 		o.NAND = NANDOptions{}
+	}
+	if n.Parent != nil {
+		o.Split = segments.Set{}
 	}
 	if !holds(container.WindowName) {
 		o.Offset, o.Length = 0, 0

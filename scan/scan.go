@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"flashck/internal/container"
+	"flashck/internal/host/segments"
 	"flashck/internal/host/spool"
 	"flashck/internal/layer"
 	"flashck/internal/region"
@@ -16,6 +17,9 @@ import (
 type Options struct {
 	Key     []byte   // the fscrypt master key
 	Devices []Region // the extra devices of an EROFS image, in order
+
+	// Split says which files the dump was joined from, so that a missing one is named.
+	Split segments.Set
 
 	NAND NANDOptions
 	UBI  UBIOptions

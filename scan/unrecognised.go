@@ -5,6 +5,7 @@ import (
 	"math"
 
 	"flashck/internal/container"
+	"flashck/internal/container/foreign"
 	"flashck/internal/display"
 	"flashck/internal/layer"
 	"flashck/internal/misread"
@@ -27,6 +28,9 @@ func unrecognised(root *layer.Node) error {
 	names := display.List(container.ForeignNames(root))
 	if container.HoldsSealed(root) {
 		return fmt.Errorf("%w: %s holds %s, which flashck does not read; unpack it, and give flashck the result", ErrUnrecognised, subject, names)
+	}
+	if format, found := foreign.FindETFS(r); found {
+		return fmt.Errorf("%w: %s holds %s (try %s), which flashck does not read", ErrUnrecognised, subject, format.Name, format.Tool)
 	}
 	if evidence := root.Content.(misread.Dump).Explain(root); evidence != "" {
 		return fmt.Errorf("%w, as the dump seems to be misread. %s", ErrUnrecognised, evidence)

@@ -73,7 +73,11 @@ func (f *inputFlags) scanOptions() scan.Options {
 
 // files lists the dumps with all else that is read, and so must not be written over.
 func (f *inputFlags) files(dumps ...string) []string {
-	return slices.DeleteFunc(slices.Concat(dumps, f.Device, []string{f.Key, f.Mapfile}), func(path string) bool { return path == "" })
+	paths := []string{f.Key, f.Mapfile}
+	for _, dump := range slices.Concat(dumps, f.Device) {
+		paths = append(paths, source.Files(dump)...)
+	}
+	return slices.DeleteFunc(paths, func(path string) bool { return path == "" })
 }
 
 func (in *input) load(f *inputFlags) (err error) {
@@ -81,7 +85,7 @@ func (in *input) load(f *inputFlags) (err error) {
 	if err != nil {
 		return err
 	}
-	in.held = append(in.held, in.dump)
+	in.held, in.options.Split = append(in.held, in.dump), in.dump.Set
 	for _, path := range f.Device {
 		device, err := source.Open(path, source.Options{MaxUnpacked: int64(f.MaxUnpacked)})
 		if err != nil {
@@ -130,7 +134,21 @@ func (in *input) named(err error) error {
 	if in.path == source.Stdin {
 		return fmt.Errorf("standard input: %w", err)
 	}
+	if errors.Is(err, scan.ErrUnrecognised) {
+		err = explainByName(in.path, err)
+	}
 	return fmt.Errorf("%s: %w", in.path, err)
+}
+
+// explainByName gives a better cause for a file that holds nothing known, if its name shows one.
+func explainByName(path string, err error) error {
+	if first := source.FirstOfSet(path); first != "" {
+		return fmt.Errorf("%w: it is a later file of a set; give the first, %s", scan.ErrUnrecognised, display.Name(first))
+	}
+	if strings.HasSuffix(path, ".br") { // brotli has no magic number
+		return fmt.Errorf("%w: by its name it is a brotli stream, which flashck does not read; unpack it with brotli -d", scan.ErrUnrecognised)
+	}
+	return err
 }
 
 func (in *input) close() {

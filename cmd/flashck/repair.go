@@ -2,6 +2,7 @@ package main
 
 import (
 	"fmt"
+	"slices"
 
 	"flashck/check"
 	"flashck/internal/display"
@@ -59,6 +60,9 @@ func (c *checkCommand) repair(s *session, image *report.Image) error {
 	}
 	if c.Output != "" && sameFile(c.Output, in.path) {
 		return fmt.Errorf("-o names the dump itself, %s; choose another name, or leave out -o to repair in place with an undo journal", display.Name(in.path))
+	}
+	if c.Output != "" && slices.ContainsFunc(source.Files(in.path), func(path string) bool { return sameFile(c.Output, path) }) {
+		return fmt.Errorf("-o names %s, which is a file of the dump; choose another name", display.Name(c.Output))
 	}
 	preensInPlace := c.Preen && c.Output == ""
 	readOnly := preensInPlace && in.dump.CheckEditable() != nil

@@ -28,7 +28,7 @@ func (s *session) commandsFor(in *input, needsCopy bool) report.Commands {
 	stem = asOperand(cmp.Or(stem, "dump"))
 	dump := append([]string{asOperand(path)}, s.inputArgs...)
 	repair := append([]string{"--repair"}, dump...)
-	if needsCopy || !looksWritable(in.path) {
+	if needsCopy || !in.dump.IsStored() || !looksWritable(in.path) {
 		repair = append(repair, "-o", stem+"-repaired.bin")
 	}
 	return report.Commands{

@@ -3,8 +3,10 @@
 package android
 
 import (
+	"cmp"
 	"encoding/binary"
 
+	"flashck/internal/container"
 	"flashck/internal/region"
 )
 
@@ -47,47 +49,88 @@ type Sparse struct {
 	holdsUBI bool // what it skips is erased flash
 }
 
-// OpenSparse returns nil if r does not start with a sparse image.
+// sparseFile is the one file of a set that is being read.
+type sparseFile struct {
+	region.Span       // in the set
+	chunkHeader int64 // its size
+	chunks      uint32
+	declared    int64
+	next        int64 // where its next chunk goes in the image
+	placed      bool  // one of its chunks has had data
+}
+
+// OpenSparse returns nil if r does not start with a sparse image. If r is a set of files, each skips what the others hold.
 func OpenSparse(r region.Region) *Sparse {
-	header := make([]byte, sparseHeaderSize)
-	if region.Read(r, header, 0) < len(header) || string(header[:4]) != SparseMagic || le.Uint16(header[4:]) != 1 {
-		return nil
+	s := &Sparse{Image: region.NewPatchwork(r)}
+	var file *sparseFile
+	for i, place := range container.FilesOf(r) {
+		if isCutFromOneFile := i == 1 && !region.HasAt(r, place.Start, []byte(SparseMagic)); isCutFromOneFile {
+			return OpenSparse(region.From(r, 0))
+		}
+		next := s.readHeader(r, place)
+		if next == nil && i == 0 {
+			return nil
+		} else if next == nil {
+			s.Corrupt = true
+			break
+		}
+		file = next
+		s.addFile(r, file)
 	}
-	s := &Sparse{
-		Image:     region.NewPatchwork(r),
-		BlockSize: int64(le.Uint32(header[12:])),
-		Length:    int64(le.Uint16(header[8:])),
-		Summed:    le.Uint32(header[24:]) != 0,
-	}
-	chunkHeader := int64(le.Uint16(header[10:]))
-	validBlockSize := s.BlockSize > 0 && s.BlockSize%4 == 0 && s.BlockSize <= maxBlockSize
-	if s.Length < sparseHeaderSize || chunkHeader < chunkHeaderSize || !validBlockSize {
-		return nil
-	}
-	s.Declared = s.BlockSize * int64(le.Uint32(header[16:]))
-	for left := le.Uint32(header[20:]); left > 0 && !s.Truncated && !s.Corrupt; left-- {
-		s.addChunk(r, chunkHeader)
-	}
-	s.Corrupt = s.Corrupt || !s.Truncated && s.Image.Size() < s.Declared
+	s.skipTo(file.next, !s.holdsUBI && (file.next == s.Declared || s.Image.Size() == 0))
 	return s
 }
 
-func (s *Sparse) addChunk(r region.Region, headerSize int64) {
+func (s *Sparse) readHeader(r region.Region, place region.Span) *sparseFile {
+	header := make([]byte, sparseHeaderSize)
+	if region.Read(r, header, place.Start) < len(header) || string(header[:4]) != SparseMagic || le.Uint16(header[4:]) != 1 {
+		return nil
+	}
+	headerSize, blockSize := int64(le.Uint16(header[8:])), int64(le.Uint32(header[12:]))
+	f := &sparseFile{Span: place, chunkHeader: int64(le.Uint16(header[10:])), chunks: le.Uint32(header[20:])}
+	validBlockSize := blockSize > 0 && blockSize%4 == 0 && blockSize <= maxBlockSize && blockSize == cmp.Or(s.BlockSize, blockSize)
+	if headerSize < sparseHeaderSize || f.chunkHeader < chunkHeaderSize || !validBlockSize {
+		return nil
+	}
+	f.declared = blockSize * int64(le.Uint32(header[16:]))
+	s.BlockSize, s.Length, s.Declared = blockSize, place.Start+headerSize, max(s.Declared, f.declared)
+	s.Summed = s.Summed || le.Uint32(header[24:]) != 0
+	return f
+}
+
+func (s *Sparse) addFile(r region.Region, f *sparseFile) {
+	for range f.chunks {
+		if !s.addChunk(r, f) {
+			return
+		}
+	}
+	s.Corrupt = s.Corrupt || f.next < f.declared
+}
+
+// addChunk reports whether the file can be read further.
+func (s *Sparse) addChunk(r region.Region, f *sparseFile) bool {
 	var header [chunkHeaderSize]byte
-	if region.Read(r, header[:], s.Length) < len(header) {
+	if region.Read(r, header[:], s.Length); s.Length+chunkHeaderSize > f.End {
 		s.Truncated = true
-		return
+		return false
 	}
 	kind, size := le.Uint16(header[:]), int64(le.Uint32(header[4:]))*s.BlockSize
-	payload := region.Span{Start: s.Length + headerSize, End: s.Length + int64(le.Uint32(header[8:]))}
-	fits := s.Chunks < MaxChunks && size <= s.Declared-s.Image.Size()
+	payload := region.Span{Start: s.Length + f.chunkHeader, End: s.Length + int64(le.Uint32(header[8:]))}
+	hasData := kind == chunkRaw || kind == chunkFill
+	overlaps := hasData && f.next < s.Image.Size()
+	fits := s.Chunks < MaxChunks && size <= f.declared-f.next && !overlaps
 	knownKind := kind >= chunkRaw && kind <= chunkCRC
 	if !fits || !knownKind || payload.End-payload.Start != payloadSize(kind, size) {
 		s.Corrupt = true
-		return
+		return false
 	}
+	cut := payload.End > f.End
 	s.Chunks++
-	s.Length, s.Truncated = min(payload.End, r.Size()), payload.End > r.Size()
+	s.Length, s.Truncated = min(payload.End, f.End), s.Truncated || cut
+	if hasData {
+		s.skipTo(f.next, !f.placed)
+		f.placed = true
+	}
 	var word [4]byte
 	switch {
 	case kind == chunkRaw:
@@ -95,8 +138,8 @@ func (s *Sparse) addChunk(r region.Region, headerSize int64) {
 			region.Read(r, word[:], payload.Start)
 			s.stored, s.holdsUBI = true, string(word[:]) == "UBI#"
 		}
-		s.Image.Append(payload.Intersect(region.Whole(r)))
-	case s.Truncated:
+		s.Image.Append(payload.Intersect(f.Span))
+	case cut:
 	case kind == chunkFill:
 		region.Read(r, word[:], payload.Start)
 		s.Image.AppendRun(size, word)
@@ -105,13 +148,23 @@ func (s *Sparse) addChunk(r region.Region, headerSize int64) {
 		}
 	case kind == chunkCRC:
 		s.Summed = true
-	case s.holdsUBI:
-		region.Erase(word[:])
-		s.Image.AppendRun(size, word)
-	case s.Image.Size() == 0 || s.Image.Size()+size == s.Declared:
-		s.Image.AppendUnknown(size, 0)
-	default:
-		s.Image.AppendRun(size, word)
+	}
+	if !cut && kind != chunkCRC {
+		f.next += size
+	}
+	return !cut
+}
+
+// skipTo fills the image up to end. A skip at the edge of a file may be what another file holds.
+func (s *Sparse) skipTo(end int64, atEdge bool) {
+	var blank byte
+	if s.holdsUBI {
+		blank = region.Erased
+	}
+	if length := end - s.Image.Size(); atEdge {
+		s.Image.AppendUnknown(length, blank)
+	} else {
+		s.Image.AppendRun(length, [4]byte{blank, blank, blank, blank})
 	}
 }
 

@@ -35,14 +35,18 @@ func openSparse(s layer.Scanner, r region.Region, maxSize int64) *layer.Node {
 	if s.Fail(cmp.Or(whole.Spend(image.Image.Size()), s.Unpacked().Spend(image.Patterned))) {
 		return nil
 	}
-	if !image.Corrupt { // otherwise the rest is chunks, which must not be taken for a plain image
+	isSet := len(container.FilesOf(r)) > 1
+	if !image.Corrupt && !isSet { // otherwise the rest is chunks, which must not be taken for a plain image
 		r = region.Slice(r, 0, image.Length)
 	}
 	n := &layer.Node{Content: &SparseContent{Sparse: image}, Region: r}
 	view := n.Detach(image.Image, "the repair changes blocks that the sparse image does not store", "the expanded image")
-	if image.Summed {
+	switch {
+	case isSet:
+		n.Detached.Why = "a set of sparse images is not changed in place"
+	case image.Summed:
 		n.Detached.Why = "the sparse image has a checksum, which an edit would break"
-	} else {
+	default:
 		n.Detached.Takes = image.Image.Takes
 	}
 	return n.Add(s.Read(view, layer.InDump)...)
@@ -78,7 +82,7 @@ func (p *SparseContent) Excuse(*layer.Node) string {
 	case p.EndsEarly():
 		return "the sparse image is cut short or corrupt; copy the file again"
 	case p.Image.Unknown().Overlaps(region.SpanOf(0, 1)):
-		return "the sparse image leaves out its start, like a later file of a split set; join the set with simg2img"
+		return "the sparse image leaves out its start, like a later file of a split set; put all its files in one folder, and give the first"
 	}
 	return ""
 }
@@ -91,9 +95,9 @@ func (p *SparseContent) Check(c *layer.Findings) {
 		c.Report(container.Truncated, "The sparse image is cut short: it holds %s of %s.", held, declared)
 	case p.Corrupt:
 		c.Report(container.Corrupt, "Chunk %d of the sparse image makes no sense, so only %s of %s can be placed.", p.Chunks+1, held, declared).At(p.Length)
-	case len(p.Image.Unknown()) > 0 && len(c.Node.Region.Doubtful(region.Whole(c.Node.Region))) == 0:
+	case len(p.Image.Unknown()) > 0 && !container.InCutStream(c.Node) && len(c.Node.Region.Doubtful(region.Whole(c.Node.Region))) == 0:
 		if _, files := container.FilesInDoubt(c.Node); len(files) > 0 {
-			c.Report(container.Truncated, "The sparse image leaves out blocks that files use, as one file of a split set does. Join the set with simg2img.").Touching(files...)
+			c.Report(container.Truncated, "The sparse image leaves out blocks that files use, as a split set does if one of its files is missing.").Touching(files...)
 		}
 	}
 	if p.Summed {

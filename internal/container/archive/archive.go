@@ -1,17 +1,17 @@
-// Package archive says where the files of a tar or zip archive lie in it.
+// Package archive reads the files of a tar or zip archive.
 package archive
 
 import (
 	"archive/tar"
 	"archive/zip"
 	"cmp"
-	"encoding/binary"
 	"errors"
 	"io"
 	"maps"
 	"slices"
 	"strings"
 
+	"flashck/internal/container/unpack"
 	"flashck/internal/region"
 )
 
@@ -30,6 +30,12 @@ type Archive struct {
 	Members []Member
 	// End is where the archive ends, or stops making sense.
 	End int64
+	// Cut is set if the archive ends between two files, with no sign that the first was the last.
+	Cut bool
+
+	// sparse goes through a tar a second time, for its sparse files, and has passed so many entries.
+	sparse  *tar.Reader
+	entries int
 }
 
 // Member is one file. Its span reaches past the end of an archive that is cut short.
@@ -38,7 +44,19 @@ type Member struct {
 	Name string
 	// Packed is set if the bytes are not the file's own: it is compressed, encrypted or sparse.
 	Packed bool
+	// Size is that of the file itself, as the archive states it.
+	Size int64
+
+	// codec undoes the packing of a zip's file, if flashck can.
+	codec unpack.Codec
+	// crc is that of a zip's file, if hasCRC is set.
+	crc    uint32
+	hasCRC bool
+	entry  int // of a sparse file: its number in the tar, from 1
 }
+
+// sealed is true of a packed file that flashck cannot unpack.
+func (m Member) sealed() bool { return m.Packed && m.codec == "" && m.entry == 0 }
 
 // Open returns nil if r does not start with an archive that has files.
 func Open(r region.Region) *Archive {
@@ -66,7 +84,7 @@ func openTar(r region.Region) *Archive {
 	a := &Archive{Kind: Tar}
 	file := io.NewSectionReader(r, 0, r.Size())
 	reader := tar.NewReader(file)
-	for {
+	for entry := 1; ; entry++ {
 		header, err := reader.Next()
 		at, _ := file.Seek(0, io.SeekCurrent)
 		if last := len(a.Members) - 1; last >= 0 && a.Members[last].Packed && a.Members[last].Empty() {
@@ -78,9 +96,9 @@ func openTar(r region.Region) *Archive {
 		}
 		switch {
 		case isSparse(header):
-			a.Members = append(a.Members, Member{Span: region.SpanOf(at, 0), Name: header.Name, Packed: true})
+			a.Members = append(a.Members, Member{Span: region.SpanOf(at, 0), Name: header.Name, Packed: true, Size: min(header.Size, maxSize), entry: entry})
 		case header.Typeflag == tar.TypeReg:
-			a.add(r, Member{Span: region.SpanOf(at, min(header.Size, maxSize)), Name: header.Name})
+			a.add(r, Member{Span: region.SpanOf(at, min(header.Size, maxSize)), Name: header.Name, Size: min(header.Size, maxSize)})
 		}
 	}
 }
@@ -103,7 +121,19 @@ const (
 	zipSizesAfter = 0x8
 )
 
-func zipPacked(method, flags uint16) bool { return method != zip.Store || flags&zipEncrypted != 0 }
+var zipCodecs = map[uint16]unpack.Codec{zip.Deflate: unpack.Deflate, 12: unpack.Bzip2, 93: unpack.Zstd, 95: unpack.XZ}
+
+func zipMember(h *zip.FileHeader, at int64) Member {
+	m := Member{
+		Span: region.SpanOf(at, int64(min(h.CompressedSize64, maxSize))), Name: h.Name,
+		Packed: h.Method != zip.Store, Size: int64(min(h.UncompressedSize64, maxSize)),
+		codec: zipCodecs[h.Method], crc: h.CRC32, hasCRC: true,
+	}
+	if h.Flags&zipEncrypted != 0 {
+		m.Packed, m.codec = true, ""
+	}
+	return m
+}
 
 func openZip(r region.Region) *Archive {
 	directory, _ := zip.NewReader(r, r.Size())
@@ -113,7 +143,7 @@ func openZip(r region.Region) *Archive {
 	var members []Member
 	for _, f := range directory.File {
 		if at, err := f.DataOffset(); err == nil && !f.Mode().IsDir() {
-			members = append(members, Member{region.SpanOf(at, int64(min(f.CompressedSize64, maxSize))), f.Name, zipPacked(f.Method, f.Flags)})
+			members = append(members, zipMember(&f.FileHeader, at))
 		}
 	}
 	slices.SortStableFunc(members, func(a, b Member) int { return cmp.Compare(a.Start, b.Start) })
@@ -131,21 +161,3 @@ func openZip(r region.Region) *Archive {
 
 // maxZipLead is the most that a header, with its name and its extra field, can take.
 const maxZipLead = 30 + 2<<16
-
-// walkZip goes by the header before each file, for an archive that is cut short or has other data after it.
-func walkZip(r region.Region) *Archive {
-	const sizeElsewhere = 0xFFFFFFFF
-	le, a := binary.LittleEndian, &Archive{Kind: Zip}
-	header := make([]byte, 30)
-	for region.Read(r, header, a.End) == len(header) && string(header[:4]) == zipMagic {
-		flags, method, size := le.Uint16(header[6:]), le.Uint16(header[8:]), int64(le.Uint32(header[18:]))
-		name := make([]byte, le.Uint16(header[26:]))
-		region.Read(r, name, a.End+int64(len(header)))
-		start := a.End + int64(len(header)+len(name)) + int64(le.Uint16(header[28:]))
-		if flags&zipSizesAfter != 0 || size == sizeElsewhere {
-			size = max(r.Size()-start, 0)
-		}
-		a.add(r, Member{region.SpanOf(start, size), string(name), zipPacked(method, flags)})
-	}
-	return a
-}

@@ -6,7 +6,6 @@ import (
 
 	"flashck/internal/container"
 	"flashck/internal/container/foreign"
-	"flashck/internal/container/unpack"
 	"flashck/internal/display"
 	"flashck/internal/layer"
 	"flashck/internal/region"
@@ -18,15 +17,6 @@ func Format() layer.Format {
 	return layer.Format{Name: "archive", Stage: layer.Wrapper, Marks: marks, Followed: true, Open: open}
 }
 
-const (
-	// smallestMember is the least that can hold a filesystem.
-	smallestMember = 1024
-	// mostListed is the most files that an archive may have, for those to be listed that hold nothing readable.
-	mostListed = 64
-	// smallestSearched is the least that is searched in a larger archive, if it has no known magic number.
-	smallestSearched = 1 << 20
-)
-
 var asForeign = map[Kind]foreign.Format{
 	Tar: {Name: "tar archive", Tool: "tar xf FILE"},
 	Zip: {Name: "ZIP archive", Tool: "unzip FILE"},
@@ -36,7 +26,7 @@ type content struct {
 	layer.Packaging
 	kind  Kind
 	files int
-	// cut names the file that the archive ends in the middle of, if there is one.
+	// cut says where the archive ends, if that is too soon: `in its file "mtd2"`.
 	cut string
 	// unlisted is the size of the files that have no node, in an archive with too many to list.
 	unlisted int64
@@ -52,69 +42,26 @@ func open(s layer.Scanner, r region.Region) *layer.Node {
 	}
 	a := &content{kind: files.Kind, files: len(files.Members)}
 	n := &layer.Node{Content: a, Region: region.Slice(r, 0, files.End)}
-	head := make([]byte, container.GlanceSize)
-	for _, m := range files.Members {
-		if m.End > r.Size() {
-			a.cut = m.Name
-		}
-		if m.Empty() || m.Len() < smallestMember && !m.Packed {
-			continue
-		}
-		data := region.Slice(r, m.Start, m.Len())
-		if file := a.listed(s, data, m, head); file != nil {
-			n.Add(file)
-		} else {
-			a.unlisted += data.Size()
-		}
+	listing := newListing(s, r, files)
+	n.Add(listing.nodes()...)
+	if s.Fail(nil) {
+		return nil
 	}
-	switch {
-	case !layer.Readable(n) && slices.ContainsFunc(files.Members, func(m Member) bool { return m.Packed }):
-		return asForeign[a.kind].Sealed(n.Region)
-	case !layer.Readable(n) && len(container.ForeignNames(n)) == 0:
+	a.unlisted = listing.unlisted
+	if last := files.Members[a.files-1]; last.End > r.Size() || files.Cut && !last.hasCRC {
+		a.cut = fmt.Sprintf(`in its file "%s"`, display.Name(last.Name))
+	} else if files.Cut {
+		a.cut = fmt.Sprintf(`after its file "%s"`, display.Name(last.Name))
+	}
+	// The user who gives such an archive learns more from what is wrong with its file.
+	speaksForItself := s.Scope() == layer.InDump && (a.cut != "" || a.files == 1 && files.Members[0].Packed)
+	if !layer.Readable(n) && len(container.ForeignNames(n)) == 0 && !speaksForItself {
+		if slices.ContainsFunc(files.Members, func(m Member) bool { return m.Packed && s.Scope() != layer.InDump }) {
+			return asForeign[a.kind].Sealed(n.Region)
+		}
 		return asForeign[a.kind].Node(n.Region)
 	}
 	return n
-}
-
-// listed reads one file, and gives nil if it is not worth a node. It may overwrite head.
-func (a *content) listed(s layer.Scanner, r region.Region, m Member, head []byte) *layer.Node {
-	if a.files <= mostListed {
-		return a.read(s, r, m)
-	}
-	if m.Packed || r.Size() < smallestSearched && !looksLikeImage(s.Formats(), r, head) {
-		return nil
-	}
-	if file := a.read(s, r, m); layer.Readable(file) || container.HoldsSealed(file) {
-		return file
-	}
-	return nil
-}
-
-// looksLikeImage takes one read for most files. It also holds for what must be named because it cannot be searched.
-func looksLikeImage(formats []layer.Format, r region.Region, head []byte) bool {
-	head = head[:region.Read(r, head[:min(int64(len(head)), r.Size())], 0)]
-	if unpack.Detect(head) != "" {
-		return unpack.HoldsImage(formats, r)
-	}
-	start := region.Bytes(head)
-	if _, size := foreign.Packed(start); size > 0 {
-		return true
-	}
-	if int64(len(head)) == r.Size() {
-		r = start
-	}
-	return container.LooksLikeImage(formats, head) || container.HasFooter(formats, r)
-}
-
-func (a *content) read(s layer.Scanner, r region.Region, m Member) *layer.Node {
-	n := &layer.Node{Content: &member{name: m.Name, size: m.Len()}, Region: r}
-	if m.Packed {
-		return n.Add(foreign.Format{Name: "packed file", Tool: asForeign[a.kind].Tool}.Sealed(r))
-	}
-	if a.kind == Zip {
-		r = n.Detach(r, "the zip archive has a checksum, which an edit would break", "the file that it holds")
-	}
-	return n.Add(s.Read(r, layer.InArchive)...)
 }
 
 func (a *content) Format() layer.Name { return layer.Name(a.kind) }
@@ -126,24 +73,44 @@ func (a *content) Describe() layer.Description {
 	}
 }
 
-func (a *content) Incomplete(*layer.Node) bool { return a.cut != "" }
+func (a *content) EndsEarly() bool { return a.cut != "" }
+
+func (a *content) Incomplete(*layer.Node) bool { return a.EndsEarly() }
+
+func (a *content) Excuse(*layer.Node) string {
+	if a.cut == "" {
+		return ""
+	}
+	return fmt.Sprintf("the %s archive is cut short %s; copy the file again", a.kind, a.cut)
+}
 
 func (a *content) Check(c *layer.Findings) {
 	if a.cut != "" && !container.InCutStream(c.Node) {
-		c.Report(container.Truncated, `The %s archive is cut short in its file "%s".`, a.kind, display.Name(a.cut))
+		c.Report(container.Truncated, "The %s archive is cut short %s.", a.kind, a.cut)
 	}
 	if a.unlisted > 0 {
 		c.DataNotVerified(a.unlisted, "The archive's other files, of %s, hold nothing that flashck reads.", display.Size(a.unlisted))
 	}
 }
 
-func (*content) Unwrap(n *layer.Node) (region.Region, string) { return aroundOneChip(n), "" }
+func (*content) Unwrap(n *layer.Node) (region.Region, string) {
+	if len(n.Children) != 1 {
+		return nil, ""
+	}
+	if only, ok := n.Children[0].Content.(layer.Unwrapper); ok {
+		if data, _ := only.Unwrap(n.Children[0]); data != nil {
+			return n.Region, ""
+		}
+	}
+	return nil, ""
+}
 
-// member is a file of an archive. Its node has no Name, so extract names what it holds by format and offset.
+// member is a file of an archive.
 type member struct {
 	layer.Packaging
-	name string
-	size int64
+	name            string
+	size            int64
+	packed, corrupt bool
 }
 
 func (*member) Format() layer.Name { return "member" }
@@ -155,16 +122,32 @@ func (m *member) Describe() layer.Description {
 	}
 }
 
-func (*member) Unwrap(n *layer.Node) (region.Region, string) { return aroundOneChip(n), "" }
+func (m *member) Incomplete(*layer.Node) bool { return m.corrupt }
 
-// aroundOneChip gives the region of n if that holds one raw dump and nothing else. Only then does
-// the archive stand for its file.
-func aroundOneChip(n *layer.Node) region.Region {
+func (m *member) Excuse(*layer.Node) string {
+	if !m.corrupt {
+		return ""
+	}
+	return fmt.Sprintf(`the archive's file "%s" is corrupt; copy the archive again, in binary mode`, display.Name(m.name))
+}
+
+func (m *member) Check(c *layer.Findings) {
+	if m.corrupt {
+		_, files := container.FilesInDoubt(c.Node)
+		c.Report(container.Corrupt, `The archive's file "%s" is corrupt, so any of its %s may be wrong.`, display.Name(m.name), display.Size(m.size)).Touching(files...)
+	}
+}
+
+// Unwrap lets the archive stand for its file if that is packed, or holds one raw dump and nothing else.
+func (m *member) Unwrap(n *layer.Node) (region.Region, string) {
+	if m.packed && len(n.Parent.Children) == 1 {
+		return n.Detached.View, fmt.Sprintf(`the archive's file "%s"`, display.Name(m.name))
+	}
 	for inner := n; len(inner.Children) == 1; {
 		inner = inner.Children[0]
 		if layer.Is[layer.RawFlash](inner) {
-			return n.Region
+			return n.Region, ""
 		}
 	}
-	return nil
+	return nil, ""
 }

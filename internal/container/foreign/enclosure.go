@@ -5,6 +5,7 @@ import (
 	"hash/crc32"
 	"math/bits"
 
+	"flashck/internal/container/unpack"
 	"flashck/internal/region"
 )
 
@@ -140,19 +141,19 @@ func FixedVHD(r region.Region) int64 {
 }
 
 // Packed gives the format and the length of what starts r, if that is compressed in a way that
-// flashck cannot undo, and that keeps data which does not shrink as it is, in pieces.
+// keeps data which does not shrink as it is, in pieces.
 func Packed(r region.Region) (Format, int64) {
 	head := readHead(r, 0)
 	switch {
 	case has(0, "\x04\x22\x4d\x18")(head) && head[4]>>6 == 1:
-		return Format{"LZ4 stream", "lz4 -d"}, lz4Length(r, head[4])
+		return Format{"LZ4 stream", "lz4 -d"}, unpack.LZ4Length(r)
 	case has(0, "\x89LZO\x00\r\n\x1a\n")(head):
 		return Format{"lzop stream", "lzop -d"}, lzopLength(r, head)
 	case has(0, "7z\xbc\xaf\x27\x1c")(head) && crc32.ChecksumIEEE(head[12:32]) == le.Uint32(head[8:]) && startsLZMA2(head[32]):
 		size := uint64(r.Size())
 		return Format{"7-Zip archive", "7z x"}, int64(min(32+min(le.Uint64(head[12:]), size)+min(le.Uint64(head[20:]), size), size))
 	case has(0, "CrAU\x00\x00\x00\x00\x00\x00\x00")(head):
-		return Format{"Android OTA payload", "a payload dumper"}, r.Size()
+		return Format{"Android OTA payload", "payload-dumper-go"}, r.Size()
 	}
 	return Format{}, 0
 }
@@ -162,23 +163,6 @@ func startsLZMA2(control byte) bool { return control == 1 || control >= 0xE0 }
 
 // maxBlocks bounds the walk through a stream. One with more is taken to fill its region.
 const maxBlocks = 1 << 20
-
-func lz4Length(r region.Region, flags byte) int64 {
-	const blockSums, hasSize, contentSum, dictionary, stored = 0x10, 0x08, 0x04, 0x01, 1 << 31
-	with := func(flag byte, size int64) int64 { return size * int64(bits.OnesCount8(flags&flag)) }
-	at := 7 + with(hasSize, 8) + with(dictionary, 4)
-	var word [4]byte
-	for range maxBlocks {
-		if region.Read(r, word[:], at) < len(word) {
-			break
-		}
-		if le.Uint32(word[:]) == 0 {
-			return min(at+4+with(contentSum, 4), r.Size())
-		}
-		at += 4 + int64(le.Uint32(word[:])&^stored) + with(blockSums, 4)
-	}
-	return r.Size()
-}
 
 func lzopLength(r region.Region, head []byte) int64 {
 	const plainSums, packedSums, hasFilter, nameAt = 0x101, 0x202, 0x800, 33

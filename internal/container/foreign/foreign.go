@@ -34,7 +34,7 @@ var labels = []label{
 	{0x24, "\x18\x28\x6f\x01", Format{"ARM Linux kernel", ""}},
 	{0x38, "ARM\x64", Format{"ARM64 Linux kernel", ""}},
 	{0, "ANDROID!", Format{"Android boot image", "unpack_bootimg"}},
-	{0, "CrAU", Format{"Android OTA payload", "a payload dumper"}},
+	{0, "CrAU", Format{"Android OTA payload", "payload-dumper-go"}},
 	{0, "\xeb\x7e\xff\x00", Format{"QNX IFS boot image", "dumpifs"}},
 	{0, "\x7fELF", Format{"ELF program", ""}},
 	{0, "LUKS\xba\xbe", Format{"LUKS encrypted volume", "cryptsetup"}},
@@ -47,8 +47,12 @@ var labels = []label{
 	{8, "littlefs", Format{"littlefs", "littlefs-python"}},
 	{0, "\x03\x00\x00\x00\x01\x00\x00\x00\xff\xff", Format{"YAFFS2", "unyaffs"}},
 	{0, "\x01\x00\x00\x00\x01\x00\x00\x00\xff\xff", Format{"YAFFS2", "unyaffs"}},
+	{0, "\x00\x00\x00\x03\x00\x00\x00\x01\xff\xff", Format{"big-endian YAFFS2", "unyaffs"}},
+	{0, "\x00\x00\x00\x01\x00\x00\x00\x01\xff\xff", Format{"big-endian YAFFS2", "unyaffs"}},
+	{0, "gDla\x34\x00\x00\x00", Format{"Android super_empty.img, a partition table with no data", "lpdump"}},
+	{0, "\x02\x21\x4c\x18", Format{"legacy LZ4 stream", "lz4 -d"}},
 	{0, "PK\x03\x04", Format{"ZIP archive", "unzip"}},
-	{0, "7z\xbc\xaf\x27\x1c", Format{"7-Zip archive", "7z"}},
+	{0, "7z\xbc\xaf\x27\x1c", Format{"7-Zip archive", "7z x"}},
 	{0, "Rar!\x1a\x07", Format{"RAR archive", "unrar"}},
 	{0, "\x04\x22\x4d\x18", Format{"LZ4 stream", "lz4 -d"}},
 	{0, "\x89LZO\x00", Format{"lzop stream", "lzop -d"}},
@@ -60,6 +64,9 @@ var labels = []label{
 func Label(r region.Region) (Format, bool) {
 	if format, isDisk := Disk(r); isDisk {
 		return format, true
+	}
+	if isQNX4(r) {
+		return Format{"QNX4", "mount -t qnx4"}, true
 	}
 	head := make([]byte, unpack.HeadSize)
 	for _, l := range labels {

@@ -1,5 +1,5 @@
 // Package hexlog turns a serial log of U-Boot's "nand dump" or "md" back into the bytes that it
-// shows. It also reads xxd, hexdump -C and nanddump -p. Bytes are placed by their address, so
+// shows. It also reads xxd, hexdump -C and nanddump -p, and Intel HEX and S-record files. Bytes are placed by their address, so
 // what the log lacks is a gap and shifts nothing.
 package hexlog
 
@@ -9,8 +9,8 @@ import (
 	"maps"
 	"slices"
 
-	"flashck/internal/display"
 	"flashck/internal/host/spool"
+	"flashck/internal/host/textfile"
 	"flashck/internal/region"
 )
 
@@ -42,16 +42,7 @@ type Log struct {
 
 // Detect reports whether r is text with rows of hex in it.
 func Detect(r region.Region) bool {
-	head := make([]byte, 64<<10)
-	var text, other int
-	for _, b := range head[:region.Read(r, head, 0)] {
-		if display.IsPlainText(b) {
-			text++
-		} else if b != 0 {
-			other++
-		}
-	}
-	if text <= 4*other {
+	if !textfile.IsText(r) {
 		return false
 	}
 	rows := 0
@@ -169,14 +160,19 @@ func Decode(out *spool.File, r region.Region) (*Log, error) {
 	return log, out.Err()
 }
 
+// startOfDump is a round address, even if the first rows were lost.
+func startOfDump(first int64) int64 {
+	const alignment = 512
+	if first%rowSize != 0 {
+		return first
+	}
+	return first - first%alignment
+}
+
 func (s *survey) planRows(log *Log, c *canvas) func(row) {
-	const alignment = 512 // a dump starts at a round address, even if its first rows were lost
 	var shown region.Span
 	shown, log.Stray = s.mainRange()
-	log.Base = shown.Start
-	if shown.Start%rowSize == 0 {
-		log.Base -= shown.Start % alignment
-	}
+	log.Base = startOfDump(shown.Start)
 	c.size = shown.End - log.Base
 	return func(r row) {
 		data := r.data

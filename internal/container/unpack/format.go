@@ -10,7 +10,7 @@ import (
 	"flashck/internal/region"
 )
 
-// Format opens gzip, xz, zstd and bzip2 files.
+// Format opens gzip, xz, zstd, bzip2, LZMA and LZ4 files.
 func Format() layer.Format {
 	return layer.Format{Name: "stream", Stage: layer.Wrapper, Tentative: true, Open: open, Encloses: encloses}
 }
@@ -44,6 +44,9 @@ func open(s layer.Scanner, r region.Region) *layer.Node {
 	if s.Fail(err) {
 		return nil
 	}
+	if startsChip(s, r, codec, outcome) {
+		return nil
+	}
 	if len(r.Doubtful(region.Whole(r))) > 0 && outcome.Ending == Truncated {
 		outcome.Unsure = region.Span{End: out.Size()} // it was fed zeros, and never reached its checksum
 	}
@@ -62,6 +65,13 @@ func open(s layer.Scanner, r region.Region) *layer.Node {
 	return n
 }
 
+// startsChip reports whether the stream is only the kernel at the start of a dump, which must then be searched.
+func startsChip(s layer.Scanner, r region.Region, codec Codec, outcome Outcome) bool {
+	const longestTrailer = 4096 // of a file: padding, or a signature
+	hasMore := outcome.Ending == Corrupt && codec == LZMA || outcome.Trailer > longestTrailer
+	return hasMore && (codec == LZMA || codec == LZ4) && !HoldsImage(s.Formats(), r)
+}
+
 // encloses looks for a valid stream that goes on past the offset. A header that shows there is only a piece of data that did not shrink.
 func encloses(s layer.Scanner, r region.Region, at int64) *layer.Node {
 	codec := codecOf(r)
@@ -74,7 +84,7 @@ func encloses(s layer.Scanner, r region.Region, at int64) *layer.Node {
 		outcome, err := To(out, r, codec)
 		return err == nil && (outcome.Ending == Complete || outcome.Ending == Trailed)
 	}
-	if codec == "" || endsIn(region.Slice(r, 0, at)) || !endsIn(r) {
+	if codec == "" || codec == LZMA || endsIn(region.Slice(r, 0, at)) || !endsIn(r) {
 		return nil
 	}
 	return &layer.Node{Content: &container.Foreign{Name: string(codec) + " stream", Tool: string(codec) + " -d", Sealed: true, Size: r.Size()}, Region: r}
@@ -115,9 +125,13 @@ func (z *Compressed) Excuse(*layer.Node) string {
 
 // Check reports how the stream ended.
 func (z *Compressed) Check(c *layer.Findings) {
+	if z.Unsummed {
+		c.NotVerified("The %s stream has no checksum, so damage to the file may not show.", z.Codec)
+	}
 	switch size := display.Size(z.Size); {
 	case z.Ending == Trailed:
 		c.NotVerified("What follows the end of the %s stream was not read.", z.Codec)
+	case z.Ending == Truncated && container.InCutStream(c.Node):
 	case z.Ending == Truncated:
 		c.Report(container.Truncated, "The %s stream is cut short. It gave %s, and the rest of the dump is missing.", z.Codec, size)
 		c.NotVerified("The %s stream's last checksum went with its end.", z.Codec)

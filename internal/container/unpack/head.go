@@ -8,5 +8,5 @@ func Head(r region.Region, size int) (Codec, []byte) {
 	if codec == "" {
 		return "", head[:region.Read(r, head, 0)]
 	}
-	return codec, head[:readStart(r, head)]
+	return codec, head[:ReadStart(r, codec, head)]
 }

@@ -1,4 +1,4 @@
-// Package unpack decompresses a whole gzip, xz, zstd or bzip2 file, and keeps what survives of a damaged one.
+// Package unpack decompresses a whole gzip, xz, zstd, bzip2, LZMA or LZ4 file, and keeps what survives of a damaged one.
 package unpack
 
 import (
@@ -8,8 +8,10 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 
+	"github.com/klauspost/compress/flate"
 	"github.com/klauspost/compress/gzip"
 	"github.com/klauspost/compress/zstd"
 	"github.com/mikelolasagasti/xz"
@@ -28,20 +30,28 @@ const (
 	XZ    Codec = "xz"
 	Zstd  Codec = "zstd"
 	Bzip2 Codec = "bzip2"
+	LZMA  Codec = "lzma"
+	LZ4   Codec = "lz4"
+	// Deflate has no header, so Detect never gives it. It is what a zip archive holds.
+	Deflate Codec = "deflate"
 )
 
 // MaxWindow is the largest dictionary that a stream may ask for. xz -9 uses 64 MiB, and zstd --long 128 MiB.
 const MaxWindow = 256 << 20
 
 // HeadSize is the number of bytes that Detect needs.
-const HeadSize = 10
+const HeadSize = 14
+
+// leastHead is enough for all but LZMA.
+const leastHead = 10
 
 const gzipMagic = "\x1f\x8b\x08"
 
 // Detect names the codec of a file that starts with head, or returns "".
 func Detect(head []byte) Codec {
-	switch start := string(head[:min(len(head), HeadSize)]); {
-	case len(start) < HeadSize:
+	_, isLZMA := parseLZMAHeader(head)
+	switch start := string(head[:min(len(head), leastHead)]); {
+	case len(start) < leastHead:
 	case start[:3] == gzipMagic && start[3] < 0x20:
 		return Gzip
 	case start[:6] == "\xfd7zXZ\x00":
@@ -50,6 +60,10 @@ func Detect(head []byte) Codec {
 		return Zstd
 	case start[:3] == "BZh" && start[4:] == "1AY&SY":
 		return Bzip2
+	case isLZ4(head):
+		return LZ4
+	case isLZMA:
+		return LZMA
 	}
 	return ""
 }
@@ -73,6 +87,10 @@ type Outcome struct {
 	Ending Ending
 	// Unsure is the output of a corrupt stream that no checksum vouches for.
 	Unsure region.Span
+	// Trailer is the number of bytes after a stream that is Trailed.
+	Trailer int64
+	// Unsummed is set if the stream has no checksum.
+	Unsummed bool
 }
 
 var errTrailed = errors.New("other data follows the stream")
@@ -82,23 +100,29 @@ func To(out *spool.File, r region.Region, codec Codec) (Outcome, error) {
 	if codec == XZ && !out.Expect(statedXZSize(r)) {
 		return Outcome{}, out.Err()
 	}
-	u := &unpacker{in: bufio.NewReaderSize(io.NewSectionReader(r, 0, r.Size()), 1<<18), out: out}
-	err := map[Codec]func() error{Gzip: u.gzip, XZ: u.xz, Zstd: u.zstd, Bzip2: u.bzip2}[codec]()
+	u := &unpacker{source: r, file: io.NewSectionReader(r, 0, r.Size()), out: out, unsummed: codec == LZMA}
+	u.in = bufio.NewReaderSize(u.file, int(min(r.Size(), 1<<18)+zstd.HeaderMaxSize))
+	err := map[Codec]func() error{Gzip: u.gzip, XZ: u.xz, Zstd: u.zstd, Bzip2: u.bzip2, LZMA: u.lzma, LZ4: u.lz4, Deflate: u.deflate}[codec]()
 	switch {
 	case out.Err() != nil:
 		return Outcome{}, out.Err()
 	case err == nil:
-		return Outcome{Ending: Complete}, nil
+		return Outcome{Ending: Complete, Unsummed: u.unsummed}, nil
 	case errors.Is(err, errTrailed):
-		return Outcome{Ending: Trailed}, nil
+		return Outcome{Ending: Trailed, Trailer: r.Size() - u.used(), Unsummed: u.unsummed}, nil
 	case errors.Is(err, io.ErrUnexpectedEOF), errors.Is(err, xz.ErrBuf):
 		if !hasTrailer(r, codec, out.Size()-u.verified) {
-			return Outcome{Ending: Truncated}, nil
+			return Outcome{Ending: Truncated, Unsure: u.unsure}, nil
 		}
-	case out.Size() == 0 && (errors.Is(err, xz.ErrMemlimit) || errors.Is(err, zstd.ErrWindowSizeExceeded) || errors.Is(err, zstd.ErrDecoderSizeExceeded)):
+	case out.Size() == 0 && needsLargerWindow(err):
 		return Outcome{}, fmt.Errorf("the %s stream needs a window of more than %s; unpack it with %[1]s first", codec, display.Size(MaxWindow))
 	}
-	return Outcome{Corrupt, region.Span{Start: u.verified, End: out.Size()}}, nil
+	return Outcome{Ending: Corrupt, Unsure: region.Span{Start: u.verified, End: out.Size()}}, nil
+}
+
+func needsLargerWindow(err error) bool {
+	causes := []error{xz.ErrMemlimit, zstd.ErrWindowSizeExceeded, zstd.ErrDecoderSizeExceeded, errWindow}
+	return slices.ContainsFunc(causes, func(cause error) bool { return errors.Is(err, cause) })
 }
 
 // hasTrailer reports whether r seems to end as a whole stream of about that much output does.
@@ -112,9 +136,38 @@ func hasTrailer(r region.Region, codec Codec, given int64) bool {
 }
 
 type unpacker struct {
+	source   region.Region
+	file     *io.SectionReader
 	in       *bufio.Reader
 	out      *spool.File
-	verified int64 // bytes of output that have passed a checksum
+	verified int64       // bytes of output that have passed a checksum
+	unsure   region.Span // of a stream that is cut short
+	unsummed bool
+}
+
+// used is how much of the source the decoder has taken.
+func (u *unpacker) used() int64 {
+	read, _ := u.file.Seek(0, io.SeekCurrent)
+	return read - int64(u.in.Buffered())
+}
+
+func (u *unpacker) seek(at int64) {
+	_, _ = u.file.Seek(at, io.SeekStart) // fails only before the start
+	u.in.Reset(u.file)
+}
+
+func (u *unpacker) endOfFile() error {
+	if u.used() < u.source.Size() {
+		return errTrailed
+	}
+	return nil
+}
+
+func (u *unpacker) deflate() error {
+	if err := u.out.Fill(flate.NewReader(u.in)); err != nil {
+		return err
+	}
+	return u.endOfFile()
 }
 
 func (u *unpacker) gzip() error {
@@ -171,6 +224,9 @@ func (u *unpacker) zstd() error {
 }
 
 func (u *unpacker) bzip2() error {
+	if !u.out.Expect(uint64(leastBzip2Size(u.source, u.out.Room()))) {
+		return u.out.Err()
+	}
 	blocks := &bzip2Blocks{in: u.in}
 	err := u.out.Fill(blocks.decoded())
 	u.verified = blocks.verified

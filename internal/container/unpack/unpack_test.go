@@ -13,7 +13,7 @@ import (
 	"flashck/internal/testkit/baseimage"
 )
 
-var codecs = []Codec{Gzip, XZ, Zstd, Bzip2}
+var codecs = []Codec{Gzip, XZ, Zstd, Bzip2, LZ4}
 
 func unpacked(t *testing.T, packed []byte, limit int64) ([]byte, Outcome, error) {
 	out, err := spool.Create(&spool.Budget{Limit: limit})
@@ -93,6 +93,33 @@ func TestOutputPastTheLimitIsRefused(t *testing.T) {
 	})
 }
 
+func TestLZMAGivesWhatComesBeforeACutOrATrailer(t *testing.T) {
+	packed, plain := baseimage.Load(t, "wrapped-lzma"), baseimage.Load(t, "wrapped-ubi")
+	if got, outcome, _ := unpacked(t, append(packed, "signed"...), 1<<20); !bytes.Equal(got, plain) || outcome.Trailer != 6 || !outcome.Unsummed {
+		t.Errorf("%d bytes, %+v", len(got), outcome)
+	}
+	if got, outcome, _ := unpacked(t, packed[:len(packed)-20], 1<<20); len(got) < len(plain)/2 || !bytes.HasPrefix(plain, got) || outcome.Ending != Truncated {
+		t.Errorf("%d bytes, %+v", len(got), outcome)
+	}
+}
+
+func TestACutLZ4BlockGivesItsStart(t *testing.T) {
+	if got, _, _ := unpacked(t, baseimage.Load(t, "wrapped-lz4")[:400], 1<<20); len(got) < 16<<10 {
+		t.Errorf("%d bytes", len(got))
+	}
+}
+
+func TestABzip2BombIsRefusedBeforeItIsUnpacked(t *testing.T) {
+	packed, plain := baseimage.Load(t, "wrapped-bzip2"), baseimage.Load(t, "wrapped-ubi")
+	bomb := bytes.Repeat(packed, 100)
+	if got := leastBzip2Size(region.Bytes(bomb), 1<<40); got != 100*int64(len(plain)) {
+		t.Errorf("100 streams of %d bytes are said to hold %d", len(plain), got)
+	}
+	if got, _, err := unpacked(t, bomb, 50*int64(len(plain))); len(got) > 0 || err == nil {
+		t.Errorf("%d bytes, error %v", len(got), err)
+	}
+}
+
 func TestXZStatesItsSize(t *testing.T) {
 	packed, plain := baseimage.Load(t, "wrapped-xz"), baseimage.Load(t, "wrapped-ubi")
 	if got := statedXZSize(region.Bytes(bytes.Repeat(packed, 3))); got != 3*uint64(len(plain)) {
@@ -109,7 +136,7 @@ func TestAWindowPastTheLimitIsRefused(t *testing.T) {
 
 // The checksums come last, so the decoders are reached whatever those hold.
 func FuzzTo(f *testing.F) {
-	for _, codec := range codecs {
+	for _, codec := range append(codecs, LZMA) {
 		f.Add(baseimage.Load(f, "wrapped-"+string(codec)))
 	}
 	f.Fuzz(func(t *testing.T, packed []byte) {

@@ -14,6 +14,8 @@ func (d *Dump) CheckEditable() error {
 	switch {
 	case d.path == Stdin || d.kind == stream:
 		return fmt.Errorf("%s cannot be changed in place; %s", d.name(), saveElsewhere)
+	case d.kind == fileSet:
+		return fmt.Errorf("%s is the first of a set of files, which is not changed in place; %s", d.name(), saveElsewhere)
 	case d.kind == mtdDevice:
 		return fmt.Errorf("%s is raw flash, which cannot be rewritten in place; dump it with \"nanddump --bb=padbad -f dump.bin /dev/mtdN\", "+
 			"and repair dump.bin: the report ends with the commands that write it back", d.name())

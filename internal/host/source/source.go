@@ -11,6 +11,7 @@ import (
 
 	"flashck/internal/display"
 	"flashck/internal/host/ddrescue"
+	"flashck/internal/host/segments"
 	"flashck/internal/host/spool"
 	"flashck/internal/region"
 )
@@ -28,6 +29,8 @@ type Options struct {
 // Dump is an open input.
 type Dump struct {
 	Region *region.Source
+	// Set has the files that Region joins, if the path is the first of several.
+	Set segments.Set
 
 	path   string
 	kind   kind
@@ -42,12 +45,16 @@ const (
 	disk
 	mtdDevice // raw flash, or a block device on top of it
 	ubiVolume
+	fileSet
 )
 
 // Open opens path read-only. Its errors name the path, the cause and the next step.
 func Open(path string, options Options) (*Dump, error) {
 	d := &Dump{path: path}
 	err := d.open(options)
+	if err == nil && d.kind == regularFile && path != Stdin {
+		err = d.joinSet()
+	}
 	if err == nil && options.Mapfile != "" {
 		err = d.applyMap(options.Mapfile)
 	}

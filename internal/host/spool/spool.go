@@ -84,6 +84,9 @@ func (f *File) Expect(size uint64) bool {
 	return f.err == nil
 }
 
+// Room is how many more bytes would fit.
+func (f *File) Room() int64 { return f.budget.Limit - f.budget.spent }
+
 // grow reports whether the file may reach end.
 func (f *File) grow(end int64) bool {
 	if f.err == nil && end > f.size {
@@ -119,6 +122,18 @@ func (f *File) extend(p []byte) error {
 		}
 	}
 	return f.err
+}
+
+// Appender writes to the end of the file, as Fill does.
+func (f *File) Appender() io.Writer { return appender{f} }
+
+type appender struct{ *File }
+
+func (a appender) Write(p []byte) (int, error) {
+	if err := a.extend(p); err != nil {
+		return 0, err
+	}
+	return len(p), nil
 }
 
 // ReadAt gives what was written.

@@ -6,6 +6,8 @@ import (
 	"bytes"
 	"io"
 	"iter"
+
+	"flashck/internal/display"
 )
 
 // MaxLine is the length at which a line is cut in two.
@@ -31,11 +33,16 @@ func Lines(r io.Reader) iter.Seq2[int, []byte] {
 			case b == 0:
 				continue
 			case b == '\n' && afterCR:
-			case b == '\n' || b == '\r' || len(line) == MaxLine:
+			case b == '\n' || b == '\r':
 				if !yield(number, tidy(line)) {
 					return
 				}
 				line, number = line[:0], number+1
+			case len(line) >= MaxLine && len(trimMark(line)) >= MaxLine:
+				if !yield(number, tidy(line)) {
+					return
+				}
+				line, number = append(line[:0], b), number+1
 			default:
 				line = append(line, b)
 			}
@@ -44,15 +51,35 @@ func Lines(r io.Reader) iter.Seq2[int, []byte] {
 	}
 }
 
-// tidy drops a byte-order mark, which joined files have on any line, and DOS's end-of-file mark,
-// and turns no-break spaces, as pasted from a web page, into plain ones.
-func tidy(line []byte) []byte {
+func trimMark(line []byte) []byte {
 	for _, mark := range byteOrderMarks {
 		line = bytes.TrimPrefix(line, []byte(mark))
 	}
+	return line
+}
+
+// tidy drops a byte-order mark, which joined files have on any line, and DOS's end-of-file mark,
+// and turns no-break spaces, as pasted from a web page, into plain ones.
+func tidy(line []byte) []byte {
+	line = trimMark(line)
 	if bytes.IndexByte(line, 0xA0) >= 0 {
 		line = bytes.ReplaceAll(line, []byte("\u00a0"), []byte(" "))
 		line = bytes.ReplaceAll(line, []byte{0xA0}, []byte(" "))
 	}
 	return bytes.TrimSuffix(line, []byte{0x1A})
+}
+
+// IsText reports whether the start of r is mostly text, in any encoding.
+func IsText(r io.ReaderAt) bool {
+	head := make([]byte, 64<<10)
+	n, _ := r.ReadAt(head, 0)
+	var text, other int
+	for _, b := range head[:n] {
+		if display.IsPlainText(b) {
+			text++
+		} else if b != 0 {
+			other++
+		}
+	}
+	return text > 4*other
 }
