@@ -10,6 +10,12 @@ import (
 // BlamesDump reports whether the finding is of the dump, or of how it was read, and not of the flash.
 func (f *Finding) BlamesDump() bool { return f.Problem.Reading != Faithful }
 
+// AllowsCopy reports whether a repair may be saved to another file in spite of this fault of the dump:
+// the dump is only cut short, or the fault has a fix.
+func (f *Finding) AllowsCopy() bool {
+	return f.Problem.Reading == CutShort || f.BlamesDump() && f.Grade != NoFix
+}
+
 // BlamesWholeDump is BlamesDump, but for an image that is cut short and yet followed by something
 // else. That says nothing of its neighbours.
 func (f *Finding) BlamesWholeDump() bool {

@@ -46,6 +46,7 @@ func formats(o Options) []layer.Format {
 		foreign.FixedVHDFormat(),
 		foreign.PackedFormat(),
 		archive.Format(),
+		misread.RealignFormat(misread.Given{NAND: o.NAND}),
 
 		nand.Format(o.NAND),
 

@@ -91,11 +91,30 @@ func (s *scanner) Read(r region.Region, scope layer.Scope) []*layer.Node {
 	case s.err != nil:
 		return nil
 	case n == nil:
-		return s.payloads(r)
+		return s.reread(r, s.payloads(r))
 	case format.Followed:
 		return append([]*layer.Node{n}, s.after(n, r)...)
+	case format.Stage == layer.Wrapper:
+		return []*layer.Node{n}
 	}
-	return []*layer.Node{n}
+	return s.reread(r, []*layer.Node{n})
+}
+
+// reread lets a format replace all that was found in what may be a whole dump.
+func (s *scanner) reread(r region.Region, found []*layer.Node) []*layer.Node {
+	isInner := func(f layer.Format) bool { return f.Stage > layer.Wrapper && s.Within(f.Name) }
+	if s.err != nil || s.scope >= layer.InPartition || slices.ContainsFunc(s.formats, isInner) {
+		return found
+	}
+	for _, f := range s.formats {
+		if f.Reread == nil {
+			continue
+		}
+		if n := s.open(f, func(s layer.Scanner, r region.Region) *layer.Node { return f.Reread(s, r, found) }, r); n != nil {
+			return []*layer.Node{n}
+		}
+	}
+	return found
 }
 
 // readVolume never fails the scan: a volume whose content cannot be read is still saved whole.

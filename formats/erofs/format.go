@@ -15,6 +15,7 @@ func Format(devices []region.Region) layer.Format {
 		Signatures: []layer.Signature{{Offset: SuperblockOffset, Magic: Magic}},
 		Open:       func(_ layer.Scanner, r region.Region) *layer.Node { return nodeOf(Open(r, devices), r) },
 		Salvage:    func(_ layer.Scanner, r region.Region) *layer.Node { return nodeOf(Salvage(r, devices), r) },
+		Checksums:  checksums,
 		Witnesses:  []layer.Witness{{Magic: Magic, Vouches: func(b []byte, _ io.ReaderAt, _ int64) int { return Checksummed(b) }}},
 	}
 }

@@ -18,6 +18,7 @@ func Format() layer.Format {
 		Signatures: append(signatures(BootSize), signatures(0)...),
 		Open:       func(_ layer.Scanner, r region.Region) *layer.Node { return nodeOf(Open(r), r) },
 		Salvage:    func(_ layer.Scanner, r region.Region) *layer.Node { return nodeOf(Salvage(r), r) },
+		Checksums:  checksums,
 		Witnesses: []layer.Witness{
 			{Magic: MagicLittleEndian, Vouches: witness(binary.LittleEndian)},
 			{Magic: MagicBigEndian, Vouches: witness(binary.BigEndian)},

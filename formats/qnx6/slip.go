@@ -13,6 +13,8 @@ import (
 type Slip struct {
 	At int64 // where the second superblock lies
 	By layer.Slip
+	// Data is where block 0 lies.
+	Data, BlockSize int64
 }
 
 // String is a sentence, without its full stop.
@@ -22,7 +24,7 @@ func (s Slip) String() string {
 
 // slipOf measures a second superblock against the place that g gives it, in a volume that starts at start.
 func (g Geometry) slipOf(start, second int64) Slip {
-	return Slip{At: second, By: layer.Slip(second - start - g.second())}
+	return Slip{At: second, By: layer.Slip(second - start - g.second()), Data: start + g.Data, BlockSize: g.BlockSize}
 }
 
 // slipNearby looks around the place of a lost second superblock for the one that goes with the

@@ -35,7 +35,7 @@ func Format(given Geometry, tenant Tenant) layer.Format {
 			return n
 		},
 		Around: f.around, Salvage: f.salvage, Reconsider: setAsideRemains,
-		Witnesses: witnesses,
+		Witnesses: witnesses, Checksums: checksums,
 	}
 }
 

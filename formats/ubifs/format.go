@@ -16,6 +16,7 @@ func Format(key []byte) layer.Format {
 		Signatures: []layer.Signature{{Magic: Magic}},
 		Open:       func(_ layer.Scanner, r region.Region) *layer.Node { return bareNode(Open(r, Options{Key: key}), r) },
 		Salvage:    func(_ layer.Scanner, r region.Region) *layer.Node { return bareNode(Salvage(r, Options{Key: key}), r) },
+		Checksums:  checksums,
 		Witnesses:  []layer.Witness{{Magic: Magic, Vouches: func(b []byte, _ io.ReaderAt, _ int64) int { return Checksummed(b) }}},
 	}
 }

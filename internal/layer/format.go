@@ -63,6 +63,11 @@ type Format struct {
 	// to use in the place of found. It is for a format that must first be found, and then tells of
 	// the bytes around it: a hash tree behind its data, or a partition map in a boot loader.
 	Regroup func(s Scanner, r region.Region, found []Placed) []Placed
+	// Reread is called when a dump, or a file or a window that may be one, has been read with no
+	// Wrapper left to take off. It gives a node for all of r to list in the place of found, or nil.
+	Reread func(s Scanner, r region.Region, found []*Node) *Node
+	// Checksums are those that can be verified with nothing open.
+	Checksums Checksums
 	// Witnesses are the format's checksums, as evidence for a NAND layout.
 	Witnesses []Witness
 	Problems  Problems

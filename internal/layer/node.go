@@ -43,6 +43,20 @@ func (n *Node) Detach(view region.Region, why, form string) region.Region {
 	return n.Detached.View
 }
 
+// Accept writes the bytes of spans as they are, so that they are doubtful no longer.
+func (d *Detached) Accept(spans region.Spans) error {
+	const most = 1 << 20
+	for _, s := range spans {
+		for at := s.Start; at < s.End; at += most {
+			b := make([]byte, min(most, s.End-at))
+			if err := region.Write(d.View, b[:region.Read(d.View, b, at)], at); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
 // Add appends children, and returns n.
 func (n *Node) Add(children ...*Node) *Node {
 	for _, child := range children {

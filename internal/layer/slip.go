@@ -11,7 +11,7 @@ var Slipped = &Problem{
 	Code: "dump.slipped", Severity: Error, Reading: Misread,
 	Meaning: "Bytes were dropped from the dump or added to it, so all that follows is in the wrong place. The flash itself may be sound.",
 	Cause:   "A serial line or a USB link lost data or sent it twice, a message was printed into the stream, or the reader left out a page or a block.",
-	Fix:     "Dump the chip again, more slowly or over a better link, until two dumps agree.",
+	Fix:     "Dump the chip again, more slowly or over a better link, until two dumps agree. A dump that flashck has realigned is written that way by `convert`, or by `--repair` with `-o`.",
 }
 
 // Slip is how many bytes a dump has gained, or has lost if it is negative.

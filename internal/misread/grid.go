@@ -150,7 +150,7 @@ func (g *reading) slippedHeaders(grids []grid, census *Census) *Sign {
 		}
 		before, after := places[slips[0]-1], places[slips[0]]
 		by := d.offBy(before, after)
-		if len(slips) > 2 && by < 0 && by > -64 && !census.HasCRLF() {
+		if len(slips) > 2 && mayBeLostCRs(by) && !census.HasCRLF() {
 			return lostCarriageReturns()
 		}
 		again := ""

@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"iter"
 
-	"flashck/internal/layer"
 	"flashck/internal/region"
 )
 
@@ -33,7 +32,7 @@ func (k Kind) Remedy() string {
 		Converted: "Copy the dump again in binary mode, and compare its checksum at both ends. Over a serial line, send it with XMODEM or as base64.",
 		Repeated:  "Check the programmer's address lines and the chip type and size that it is set to, and dump the chip again.",
 		StuckLine: "Clean or resolder the contacts of that data line, and dump the chip again until two dumps agree.",
-		Slipped:   layer.Slipped.Fix,
+		Slipped:   "Dump the chip again, more slowly or over a better link, until two dumps agree.",
 		Layout:    "Dump the chip through the device's own controller, with nanddump or U-Boot, and without spare bytes. If you know the page layout, give --nand and --nand-layout.",
 		Unplaced:  "Dump the chip again, if you can through the device's own controller, and compare the two dumps. If they agree, the flash is damaged, and --force repairs it.",
 		Running:   "Unmount the filesystem or remount it read-only, or stop in the boot loader, and dump the chip again.",

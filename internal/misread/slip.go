@@ -1,8 +1,6 @@
 package misread
 
 import (
-	"slices"
-
 	"flashck/formats/erofs"
 	"flashck/formats/qnx6"
 	"flashck/formats/ubifs"
@@ -62,52 +60,46 @@ func lacksSuperblock(v *qnx6.Volume) bool {
 	return v.Slots[0].Superblock == nil || v.Slots[1].Superblock == nil
 }
 
-// slippedQNX6 searches the whole dump, as a slip may keep a volume from being found at all.
 func (g *reading) slippedQNX6() *Sign {
-	const most = 64
-	if len(g.outermost()) > 0 && !slices.ContainsFunc(layer.AllDecoded[*qnx6.Volume](g.Node), lacksSuperblock) {
-		return nil
-	}
-	var places []int64
-	for _, magic := range []string{qnx6.MagicLittleEndian, qnx6.MagicBigEndian} {
-		for at := range Occurrences(g.data, magic, 0) {
-			places = append(places, at)
-			if len(places) >= most {
-				break
-			}
-		}
-	}
-	slip := qnx6.FindSlip(g.data, places)
+	slip := g.qnx6Slip()
 	if slip.By == 0 {
 		return nil
 	}
 	return NewSign(Slipped, Nowhere, "%s, at offset %#x.", slip, slip.At)
 }
 
-// slippedLEBs finds a bare UBIFS whose last LEBs all start at one distance from their place. A LEB
-// shows where it starts by a sound node that follows erased bytes.
 func slippedLEBs(r region.Region, size int64) *Sign {
+	moved, found := movedLEBs(r, size)
+	if !found {
+		return nil
+	}
+	by := layer.Slip(moved.by)
+	return NewSign(Slipped, Nowhere, "%s before offset %#x of the UBIFS image: its LEBs from there on start that much %s.", by.Amount(), moved.within.End, by.Direction())
+}
+
+// movedLEBs finds a bare UBIFS whose last LEBs all start at one distance from their place. A LEB
+// shows where it starts by a sound node that follows erased bytes.
+func movedLEBs(r region.Region, size int64) (moved shift, found bool) {
 	const least, erasedBefore = 2, 64
-	var by, from int64
 	count, before := 0, make([]byte, erasedBefore)
 	for _, t := range nodeTrials(r) {
 		if !t.Passed || t.Start < erasedBefore || size <= 0 {
 			continue
 		}
+		if isSuperblock := region.HasAt(r, t.Start+nodeTypeField, []byte{superblockNode}); isSuperblock {
+			break // another image starts here
+		}
 		off := (t.Start+size/2)%size - size/2
 		region.Read(r, before, t.Start-erasedBefore)
 		switch {
 		case off == 0:
-			count = 0
+			moved.within.Start, count = t.Start, 0
 		case !region.IsErased(before):
-		case off == by && count > 0:
+		case off == moved.by && count > 0:
 			count++
 		case !ubifs.HasMagicAt(r, t.Start-off):
-			by, from, count = off, t.Start, 1
+			moved.by, moved.within.End, count = off, t.Start, 1
 		}
 	}
-	if count < least {
-		return nil
-	}
-	return NewSign(Slipped, Nowhere, "%s before offset %#x of the UBIFS image: its LEBs from there on start that much %s.", layer.Slip(by).Amount(), from, layer.Slip(by).Direction())
+	return moved, count >= least
 }

@@ -62,14 +62,15 @@ func (image *Image) Plan(plan *recover.Plan, policy Policy, commands Commands) {
 		image.Next = []string{commands.Repair}
 	}
 	if plan.Withheld != nil {
-		image.withhold(plan.Withheld.Problem)
+		image.withhold(plan.Withheld)
 	}
 }
 
 // withhold holds even if the user has waived the finding.
-func (image *Image) withhold(fault *check.Problem) {
+func (image *Image) withhold(cause *check.Finding) {
+	fault := cause.Problem
 	remark := "If you are sure that the dump shows what the flash holds, --force repairs it all the same."
-	if fault.Reading == check.CutShort {
+	if cause.AllowsCopy() {
 		remark = "If there is no more of the dump to be had, add -o OUT to repair a copy. What is missing is then given up."
 	}
 	image.Repair.Withheld, image.Repair.Remarks = fault.Code, append(image.Repair.Remarks, remark)

@@ -1,0 +1,135 @@
+package corrupt
+
+import (
+	"bytes"
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"testing"
+
+	"flashck/internal/layer"
+	"flashck/internal/misread"
+	"flashck/internal/region"
+	"flashck/scan"
+)
+
+// realigned gives the view of the layer that undoes the slips in image, or nil.
+func realigned(t testing.TB, image []byte) region.Region {
+	found, err := scan.FindLayers(region.Bytes(image), scan.Options{})
+	if err != nil {
+		return nil
+	}
+	t.Cleanup(func() { _ = found.Close() })
+	for n := range layer.Each[*misread.Realigned](found.Root.Layer()) {
+		return n.Detached.View
+	}
+	return nil
+}
+
+func baseOf(t testing.TB, name string) []byte {
+	c, err := Build("base " + name)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return c.Image
+}
+
+// wrongBytes counts those of view that differ from want, and those of them that are not doubtful.
+func wrongBytes(view region.Region, want []byte) (wrong, silent int) {
+	got := make([]byte, len(want))
+	region.Read(view, got, 0)
+	doubts := view.Doubtful(region.Whole(view))
+	for i := range want {
+		if got[i] == want[i] {
+			continue
+		}
+		wrong++
+		if !doubts.Overlaps(region.SpanOf(int64(i), 1)) {
+			silent++
+		}
+	}
+	return wrong, silent
+}
+
+// slipped drops bytes at an offset, or repeats them.
+func slipped(image []byte, at, by int) []byte {
+	return slices.Concat(image[:at+max(by, 0)], image[at-min(by, 0):])
+}
+
+// writtenOffset picks a place that is not blank, as most of a base image is.
+func writtenOffset(random *rand.Rand, image []byte, from, to int) int {
+	for {
+		at := from + random.IntN(to-from)
+		if around := image[at : at+16]; !region.IsErased(around) && !region.IsZero(around) {
+			return at
+		}
+	}
+}
+
+func TestASlipIsUndoneWithNoWrongByteInSilence(t *testing.T) {
+	for _, base := range []string{"nor", "nand", "nand-bch8", "nand-hamming"} {
+		image, random := baseOf(t, base), rand.New(rand.NewPCG(1, 2))
+		for _, by := range []int{-2112, -512, -16, -3, 1, 2, 16, 100, 2048, 2112} {
+			at := writtenOffset(random, image, len(image)/50, len(image)*9/10)
+			t.Run(fmt.Sprintf("%s%+d@%#x", base, by, at), func(t *testing.T) {
+				t.Parallel()
+				view := realigned(t, slipped(image, at, by))
+				if view == nil || view.Size() != int64(len(image)) {
+					t.Fatal("the dump was not realigned to its length")
+				}
+				if wrong, silent := wrongBytes(view, image); silent > 0 {
+					t.Errorf("%d bytes are wrong, %d of them in silence; doubted: %x", wrong, silent, view.Doubtful(region.Whole(view)))
+				}
+			})
+		}
+	}
+}
+
+func TestSlipsInNeighbouringBlocksAreEachUndone(t *testing.T) {
+	const block = 16 << 10
+	image := baseOf(t, "nor")
+	dump := image
+	for n, by := range []int{7, 300, 64, 1} {
+		dump = slipped(dump, (40-n)*block+5000, by)
+	}
+	view := realigned(t, dump)
+	if view == nil {
+		t.Fatal("the dump was not realigned")
+	}
+	if wrong, _ := wrongBytes(view, image); wrong > 0 {
+		t.Errorf("%d bytes are wrong", wrong)
+	}
+}
+
+func TestATrailerOrATrimmedEndIsNoSlip(t *testing.T) {
+	for _, base := range []string{"nor", "ubinized", "nand-bch8", "bare", "qnx6", "erofs-lz4", "erofs-plain"} {
+		image := baseOf(t, base)
+		for form, dump := range map[string][]byte{
+			"trailer": slices.Concat(image, bytes.Repeat([]byte("signature"), 29)),
+			"header":  slices.Concat(bytes.Repeat([]byte("header"), 11), image),
+			"trimmed": region.TrimErased(image),
+			"cut":     image[:len(image)-1001],
+			"twice":   slices.Concat(image, []byte("gap"), image),
+		} {
+			if realigned(t, dump) != nil {
+				t.Errorf("%s, %s: realigned", base, form)
+			}
+		}
+	}
+}
+
+func FuzzSlips(f *testing.F) {
+	var images [][]byte
+	for _, base := range []string{"nor", "nand-bch8", "bare", "qnx6", "erofs-lz4"} {
+		f.Add(uint8(len(images)), uint32(100_000), int16(-9), uint32(140_000), int16(520))
+		images = append(images, baseOf(f, base))
+	}
+	f.Fuzz(func(t *testing.T, base uint8, at1 uint32, by1 int16, at2 uint32, by2 int16) {
+		dump := images[int(base)%len(images)]
+		dump = slipped(dump, int(at1)%(len(dump)-1<<15), int(by1))
+		dump = slipped(dump, int(at2)%(len(dump)-1<<15), int(by2))
+		if view := realigned(t, dump); view != nil {
+			wrongBytes(view, dump)
+		}
+	})
+}
