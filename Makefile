@@ -8,7 +8,7 @@ SOURCES := go.mod go.sum $(shell find cmd check formats internal recover scan -t
 .PHONY: build test test-race test-kernel bench test-browser lint clean demo docs install install-fsck uninstall dist
 
 build:
-	CGO_ENABLED=0 $(GO) build -trimpath -o bin/flashck ./cmd/flashck
+	CGO_ENABLED=0 $(GO) build -trimpath -ldflags '-s -w' -o bin/flashck ./cmd/flashck
 
 test:
 	$(GO) test ./...

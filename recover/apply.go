@@ -26,7 +26,7 @@ func (p *Plan) Apply(ctx context.Context, path string) (string, error) {
 		return "", fmt.Errorf("%s; add -o OUT to save the repair as %s", p.Detached.Why, p.Detached.Form)
 	}
 	if p.Empty() {
-		return "", nil
+		return "", p.result.Err()
 	}
 	lock := p.lock
 	if lock == nil || lock.Path != path {
@@ -89,6 +89,9 @@ func copyRegion(ctx context.Context, w io.Writer, r region.Region) error {
 		if _, err := w.Write(buffer[:region.Read(r, buffer, off)]); err != nil {
 			return err
 		}
+	}
+	if edited, ok := r.(*region.Overlay); ok {
+		return edited.Err()
 	}
 	return nil
 }

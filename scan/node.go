@@ -64,7 +64,7 @@ func (d *Detached) PassDown() (bool, error) {
 			return false, err
 		}
 	}
-	return d.Takes != nil, nil
+	return d.Takes != nil, d.View.Err()
 }
 
 // Format names a kind of node. Scripts read these words in JSON.

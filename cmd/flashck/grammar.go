@@ -47,8 +47,8 @@ var checkGroups = []kong.Group{
 // errAnswered ends a run whose flags have printed all that was asked for.
 var errAnswered = errors.New("answered")
 
-func newParser(s *session, g *grammar) (*kong.Kong, error) {
-	return kong.New(g,
+func newParser(s *session, g *grammar, without ...kong.Option) (*kong.Kong, error) {
+	return kong.New(g, append(without,
 		kong.Name("flashck"),
 		kong.Description(description),
 		kong.Writers(s.stdout, os.Stderr),
@@ -57,7 +57,36 @@ func newParser(s *session, g *grammar) (*kong.Kong, error) {
 		kong.Vars{"maxUnpacked": display.Size(scan.DefaultMaxUnpacked), "maxDepth": fmt.Sprint(scan.DefaultMaxDepth)},
 		kong.Help(printHelp),
 		kong.HelpOptions{WrapUpperBound: 100},
-	)
+	)...)
+}
+
+// commandNames lists the commands, with the hidden ones or without.
+func commandNames(hidden bool) (names []string) {
+	for field := range reflect.TypeFor[grammar]().Fields() {
+		_, isCommand := field.Tag.Lookup("cmd")
+		_, isHidden := field.Tag.Lookup("hidden")
+		if isCommand && (hidden || !isHidden) {
+			names = append(names, strings.ToLower(field.Name))
+		}
+	}
+	return names
+}
+
+// otherCommands spares the parser the commands that a line cannot need, as building them takes half of a short run.
+func otherCommands(args []string) []kong.Option {
+	mayAskForHelp := func(arg string) bool {
+		isShortFlag := strings.HasPrefix(arg, "-") && !strings.HasPrefix(arg, "--")
+		return arg == "help" || arg == "--help" || isShortFlag && strings.Contains(arg, "h")
+	}
+	if len(args) < 2 || isCompletion(args) || slices.ContainsFunc(args, mayAskForHelp) {
+		return nil
+	}
+	needed := append([]string{"check"}, args[1:]...)
+	if slices.Contains(commandNames(true), args[1]) && !calledAsFsck(args[0]) {
+		needed = args[1:2]
+	}
+	others := slices.DeleteFunc(commandNames(true), func(name string) bool { return slices.Contains(needed, name) })
+	return []kong.Option{kong.IgnoreFields(`^grammar\.(?i:` + strings.Join(others, "|") + `)$`)}
 }
 
 // decodeExactly keeps bytes that are not UTF-8, which kong's own decoder replaces.
@@ -71,7 +100,7 @@ func decodeExactly(ctx *kong.DecodeContext, target reflect.Value) error {
 
 func (s *session) execute(args []string) error {
 	var g grammar
-	parser, err := newParser(s, &g)
+	parser, err := newParser(s, &g, otherCommands(args)...)
 	if err != nil {
 		return err
 	}
@@ -122,7 +151,7 @@ func commandFirst(model *kong.Application, args []string) ([]string, error) {
 		if word == "help" {
 			return commandFirst(model, append(rest, "--help"))
 		}
-		if meant := likelyCommand(model, word); meant != "" {
+		if meant := likelyCommand(word); meant != "" {
 			return nil, usagef("there is no file or command %s; did you mean `flashck %s`?", display.Name(word), meant)
 		}
 	}
@@ -143,11 +172,11 @@ func takesValue(model *kong.Application, arg string) bool {
 }
 
 // likelyCommand knows the words of other tools, and commands with a letter wrong, lost, added or swapped.
-func likelyCommand(model *kong.Application, word string) string {
+func likelyCommand(word string) string {
 	synonyms := map[string]string{"repair": "--repair", "fix": "--repair", "version": "--version", "list": "ls", "unpack": "extract"}
-	for _, node := range model.Children {
-		if len(node.Name) > 3 && !node.Hidden && nearlyEqual(word, node.Name) {
-			return node.Name
+	for _, name := range commandNames(false) {
+		if len(name) > 3 && nearlyEqual(word, name) {
+			return name
 		}
 	}
 	return synonyms[word]

@@ -6,9 +6,9 @@ import (
 	"os"
 	"path/filepath"
 	"reflect"
-	"regexp"
 	"slices"
 	"strings"
+	"unicode"
 
 	"github.com/alecthomas/kong"
 
@@ -88,11 +88,13 @@ func inputArgs(parsed *kong.Context) []string {
 func commandLine(words ...string) string { return shellLine("flashck", words...) }
 
 func shellLine(program string, words ...string) string {
-	harmless := regexp.MustCompile(`^[\pL\pN_@%+=:,./-]+$`)
+	isSpecial := func(r rune) bool {
+		return !unicode.IsLetter(r) && !unicode.IsNumber(r) && !strings.ContainsRune("_@%+=:,./-", r)
+	}
 	line := program
 	for _, word := range words {
 		switch {
-		case harmless.MatchString(word):
+		case word != "" && !strings.ContainsFunc(word, isSpecial):
 		case display.Text(word) == word:
 			word = "'" + strings.ReplaceAll(word, "'", `'\''`) + "'"
 		default:

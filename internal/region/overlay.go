@@ -9,34 +9,20 @@ import (
 	"slices"
 )
 
-const chunkSize = 4096
-
-// Overlay takes writes in memory and leaves its base alone.
+// Overlay takes writes, and leaves its base alone.
 type Overlay struct {
 	base    Region
 	size    int64
-	chunks  map[int64]*chunk
-	writes  int
+	chunks  map[int64]chunk
+	store   chunkStore
+	writes  uint32
 	settled Spans // doubtful bytes of the base that a write has replaced
 	touched Spans // since TakeTouched was last called
 }
 
-type chunk struct {
-	data      []byte // nil if erased: wiping a large area costs no memory
-	lastWrite int
-	baseSum   uint32 // of what the base held here at the first write
-}
-
-func (c *chunk) bytes() []byte {
-	if c.data == nil {
-		return erasedRun[:chunkSize]
-	}
-	return c.data
-}
-
 // NewOverlay starts out equal to base.
 func NewOverlay(base Region) *Overlay {
-	return &Overlay{base: base, size: base.Size(), chunks: map[int64]*chunk{}}
+	return &Overlay{base: base, size: base.Size(), chunks: map[int64]chunk{}}
 }
 
 // Base is the region without the edits.
@@ -66,8 +52,8 @@ func (o *Overlay) ReadAt(p []byte, off int64) (int, error) {
 	Read(o.base, p, off)
 	for done := 0; done < len(p); {
 		index, within := (off+int64(done))/chunkSize, int((off+int64(done))%chunkSize)
-		if c := o.chunks[index]; c != nil {
-			copy(p[done:], c.bytes()[within:])
+		if c, edited := o.chunks[index]; edited {
+			o.store.get(c, p[done:], within)
 		}
 		done += chunkSize - within
 	}
@@ -93,22 +79,19 @@ func (o *Overlay) WriteAt(p []byte, off int64) (int, error) {
 		}
 		from, to := differing(current[within:within+len(part)], part)
 		o.touched = o.touched.Add(Span{at + int64(from), at + int64(to)})
-		c := &chunk{lastWrite: o.writes}
-		if earlier := o.chunks[index]; earlier != nil {
-			c.baseSum = earlier.baseSum
-		} else {
+		c, edited := o.chunks[index]
+		if !edited {
 			c.baseSum = crc32.ChecksumIEEE(current)
 		}
+		c.lastWrite = o.writes
 		copy(current[within:], part)
-		if !IsErased(current) {
-			c.data = bytes.Clone(current)
-		}
+		o.store.put(&c, current)
 		o.chunks[index], o.size = c, max(o.size, end)
 	}
 	for _, doubt := range o.base.Doubtful(SpanOf(off, int64(len(p)))) {
 		o.settled = o.settled.Add(doubt)
 	}
-	return len(p), nil
+	return len(p), o.Err()
 }
 
 // TakeTouched gives the bytes that writes have changed since its last call.
@@ -138,17 +121,21 @@ type Edit struct {
 
 // Edits yields what differs from the base, in the order that it was last written, so that a
 // pointer written after its target also reaches the dump after it. An edit's slices are valid
-// until the next one.
+// until the next one. It ends early if Err is set.
 func (o *Overlay) Edits() iter.Seq[Edit] {
 	order := slices.SortedFunc(maps.Keys(o.chunks), func(a, b int64) int {
 		return cmp.Or(cmp.Compare(o.chunks[a].lastWrite, o.chunks[b].lastWrite), cmp.Compare(a, b))
 	})
 	return func(yield func(Edit) bool) {
-		buffer := make([]byte, chunkSize)
+		buffer, edited := make([]byte, chunkSize), make([]byte, chunkSize)
 		for _, index := range order {
 			at := index * chunkSize
 			before := buffer[:Read(o.base, buffer, at)]
-			after := o.chunks[index].bytes()[:min(chunkSize, o.size-at)]
+			after := edited[:min(chunkSize, o.size-at)]
+			o.store.get(o.chunks[index], after, 0)
+			if o.Err() != nil {
+				return
+			}
 			if from, to := differing(before, after); from < to {
 				if !yield(Edit{at + int64(from), before[from:to], after[from:to]}) {
 					return

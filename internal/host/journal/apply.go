@@ -71,7 +71,7 @@ func Interrupted(path string) string {
 func writeJournal(disk durable.Disk, path string, h header, edited *region.Overlay) error {
 	draft := path + ".partial"
 	_ = disk.Remove(draft) // left by a repair that was killed before it touched the dump
-	return durable.WriteThrough(disk, draft, path, func(w io.Writer) error { return encode(w, h, edited.Edits()) })
+	return durable.WriteThrough(disk, draft, path, func(w io.Writer) error { return errors.Join(encode(w, h, edited.Edits()), edited.Err()) })
 }
 
 // writeEdits syncs before the last write, which a repair gives to the pointer that makes the rest current.
@@ -97,7 +97,7 @@ func writeEdits(ctx context.Context, dump durable.File, edited *region.Overlay) 
 		}
 		run.New = append(run.New, e.New...)
 	}
-	if err := dump.Sync(); err != nil {
+	if err := errors.Join(edited.Err(), dump.Sync()); err != nil {
 		return err
 	}
 	if err := flush(); err != nil {
@@ -107,9 +107,11 @@ func writeEdits(ctx context.Context, dump durable.File, edited *region.Overlay) 
 }
 
 func rollBack(disk durable.Disk, dump durable.File, journal string) error {
-	h, records, err := load(journal)
+	r, err := load(journal)
 	if err != nil {
 		return err
 	}
-	return restore(disk, dump, journal, h, records)
+	defer r.close()
+	_, err = r.restore(disk, dump, journal)
+	return err
 }

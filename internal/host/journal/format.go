@@ -10,7 +10,6 @@ import (
 	"crypto/sha256"
 	"encoding/binary"
 	"errors"
-	"fmt"
 	"hash/crc32"
 	"io"
 	"iter"
@@ -73,41 +72,6 @@ func encode(w io.Writer, h header, edits iter.Seq[region.Edit]) error {
 	}
 	_, _ = out.Write(sum.Sum(nil))
 	return out.Flush()
-}
-
-// maxRecord is far above the 4 KiB that an overlay's edit can span.
-const maxRecord = 64 << 10
-
-func decode(b []byte) (header, []record, error) {
-	if len(b) < stateOffset || string(b[:len(magic)]) != magic {
-		return header{}, nil, errors.New("it is not an undo journal")
-	}
-	if v := le.Uint32(b[len(magic):]); v != version {
-		return header{}, nil, fmt.Errorf("it has format version %d, which needs a newer flashck", v)
-	}
-	end := len(b) - sha256.Size
-	if end < headerSize || sha256.Sum256(b[bodyOffset:end]) != digest(b[end:]) {
-		return header{}, nil, errDamaged
-	}
-	h := header{state(b[stateOffset]), int64(le.Uint64(b[17:])), int64(le.Uint64(b[25:])), digest(b[33:])}
-	if h.sizeBefore < 0 || h.sizeAfter < h.sizeBefore {
-		return header{}, nil, errDamaged
-	}
-	var records []record
-	for b = b[headerSize:end]; len(b) > 0; {
-		if len(b) < recordSize {
-			return header{}, nil, errDamaged
-		}
-		at, oldLen, newLen := int64(le.Uint64(b)), int64(le.Uint32(b[8:])), int64(le.Uint32(b[12:]))
-		tooLong := oldLen > int64(len(b)-recordSize) || newLen > maxRecord
-		outsideDump := at < 0 || oldLen > 0 && at > h.sizeBefore-oldLen
-		if tooLong || outsideDump {
-			return header{}, nil, errDamaged
-		}
-		records = append(records, record{at, b[recordSize : recordSize+oldLen], int(newLen), le.Uint32(b[16:])})
-		b = b[recordSize+oldLen:]
-	}
-	return h, records, nil
 }
 
 func fingerprint(r region.Region) digest {

@@ -269,17 +269,17 @@ func TestAJournalOfVersion1StillUndoes(t *testing.T) {
 func TestADamagedJournalIsRefused(t *testing.T) {
 	sound := read(t, sample)
 	for at := range sound {
-		if _, _, err := decode(sound[:at]); err == nil {
+		if err := decodeBytes(sound[:at]); err == nil {
 			t.Errorf("the first %d bytes pass for a journal", at)
 		}
 		flipped := bytes.Clone(sound)
 		flipped[at] ^= 2
-		if _, _, err := decode(flipped); err == nil && at != stateOffset {
+		if err := decodeBytes(flipped); err == nil && at != stateOffset {
 			t.Errorf("a flip in byte %d goes unnoticed", at)
 		}
 	}
 	sound[len(magic)] = version + 1
-	if _, _, err := decode(sound); err == nil || !strings.Contains(err.Error(), "newer flashck") {
+	if err := decodeBytes(sound); err == nil || !strings.Contains(err.Error(), "newer flashck") {
 		t.Errorf("a later version gave %v", err)
 	}
 }
@@ -293,7 +293,7 @@ func FuzzUndo(f *testing.F) {
 	f.Fuzz(func(t *testing.T, journal []byte) {
 		sum := sha256.Sum256(journal[min(len(journal), bodyOffset):])
 		journal = slices.Concat(journal, sum[:])
-		if _, _, err := decode(journal); err != nil {
+		if err := decodeBytes(journal); err != nil {
 			return
 		}
 		path := newDump(t, after)
@@ -304,4 +304,9 @@ func FuzzUndo(f *testing.F) {
 			holds(t, path, after)
 		}
 	})
+}
+
+func decodeBytes(journal []byte) error {
+	_, err := decode(bytes.NewReader(journal), int64(len(journal)))
+	return err
 }

@@ -2,12 +2,12 @@ package journal
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"hash/crc32"
 	"io"
-	"os"
 
 	"flashck/internal/host/durable"
 	"flashck/internal/region"
@@ -44,21 +44,22 @@ func Undo(ctx context.Context, disk durable.Disk, path string) (Undone, error) {
 		return Undone{}, fmt.Errorf("%w at %s: the dump was not repaired in place, or its journal was moved", ErrNoJournal, stem(path))
 	}
 	result := Undone{Journal: nameOf(path, number)}
-	h, records, err := load(result.Journal)
-	if err != nil {
-		return Undone{}, fmt.Errorf("cannot use %s, so the dump is unchanged: %w", result.Journal, err)
+	r, err := load(result.Journal)
+	if err == nil {
+		defer r.close()
+		err = r.leadsBack(region.NewSource(dump, size))
 	}
-	if !leadsBack(region.NewSource(dump, size), h, records) {
+	switch {
+	case errors.Is(err, ErrChanged):
 		return Undone{}, fmt.Errorf("%w that left %s, so undo would not give the original; nothing was written", ErrChanged, result.Journal)
+	case err != nil:
+		return Undone{}, fmt.Errorf("cannot use %s, so the dump is unchanged: %w", result.Journal, err)
+	case ctx.Err() != nil:
+		return Undone{}, ctx.Err()
 	}
-	if err := ctx.Err(); err != nil {
-		return Undone{}, err
-	}
-	if err := restore(disk, dump, result.Journal, h, records); err != nil {
-		return Undone{}, fmt.Errorf("undo stopped part-way; mend the cause and run it again: %w", err)
-	}
-	for _, r := range records {
-		result.Bytes += int64(len(r.old))
+	result.Bytes, err = r.restore(disk, dump, result.Journal)
+	if err != nil {
+		return Undone{}, fmt.Errorf("undo stopped part-way; fix the cause and run it again: %w", err)
 	}
 	if earlier := newest(path); earlier > 0 {
 		result.Earlier = nameOf(path, earlier)
@@ -66,58 +67,59 @@ func Undo(ctx context.Context, disk durable.Disk, path string) (Undone, error) {
 	return result, nil
 }
 
-func load(journal string) (header, []record, error) {
-	b, err := os.ReadFile(journal)
-	if err != nil {
-		return header{}, nil, err
-	}
-	return decode(b)
-}
-
-// leadsBack reports whether the dump is as the repair left it, and the records make it the original.
+// leadsBack gives ErrChanged unless the dump is as the repair left it, and the records make it the original.
 // After an unfinished repair, the edited ranges may hold anything.
-func leadsBack(dump region.Region, h header, records []record) bool {
-	if dump.Size() < h.sizeBefore || dump.Size() > h.sizeAfter {
-		return false
+func (j *reader) leadsBack(dump region.Region) error {
+	if dump.Size() < j.sizeBefore || dump.Size() > j.sizeAfter {
+		return ErrChanged
 	}
-	preview := region.NewOverlay(region.Slice(dump, 0, h.sizeBefore))
-	for _, r := range records {
-		now := make([]byte, r.newLen)
-		now = now[:region.Read(dump, now, r.at)]
-		if h.state == done && crc32.Checksum(now, castagnoli) != r.newCRC && !bytes.Equal(now, r.old) {
-			return false
+	preview, buffer := region.NewOverlay(region.Slice(dump, 0, j.sizeBefore)), make([]byte, maxRecord)
+	err := j.each(func(r record) error {
+		now := buffer[:region.Read(dump, buffer[:r.newLen], r.at)]
+		if j.state == done && crc32.Checksum(now, castagnoli) != r.newCRC && !bytes.Equal(now, r.old) {
+			return ErrChanged
 		}
-		if len(r.old) > 0 && region.Write(preview, r.old, r.at) != nil {
-			return false
+		if len(r.old) == 0 {
+			return nil
 		}
+		return region.Write(preview, r.old, r.at)
+	})
+	if err == nil && fingerprint(preview) != j.before {
+		return cmp.Or(preview.Err(), ErrChanged)
 	}
-	return fingerprint(preview) == h.before
+	return err
 }
 
-func restore(disk durable.Disk, dump durable.File, journal string, h header, records []record) error {
-	if h.state == done {
+// restore returns how many bytes the journal held.
+func (j *reader) restore(disk durable.Disk, dump durable.File, journal string) (restored int64, err error) {
+	if j.state == done {
 		if err := setState(disk, journal, pending); err != nil {
-			return err
+			return 0, err
 		}
 	}
 	// Shrinking first frees space on a full disk.
-	if size, err := dump.Seek(0, io.SeekEnd); err != nil || size > h.sizeBefore {
-		if err := dump.Truncate(h.sizeBefore); err != nil {
-			return err
+	if size, err := dump.Seek(0, io.SeekEnd); err != nil || size > j.sizeBefore {
+		if err := dump.Truncate(j.sizeBefore); err != nil {
+			return 0, err
 		}
 	}
-	for _, r := range records {
+	buffer := make([]byte, maxRecord)
+	err = j.each(func(r record) error {
+		restored += int64(len(r.old))
 		// A range that was never reached may be a hole, which a full disk could not fill.
-		now := make([]byte, len(r.old))
+		now := buffer[:len(r.old)]
 		if n, _ := dump.ReadAt(now, r.at); n == len(now) && bytes.Equal(now, r.old) {
-			continue
+			return nil
 		}
-		if _, err := dump.WriteAt(r.old, r.at); err != nil {
-			return err
-		}
+		_, err := dump.WriteAt(r.old, r.at)
+		return err
+	})
+	if err != nil {
+		return 0, err
 	}
 	if err := dump.Sync(); err != nil {
-		return err
+		return 0, err
 	}
-	return disk.Remove(journal)
+	j.close() // Windows removes no file that is open
+	return restored, disk.Remove(journal)
 }

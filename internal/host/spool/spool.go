@@ -11,6 +11,7 @@ import (
 
 	"flashck/internal/display"
 	"flashck/internal/region"
+	"flashck/internal/scratch"
 )
 
 // DefaultLimit is the most that a run keeps in temporary files, unless told otherwise.
@@ -53,7 +54,7 @@ type File struct {
 
 // Create makes an empty file that may grow as far as the budget goes.
 func Create(budget *Budget) (*File, error) {
-	file, err := createNameless()
+	file, err := scratch.Create()
 	if err != nil {
 		return nil, diskError(err)
 	}

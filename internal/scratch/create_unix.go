@@ -1,10 +1,11 @@
 //go:build !windows
 
-package spool
+package scratch
 
 import "os"
 
-func createNameless() (*os.File, error) {
+// Create makes one in the folder for temporary files.
+func Create() (*os.File, error) {
 	file, err := os.CreateTemp("", "flashck-")
 	if err != nil {
 		return nil, err
