@@ -140,6 +140,14 @@ func TestASetInAnArchiveIsJoined(t *testing.T) {
 	wantSame(t, soundFiles(t, region.Bytes(out.Bytes()), scan.Options{}), soundFiles(t, region.Bytes(baseimage.Load(t, "wrapped-erofs")), scan.Options{}))
 }
 
+func TestTextNearTheStartOfADumpHidesNothing(t *testing.T) {
+	inside := baseimage.Load(t, "wrapped-ubi")
+	want := soundFiles(t, region.Bytes(inside), scan.Options{})
+	for _, text := range [][]byte{bytes.Repeat([]byte(strings.Repeat("Zm9v", 19)+"\n"), 999), baseimage.Load(t, "delivered-intel-hex")} {
+		wantSame(t, soundFiles(t, region.Bytes(slices.Concat(text, inside)), scan.Options{}), want)
+	}
+}
+
 func TestAPackedKernelAtTheStartHidesNothing(t *testing.T) {
 	var kernel bytes.Buffer
 	w, _ := lzma.NewWriter(&kernel)

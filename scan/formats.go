@@ -33,6 +33,7 @@ import (
 // formats is the one table of what flashck reads. Each row is given the options that concern it.
 // Within a stage, the rows are tried in this order.
 func formats(o Options) []layer.Format {
+	keys := append([][]byte{o.Key}, o.Keys...)
 	table := []layer.Format{
 		split.Format(o.Split),
 		ewf.Format(),
@@ -57,8 +58,8 @@ func formats(o Options) []layer.Format {
 
 		verity.Format(),
 
-		ubi.Format(o.UBI.geometry(), ubifs.Tenant(o.Key)),
-		ubifs.Format(o.Key),
+		ubi.Format(o.UBI.geometry(), ubifs.Tenant(keys...)),
+		ubifs.Format(keys...),
 		erofs.Format(o.Devices),
 		qnx6.Format(),
 		qnx6.TailFormat(),

@@ -16,6 +16,7 @@ import (
 // Options overrides detection, and supplies what an image cannot hold.
 type Options struct {
 	Key     []byte   // the fscrypt master key
+	Keys    [][]byte // more of them: each policy gets the one that fits it
 	Devices []Region // the extra devices of an EROFS image, in order
 
 	// Split says which files the dump was joined from, so that a missing one is named.

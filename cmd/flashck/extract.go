@@ -19,10 +19,10 @@ type extractCommand struct {
 	Image string   `arg:"" predictor:"file" help:"A dump, a device, or - for standard input."`
 	Paths []string `arg:"" name:"path" optional:"" help:"Save only these files and directories, as ls names them."`
 
-	Output    string `short:"o" placeholder:"DIR" help:"The folder to save into. It is made if it is missing."`
-	Tar       string `placeholder:"FILE" help:"Save to a tar archive instead, or with - to standard output. It keeps owners, devices and xattrs without root. A name ending in .gz, .tgz, .xz or .zst is compressed."`
-	Overwrite bool   `help:"Replace files that are in the way."`
-	MaxOutput size   `placeholder:"SIZE" help:"The most file data to save (1 GiB, plus 4096 times the dump)."`
+	Output    string    `short:"o" placeholder:"DIR" help:"The folder to save into. It is made if it is missing."`
+	Tar       string    `placeholder:"FILE" help:"Save to a tar archive instead, or with - to standard output. It keeps owners, devices and xattrs without root. A name ending in .gz, .tgz, .xz or .zst is compressed."`
+	Overwrite bool      `help:"Replace files that are in the way."`
+	MaxOutput sizeLimit `placeholder:"SIZE" help:"The most file data to save (1 GiB, plus 4096 times the dump)."`
 	viewFlags
 	jsonFlag
 	digestFlag
@@ -65,6 +65,8 @@ func (c *extractCommand) validate() error {
 		return usagef("say where the files go: either -o DIR, or --tar FILE")
 	case c.Output == "-":
 		return usagef("-o needs a folder; to write to standard output, use --tar -")
+	case promisesOtherFormat(c.Tar):
+		return usagef("--tar writes a tar archive, and the name %s promises something else; end it in .tar, .tar.gz, .tar.xz or .tar.zst", display.Name(c.Tar))
 	case c.tarsToStdout() && c.JSON:
 		return usagef("--json and the archive cannot both go to standard output; give --tar a file")
 	case c.tarsToStdout() && term.IsTerminal(int(os.Stdout.Fd())):

@@ -4,11 +4,11 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
 	"slices"
 	"strings"
 
 	"flashck/internal/display"
+	"flashck/internal/host/keyfile"
 	"flashck/internal/host/source"
 	"flashck/internal/output/report"
 	"flashck/scan"
@@ -16,15 +16,15 @@ import (
 
 // inputFlags say how to read a dump. None is needed where flashck can detect it.
 type inputFlags struct {
-	Key         string   `group:"input" placeholder:"FILE" help:"Decrypt fscrypt files with the master key in FILE."`
-	Device      []string `group:"input" placeholder:"FILE" sep:"none" help:"An extra device of an EROFS image. Repeat it for each, in order."`
-	Mapfile     string   `group:"input" placeholder:"FILE" help:"The GNU ddrescue map of the dump. What it lists as unread counts as damaged."`
-	Offset      size     `group:"input" placeholder:"SIZE" help:"Start this far into the dump, after any unpacking. A SIZE is 2048, 0x800 or 128KiB."`
-	Length      size     `group:"input" placeholder:"SIZE" help:"Read only this much of it."`
-	MTDParts    string   `group:"input" name:"mtdparts" placeholder:"PARTS" help:"Split it as Linux's mtdparts= does: nand:1m(boot),-(ubi)."`
-	Slot        string   `group:"input" placeholder:"a|b" help:"The slot of an Android super partition to read. The default is the current one."`
-	MaxUnpacked size     `group:"input" placeholder:"SIZE" help:"The most to unpack from a compressed dump or a pipe (${maxUnpacked}; less for a small file)."`
-	MaxDepth    uint8    `group:"input" placeholder:"N" help:"The most containers that may lie one inside another (${maxDepth})."`
+	Key         []string   `group:"input" placeholder:"FILE" sep:"none" help:"Decrypt fscrypt files with the master key in FILE: raw, in hex or in base64. Repeat it for each key."`
+	Device      []string   `group:"input" placeholder:"FILE" sep:"none" help:"An extra device of an EROFS image. Repeat it for each, in order."`
+	Mapfile     string     `group:"input" placeholder:"FILE" help:"The GNU ddrescue map of the dump. What it lists as unread counts as damaged."`
+	Offset      size       `group:"input" placeholder:"SIZE" help:"Start this far into the dump, after any unpacking. A SIZE is 2048, 0x800 or 128KiB."`
+	Length      size       `group:"input" placeholder:"SIZE" help:"Read only this much of it."`
+	MTDParts    string     `group:"input" name:"mtdparts" placeholder:"PARTS" help:"Split it as Linux's mtdparts= does: nand:1m(boot),-(ubi)."`
+	Slot        string     `group:"input" placeholder:"a|b" help:"The slot of an Android super partition to read. The default is the current one."`
+	MaxUnpacked sizeLimit  `group:"input" placeholder:"SIZE" help:"The most to unpack from a compressed dump or a pipe (${maxUnpacked}; less for a small file)."`
+	MaxDepth    countLimit `group:"input" placeholder:"N" help:"The most containers that may lie one inside another (${maxDepth})."`
 
 	NAND           string `group:"nand" name:"nand" placeholder:"PAGE+SPARE" help:"The bytes of data and spare in a page, as 2048+64, or none for a dump without spare bytes."`
 	NANDLayout     string `group:"nand" name:"nand-layout" placeholder:"NAME" help:"The controller's layout and ECC, as gpmi-bch8 or unknown, then any others with their blocks: omap-bch8,omap-hamming@0-3."`
@@ -73,7 +73,7 @@ func (f *inputFlags) scanOptions() scan.Options {
 
 // files lists the dumps with all else that is read, and so must not be written over.
 func (f *inputFlags) files(dumps ...string) []string {
-	paths := []string{f.Key, f.Mapfile}
+	paths := append([]string{f.Mapfile}, f.Key...)
 	for _, dump := range slices.Concat(dumps, f.Device) {
 		paths = append(paths, source.Files(dump)...)
 	}
@@ -93,27 +93,17 @@ func (in *input) load(f *inputFlags) (err error) {
 		}
 		in.held, in.options.Devices = append(in.held, device), append(in.options.Devices, device.Region)
 	}
-	if f.Key != "" {
-		in.options.Key, err = readKey(f.Key)
+	for _, path := range f.Key {
+		if path == "" { // a script's variable that is not set
+			continue
+		}
+		keys, err := keyfile.Read(path)
+		if err != nil {
+			return err
+		}
+		in.options.Keys = append(in.options.Keys, keys...)
 	}
-	return err
-}
-
-func readKey(path string) ([]byte, error) {
-	const longest = 4096 // far more than a key in any form, and far less than a dump given by mistake
-	file, err := os.Open(path)
-	if err != nil {
-		return nil, fmt.Errorf("cannot read the key: %w", err)
-	}
-	defer file.Close()
-	key, err := io.ReadAll(io.LimitReader(file, longest+1))
-	if err != nil {
-		return nil, fmt.Errorf("cannot read the key: %w", err)
-	}
-	if len(key) == 0 || len(key) > longest {
-		return nil, fmt.Errorf("%s is not a key: give a file that holds the fscrypt master key, 16 to 64 bytes", path)
-	}
-	return key, nil
+	return nil
 }
 
 // scan finds what the dump holds.

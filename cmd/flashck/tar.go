@@ -8,6 +8,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 
 	"github.com/klauspost/compress/gzip"
 	"github.com/klauspost/compress/zstd"
@@ -74,15 +75,23 @@ func streamArchive(path string, write func(io.Writer) error) error {
 	return cmp.Or(compress(file, path, write), file.Close())
 }
 
+func suffixOf(name string) string { return strings.ToLower(filepath.Ext(name)) }
+
+// promisesOtherFormat matches the name of an archive or a stream that compress does not write.
+func promisesOtherFormat(name string) bool {
+	others := ".zip .7z .rar .cpio .bz2 .bz .tbz .tbz2 .tb2 .lz .tlz .lzma .lz4 .lzo .z .taz .br"
+	return slices.Contains(strings.Fields(others), suffixOf(name))
+}
+
 // compress passes what write gives to file, packed as the file's name asks.
 func compress(file io.Writer, name string, write func(io.Writer) error) (err error) {
 	var packed io.WriteCloser
-	switch filepath.Ext(name) {
+	switch suffixOf(name) {
 	case ".gz", ".tgz":
 		packed = gzip.NewWriter(file)
-	case ".xz":
+	case ".xz", ".txz":
 		packed, err = xz.NewWriter(file)
-	case ".zst":
+	case ".zst", ".zstd", ".tzst":
 		packed, err = zstd.NewWriter(file)
 	default:
 		return write(file)

@@ -3,7 +3,9 @@ package ubifs
 import (
 	"crypto/aes"
 	"encoding/base64"
+	"encoding/hex"
 	"errors"
+	"maps"
 	"slices"
 	"strings"
 	"unicode"
@@ -17,12 +19,12 @@ import (
 const contextName = "c"
 
 type crypt struct {
-	key       []byte
+	keys      [][]byte
 	encrypted map[Inum]*lock
 	// abandoned are the inodes that were dropped for want of a context.
 	abandoned map[Inum]bool
-	// proven says of each v1 key descriptor whether the key has been seen to fit it.
-	proven map[string]bool
+	// proven has the key that was seen to fit each v1 descriptor.
+	proven map[string][]byte
 }
 
 // A lock is how one inode is encrypted.
@@ -30,6 +32,7 @@ type lock struct {
 	context fscrypt.Context
 	// err is why the inode cannot be read, and nil if it can.
 	err   error
+	key   []byte
 	names *fscrypt.Cipher // kept only for a directory, as a cipher is large
 }
 
@@ -70,10 +73,10 @@ func (set *leafSet) contextOf(f file) (context []byte, found bool) {
 	return nil, false
 }
 
-// unlock needs the xattrs paired, and yields what the key opens. An inode without its context can
+// unlock needs the xattrs paired, and yields what the keys open. An inode without its context can
 // never be read, and is dropped.
-func (rc *reconciler) unlock(key []byte) *crypt {
-	c := &crypt{key: key, encrypted: map[Inum]*lock{}, abandoned: map[Inum]bool{}, proven: map[string]bool{}}
+func (rc *reconciler) unlock(keys [][]byte) *crypt {
+	c := &crypt{keys: keys, encrypted: map[Inum]*lock{}, abandoned: map[Inum]bool{}, proven: map[string][]byte{}}
 	for _, f := range rc.files {
 		in, _ := rc.inodeOf(f)
 		if in.flags&cryptFlag == 0 || in.flags&xattrFlag != 0 {
@@ -88,8 +91,8 @@ func (rc *reconciler) unlock(key []byte) *crypt {
 			continue
 		}
 		c.encrypted[in.inum] = l
-		if cipher := c.open(l); cipher != nil && l.context.Version == 1 && !c.proven[string(l.context.KeyID)] {
-			c.proven[string(l.context.KeyID)] = l.context.DescriptorMatches(key) || rc.givesText(f, cipher)
+		if c.open(l) != nil && l.context.Version == 1 && c.proven[string(l.context.KeyID)] == nil {
+			c.proven[string(l.context.KeyID)] = rc.fittingKey(f, l.context, keys)
 		}
 	}
 	rc.regroup()
@@ -100,30 +103,52 @@ func (rc *reconciler) unlock(key []byte) *crypt {
 	return c
 }
 
+// fittingKey finds the key of a v1 policy, or gives nil if this file does not show it.
+func (set *leafSet) fittingKey(f file, context fscrypt.Context, keys [][]byte) []byte {
+	if i := slices.IndexFunc(keys, context.DescriptorMatches); i >= 0 {
+		return keys[i]
+	}
+	for _, key := range keys {
+		if cipher, err := context.Unlock(key); err == nil && set.givesText(f, cipher) {
+			return key
+		}
+	}
+	return nil
+}
+
 func newLock(context []byte) *lock {
 	l := &lock{}
 	l.context, l.err = fscrypt.ParseContext(context)
 	return l
 }
 
-// open returns nil, and leaves the reason in the lock, if the key does not open it.
+// open returns nil, and leaves the reason in the lock, if no key opens it.
 func (c *crypt) open(l *lock) (cipher *fscrypt.Cipher) {
-	if l.err == nil && c.key == nil {
+	if l.err == nil && len(c.keys) == 0 {
 		l.err = errNoKey
 	}
-	if l.err == nil {
-		cipher, l.err = l.context.Unlock(c.key)
+	if l.err != nil {
+		return nil
+	}
+	for _, l.key = range c.keys {
+		cipher, l.err = l.context.Unlock(l.key)
+		if !errors.Is(l.err, fscrypt.ErrWrongKey) {
+			break
+		}
 	}
 	return cipher
 }
 
-// confirm closes a v1 lock that the key has not been seen to fit: any key seems to open one.
+// confirm closes a v1 lock that no key has been seen to fit: any key seems to open one.
 func (c *crypt) confirm(l *lock, mode tree.Mode) {
-	if l.err == nil && l.context.Version == 1 && !c.proven[string(l.context.KeyID)] {
-		l.err = fscrypt.ErrWrongKey
+	if l.err == nil && l.context.Version == 1 {
+		l.key = c.proven[string(l.context.KeyID)]
+		if l.key == nil {
+			l.err = fscrypt.ErrWrongKey
+		}
 	}
 	if mode.IsDir() {
-		l.names = c.open(l)
+		l.names = c.cipher(l)
 	}
 }
 
@@ -132,8 +157,19 @@ func (c *crypt) cipher(l *lock) *fscrypt.Cipher {
 	if l == nil || l.err != nil {
 		return nil
 	}
-	cipher, _ := l.context.Unlock(c.key)
+	cipher, _ := l.context.Unlock(l.key)
 	return cipher
+}
+
+// keyIDs lists in hex the identifiers of the keys that the inodes need, or under v1 their descriptors.
+func (c *crypt) keyIDs(of func(*lock) bool) []string {
+	ids := map[string]bool{}
+	for _, l := range c.encrypted {
+		if l.context.KeyID != nil && of(l) {
+			ids[hex.EncodeToString(l.context.KeyID)] = true
+		}
+	}
+	return slices.Sorted(maps.Keys(ids))
 }
 
 func (l *lock) locked() bool { return l != nil && l.err != nil }

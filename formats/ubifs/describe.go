@@ -21,7 +21,7 @@ func (u filesystem) Describe() layer.Description {
 	if v.Flags.Has(Authentication) {
 		summary += ", authenticated"
 	}
-	return layer.Description{Summary: summary, Facts: []layer.Fact{
+	facts := []layer.Fact{
 		layer.FactOf("version", layer.Number(v.Version)), layer.FactOf("leb_size", layer.Bytes(v.LEBSize)), layer.FactOf("min_io_size", layer.Bytes(v.MinIO)),
 		layer.FactOf("lebs", layer.Number(v.LEBs)), layer.FactOf("max_lebs", layer.Number(v.MaxLEBs)), layer.FactOf("log_lebs", layer.Number(v.LogLEBs)), layer.FactOf("lpt_lebs", layer.Number(v.LPTLEBs)),
 		layer.FactOf("orphan_lebs", layer.Number(v.OrphanLEBs)), layer.FactOf("journal_size", layer.Bytes(v.JournalSize)), layer.FactOf("reserved_pool", layer.Bytes(v.ReservedPool)),
@@ -29,7 +29,12 @@ func (u filesystem) Describe() layer.Description {
 		layer.FactOf("fanout", layer.Number(v.Fanout)), layer.FactOf("key_hash", layer.Text(v.KeyHash.String())), layer.FactOf("compressor", layer.Text(v.Compressor.String())),
 		layer.FactOf("features", layer.Words(v.Flags.Names())), layer.FactOf("uuid", layer.Text(display.UUID(v.UUID))),
 		layer.FactOf("inodes", layer.Number(v.Files())), layer.FactOf("clean", layer.Bool(!v.NeedsRecovery())), layer.FactOf("journal_nodes", layer.Number(v.Recovery.JournalNodes)),
-	}}
+	}
+	if ids := v.fs.crypt.keyIDs(func(*lock) bool { return true }); len(ids) > 0 {
+		locked := v.fs.crypt.keyIDs((*lock).locked)
+		facts = append(facts, layer.FactOf("key_identifiers", layer.Words(ids)), layer.FactOf("locked_identifiers", layer.Words(locked)))
+	}
+	return layer.Description{Summary: summary, Facts: facts}
 }
 
 // BlockMap shows what each LEB holds.

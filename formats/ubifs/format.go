@@ -9,15 +9,17 @@ import (
 	"flashck/internal/tree"
 )
 
-// Format is the row of flashck's table, for a UBIFS with no UBI around it. key may be nil.
-func Format(key []byte) layer.Format {
+// Format is the row of flashck's table, for a UBIFS with no UBI around it.
+func Format(keys ...[]byte) layer.Format {
 	return layer.Format{
 		Name: "ubifs", Title: "UBIFS", Stage: layer.Payload, Primary: true, Problems: problems, Host: ubi.Name,
 		Signatures: []layer.Signature{{Magic: Magic}},
-		Open:       func(_ layer.Scanner, r region.Region) *layer.Node { return bareNode(Open(r, Options{Key: key}), r) },
-		Salvage:    func(_ layer.Scanner, r region.Region) *layer.Node { return bareNode(Salvage(r, Options{Key: key}), r) },
-		Checksums:  checksums,
-		Witnesses:  []layer.Witness{{Magic: Magic, Vouches: func(b []byte, _ io.ReaderAt, _ int64) int { return Checksummed(b) }}},
+		Open:       func(_ layer.Scanner, r region.Region) *layer.Node { return bareNode(Open(r, Options{Keys: keys}), r) },
+		Salvage: func(_ layer.Scanner, r region.Region) *layer.Node {
+			return bareNode(Salvage(r, Options{Keys: keys}), r)
+		},
+		Checksums: checksums,
+		Witnesses: []layer.Witness{{Magic: Magic, Vouches: func(b []byte, _ io.ReaderAt, _ int64) int { return Checksummed(b) }}},
 	}
 }
 

@@ -56,7 +56,7 @@ func findLive(fl *flash, s Superblock, found bool) *loader {
 }
 
 // finish makes a Volume of the live nodes.
-func (ld *loader) finish(key []byte) *Volume {
+func (ld *loader) finish(keys [][]byte) *Volume {
 	ld.countNumbers(ld.master)
 
 	// These passes judge the flash as it is, so they come before any that changes the leaves.
@@ -81,7 +81,7 @@ func (ld *loader) finish(key []byte) *Volume {
 	rc.reconcileBlockSizes()
 	rc.reconcileInodes()
 	hosts := rc.pairXattrs()
-	crypt := rc.unlock(key)
+	crypt := rc.unlock(keys)
 	names, refusal := rc.resolveNames(crypt)
 	rc.reconcileCounts(names)
 

@@ -9,9 +9,9 @@ import (
 )
 
 // Tenant is how UBI opens the UBIFS in a volume. It is for flashck's own packages.
-func Tenant(key []byte) ubi.Tenant { return tenant{key} }
+func Tenant(keys ...[]byte) ubi.Tenant { return tenant{keys} }
 
-type tenant struct{ key []byte }
+type tenant struct{ keys [][]byte }
 
 // Open opens the UBIFS that a volume holds, or returns nil.
 func (t tenant) Open(dev *ubi.Device, vol *ubi.Volume) *layer.Node {
@@ -34,7 +34,7 @@ func (t tenant) Open(dev *ubi.Device, vol *ubi.Volume) *layer.Node {
 			host.Strays = append(host.Strays, stale)
 		}
 	}
-	if v := Open(vol, Options{Host: host, Key: t.key}); v != nil {
+	if v := Open(vol, Options{Host: host, Keys: t.keys}); v != nil {
 		return &layer.Node{Content: filesystem{v}, Region: vol}
 	}
 	return nil

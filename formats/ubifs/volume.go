@@ -1,6 +1,8 @@
 package ubifs
 
 import (
+	"slices"
+
 	"sync"
 
 	"flashck/internal/region"
@@ -12,6 +14,12 @@ type Options struct {
 	Host *Host
 	// Key is the fscrypt master key.
 	Key []byte
+	// Keys are more of them. Each policy gets the one that fits it.
+	Keys [][]byte
+}
+
+func (o Options) allKeys() [][]byte {
+	return slices.DeleteFunc(append([][]byte{o.Key}, o.Keys...), func(key []byte) bool { return key == nil })
 }
 
 // Host is the UBI volume that holds a filesystem.
@@ -80,5 +88,5 @@ func open(r region.Region, s Superblock, found bool, options Options) *Volume {
 	if ld == nil {
 		return nil
 	}
-	return ld.finish(options.Key)
+	return ld.finish(options.allKeys())
 }

@@ -77,7 +77,7 @@ func lines(r region.Region) iter.Seq2[int, []byte] {
 // detect needs most of the start of r to be lines of one width.
 func detect(r region.Region) (l layout, ok bool) {
 	const sample, leastWidth, leastDigits = 64 << 10, 32, 1024
-	if !textfile.IsText(r) {
+	if !textfile.IsTextThroughout(r, r.Size()) {
 		return l, false
 	}
 	digits, all := map[int]int{}, 0 // by the width of their lines

@@ -1,6 +1,7 @@
 package hexlog
 
 import (
+	"bytes"
 	"math/bits"
 
 	"flashck/internal/host/spool"
@@ -75,11 +76,15 @@ func (c *canvas) flush() {
 
 // putPage trusts rows without addresses only if both the data and the spare bytes add up. A lost
 // row shows nowhere but in the count, and a lost heading joins two pages.
-func (c *canvas) putPage(at int64, g *page, size, spare int) {
-	data, oob := tallyRows(g.data, size), tallyRows(g.spare, spare)
+func (c *canvas) putPage(at int64, g *page, log *Log) {
+	data, oob := tallyRows(g.data, log.Page), tallyRows(g.spare, log.shownSpare)
 	counted := (data.whole || data.inStep) && (oob.whole || oob.inStep)
-	c.putRows(at, data, counted)
-	c.putRows(at+int64(size), oob, counted)
+	c.putRows(region.SpanOf(at, int64(log.Page)), data, counted)
+	at += int64(log.Page)
+	c.putRows(region.SpanOf(at, int64(log.Spare)), oob, counted)
+	if unshown := log.Spare - log.shownSpare; unshown > 0 {
+		c.put(at+int64(log.shownSpare), bytes.Repeat([]byte{region.Erased}, unshown))
+	}
 }
 
 // A tally is the data or the spare bytes of a page, and how they add up.
@@ -99,7 +104,7 @@ func tallyRows(rows []row, size int) tally {
 	return tally{rows, size, width, whole, !whole && len(rows)*width == size}
 }
 
-func (c *canvas) putRows(at int64, t tally, counted bool) {
+func (c *canvas) putRows(to region.Span, t tally, counted bool) {
 	next := 0
 	for i, r := range t.rows {
 		sure := counted && (t.whole || len(r.data) == t.width)
@@ -109,12 +114,12 @@ func (c *canvas) putRows(at int64, t tally, counted bool) {
 		case t.inStep:
 			next = i * t.width
 		}
-		switch {
+		switch place := region.SpanOf(to.Start+int64(next), int64(len(r.data))).Intersect(to); {
 		case next+len(r.data) > t.size:
 		case sure:
-			c.put(at+int64(next), r.data)
+			c.put(place.Start, r.data[:place.Len()])
 		default:
-			c.guess(at+int64(next), r.data)
+			c.guess(place.Start, r.data[:place.Len()])
 		}
 		next += len(r.data)
 	}

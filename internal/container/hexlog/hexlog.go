@@ -38,6 +38,11 @@ type Log struct {
 	Stray int64
 	// AssumedBlock is the size taken for the bad blocks that U-Boot skipped, if the log does not show it.
 	AssumedBlock int64
+	// Owed is how much more its last command was asked to show.
+	Owed int64
+	// shownSpare is the spare bytes that are printed for a page, which come in whole rows. statedSpare is set if the log tells the true number.
+	shownSpare  int
+	statedSpare bool
 }
 
 // Detect reports whether r is text with rows of hex in it.
@@ -58,6 +63,8 @@ type survey struct {
 	pageBytes, rowBytes   int64
 	zones                 map[int64]*zone
 	bigEndianVotes        int
+	promises              promises
+	spareSize             int
 }
 
 // A zone sums up the rows in one MiB of addresses.
@@ -129,11 +136,15 @@ func surveyOf(r region.Region, blockSize int64) (*survey, blockClues) {
 	s := &survey{pageSizes: map[int]int{}, spareSizes: map[int]int{}, zones: map[int64]*zone{}}
 	p := parser{page: s.seePage, memory: s.seeRow, repeat: maxRepeat, blockSize: blockSize}
 	p.parse(r)
+	s.promises, s.spareSize = p.promises, p.spareSize
 	return s, p.clues
 }
 
 // Decode writes the bytes of the log to out, which the result reads from.
-func Decode(out *spool.File, r region.Region) (*Log, error) {
+func Decode(out *spool.File, r region.Region) (*Log, error) { return decodeWith(out, r, 0) }
+
+// decodeWith takes pages to have so many spare bytes, unless that is zero.
+func decodeWith(out *spool.File, r region.Region, spare int) (*Log, error) {
 	log, place := &Log{}, &parser{page: func(*page) {}, memory: func(row) {}, repeat: maxRepeat}
 	s, clues := surveyOf(r, 0)
 	if clues.skipped {
@@ -144,6 +155,7 @@ func Decode(out *spool.File, r region.Region) (*Log, error) {
 		}
 		s, _ = surveyOf(r, size)
 	}
+	s.spareSize = cmp.Or(spare, s.spareSize)
 	c := &canvas{out: out, disputed: map[region.Span]bool{}}
 	if s.pageBytes > s.rowBytes {
 		place.page = s.planPages(log, c)
@@ -173,7 +185,7 @@ func (s *survey) planRows(log *Log, c *canvas) func(row) {
 	var shown region.Span
 	shown, log.Stray = s.mainRange()
 	log.Base = startOfDump(shown.Start)
-	c.size = shown.End - log.Base
+	c.size, log.Owed = shown.End-log.Base, s.promises.owedAfter(shown.End)
 	return func(r row) {
 		data := r.data
 		if s.bigEndianVotes <= 0 {
@@ -188,7 +200,11 @@ func (s *survey) planRows(log *Log, c *canvas) func(row) {
 }
 
 func (s *survey) planPages(log *Log, c *canvas) func(*page) {
-	log.Page, log.Spare = commonest(s.pageSizes), commonest(s.spareSizes)
+	log.Page, log.shownSpare = commonest(s.pageSizes), commonest(s.spareSizes)
+	log.Spare = log.shownSpare
+	if isRounded := log.Spare > 0 && max(s.spareSize-log.Spare, log.Spare-s.spareSize) < rowSize && s.spareSize > 0; isRounded {
+		log.Spare, log.statedSpare = s.spareSize, true
+	}
 	size, stride := int64(log.Page), int64(log.Page+log.Spare)
 	aligned := 0
 	for _, address := range s.pages {
@@ -206,12 +222,13 @@ func (s *survey) planPages(log *Log, c *canvas) func(*page) {
 	}
 	var shown region.Span
 	shown, log.Stray = s.mainRange()
+	log.Owed = s.promises.owedAfter(shown.End)
 	smallestBlock := min(size*size/16, 64*size) // 32 pages of 512 bytes, or 64 larger ones
 	log.Base = shown.Start - shown.Start%smallestBlock
 	c.size, c.flips = (shown.End-log.Base)/size*stride, 1
 	return func(g *page) {
 		if at := offset(g.address); at >= log.Base && at < shown.End {
-			c.putPage((at-log.Base)/size*stride, g, log.Page, log.Spare)
+			c.putPage((at-log.Base)/size*stride, g, log)
 		}
 	}
 }

@@ -91,13 +91,22 @@ func TestFormsOfALog(t *testing.T) {
 	data := noise(4 * 528)
 	for _, text := range []string{md(0x80000000, data), nandDump(data)} {
 		for name, form := range map[string]string{
-			"plain":       text,
-			"CR":          strings.ReplaceAll(text, "\n", ""),
-			"timestamps":  strings.ReplaceAll(text, "\n", "\n[2024-01-02 03:04:05.678] "),
-			"colours":     strings.ReplaceAll(text, "\n", "\x1b[0m\n\x1b[32m\x00"),
-			"stray lines": strings.ReplaceAll(text, "\n", "\neth0: link up\n"),
-			"UTF-16":      "\xff\xfe" + strings.Join(strings.Split(text, ""), "\x00"),
-			"twice":       text + "=> \n" + text,
+			"plain":                  text,
+			"CR":                     strings.ReplaceAll(text, "\n", ""),
+			"timestamps":             strings.ReplaceAll(text, "\n", "\n[2024-01-02 03:04:05.678] "),
+			"ts":                     strings.ReplaceAll(text, "\n", "\nJan 02 03:04:05 "),
+			"ts -s":                  strings.ReplaceAll(text, "\n", "\n00:00:05 "),
+			"ts %.s":                 strings.ReplaceAll(text, "\n", "\n1704164645.678901 "),
+			"ISO 8601":               strings.ReplaceAll(text, "\n", "\n2024-01-02T03:04:05+0100 "),
+			"no space":               strings.ReplaceAll(text, "\n", "\n03:04:05"),
+			"no space, milliseconds": strings.ReplaceAll(text, "\n", "\n03:04:05.678"),
+			"no space, brackets":     strings.ReplaceAll(text, "\n", "\n[03:04:05:678]"),
+			"nanoseconds":            strings.ReplaceAll(text, "\n", "\n03:04:05.678901234: "),
+			"titles":                 strings.ReplaceAll(text, "\n", "\n\x1b]0;me@host: ~ a b c\x07\x1bkminicom\x1b\\\x1b(B"),
+			"colours":                strings.ReplaceAll(text, "\n", "\x1b[0m\n\x1b[32m\x00"),
+			"stray lines":            strings.ReplaceAll(text, "\n", "\neth0: link up\n"),
+			"UTF-16":                 "\xff\xfe" + strings.Join(strings.Split(text, ""), "\x00"),
+			"twice":                  text + "=> \n" + text,
 		} {
 			wantWhole(t, name, form, data)
 		}
@@ -126,6 +135,21 @@ func TestTheMTDCommand(t *testing.T) {
 			2048*page, rows(2048*page, data[2112*page:][:2048]), rows(0, data[2112*page+2048:][:64]))
 	}
 	wantWhole(t, "NAND", nand, data[:2*2112])
+}
+
+func TestALogThatStopsHalfWayOwesTheRest(t *testing.T) {
+	data := noise(1024)
+	first := "=> md.l 80000000 100\n" + md(0x80000000, data[:512])
+	for text, want := range map[string]int64{
+		first: 512,
+		first + "=> md.l 80000000 4\n" + md(0x80000000, data[:16]):                  512,
+		first + "=> md 80000200 80\n" + md(0x80000200, data[512:]):                  0,
+		"Reading 2048 byte(s) (4 page(s)) at offset 0x0\n" + nandDump(noise(2*528)): 1024,
+	} {
+		if _, log := decode(t, text); log.Owed != want {
+			t.Errorf("%d bytes are owed, want %d, after %q", log.Owed, want, text[len(text)-99:])
+		}
+	}
 }
 
 func TestOneBufferLoadedTwice(t *testing.T) {

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"io"
 	"regexp"
+	"strconv"
 
 	"flashck/internal/host/textfile"
 	"flashck/internal/region"
@@ -42,6 +43,9 @@ type parser struct {
 	// blockSize is that of an eraseblock. While it is zero, bad blocks move nothing.
 	blockSize int64
 	clues     blockClues
+	promises  promises
+	// spareSize is that of a page, if the log states it.
+	spareSize int
 
 	open     *page
 	load     load
@@ -101,7 +105,9 @@ func (p *parser) take(line []byte, found row) {
 	case p.open != nil && found.word == 1 && len(found.data) > 0:
 		p.open.add(found)
 	case found.addressed && len(found.data) > 0:
-		found.address = p.translate(found.address)
+		printed := found.address
+		found.address = p.translate(printed)
+		p.promises.seeBytes(printed, found.address, int64(len(found.data)))
 		p.clues.seeRow(found)
 		p.memory(found)
 		p.previous, p.previous.text = found, nil
@@ -109,6 +115,12 @@ func (p *parser) take(line []byte, found row) {
 }
 
 func (p *parser) heading(line []byte) bool {
+	if m := spareSizeMessage.FindSubmatch(line); m != nil {
+		p.spareSize, _ = strconv.Atoi(string(m[1]) + string(m[2]))
+	}
+	if bytes.Contains(line, []byte("md")) || bytes.Contains(line, []byte("Reading")) {
+		p.promises.seeLine(line)
+	}
 	if m := pageHeading.FindSubmatch(line); m != nil {
 		p.closePage()
 		address, _ := parseHex(append(bytes.Clone(m[1]), m[2]...))
@@ -159,6 +171,7 @@ func (p *parser) translate(address int64) int64 {
 
 func (p *parser) closePage() {
 	if p.open != nil {
+		p.promises.seeBytes(p.open.address, p.open.address, int64(nearestPowerOfTwo(length(p.open.data))))
 		p.page(p.open)
 	}
 	p.open = nil

@@ -133,7 +133,7 @@ func (d *dialect) records(r region.Region) iter.Seq[record] {
 
 // detectDialect gives nil unless most of the first lines of r are valid records.
 func detectDialect(r region.Region) *dialect {
-	if !textfile.IsText(r) {
+	if !textfile.IsTextThroughout(r, r.Size()) {
 		return nil
 	}
 	for _, d := range dialects {

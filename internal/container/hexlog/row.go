@@ -3,7 +3,6 @@ package hexlog
 import (
 	"bytes"
 	"encoding/hex"
-	"regexp"
 	"slices"
 	"strconv"
 )
@@ -17,23 +16,6 @@ type row struct {
 	data      []byte
 	word      int    // bytes in each group
 	text      []byte // what follows the hex
-}
-
-var (
-	escapes = regexp.MustCompile(`\x1b\[[0-9;?]*[A-Za-z]`)
-	// Terminal programs can put the time before each line.
-	timestamp = regexp.MustCompile(`^(\[[^\]]{3,40}\]|(\d[\d/.-]+[ T])?\d\d:\d\d:\d\d([.,:]\d+)?(:| ->)?)`)
-)
-
-func clean(line []byte) []byte {
-	if bytes.IndexByte(line, 0x1B) >= 0 {
-		line = escapes.ReplaceAll(line, nil)
-	}
-	line = bytes.TrimSpace(line)
-	if len(line) > 0 && (line[0] == '[' || bytes.Count(line[:min(len(line), 20)], []byte(":")) > 1) {
-		line = line[len(timestamp.Find(line)):]
-	}
-	return line
 }
 
 // cutField also counts the spaces before the field.

@@ -6,6 +6,7 @@ import (
 	"bytes"
 	"io"
 	"iter"
+	"unicode/utf8"
 
 	"flashck/internal/display"
 )
@@ -82,4 +83,25 @@ func IsText(r io.ReaderAt) bool {
 		}
 	}
 	return text > 4*other
+}
+
+// IsTextThroughout is stricter. A filesystem or a boot loader may well have text near its start,
+// but not from its first byte on, and all through it.
+func IsTextThroughout(r io.ReaderAt, size int64) bool {
+	const samples, mostNoise = 8, 4
+	sample := make([]byte, 128)
+	for i := range int64(samples) {
+		n, _ := r.ReadAt(sample, size/samples*i)
+		noise := 0
+		for _, b := range sample[:n] {
+			if b != 0 && b != 0x1B && !display.IsPlainText(b) {
+				noise++
+			}
+		}
+		isTitle := i == 0 && utf8.Valid(sample[:n]) && !bytes.Contains(sample[:n], []byte{0})
+		if noise > mostNoise && !isTitle || bytes.Contains(sample[:n], []byte("\x00\x00\x00\x00\x00\x00")) {
+			return false
+		}
+	}
+	return IsText(r)
 }
