@@ -45,7 +45,7 @@ func (f *viewFlags) explained(err error) error {
 	case !errors.Is(err, scan.ErrNoView):
 		return err
 	case f.Deleted:
-		return errors.New("--deleted needs UBIFS or QNX6, which keep traces of deleted files, and there is neither here")
+		return errors.New("--deleted needs UBIFS, JFFS2 or QNX6, which keep traces of deleted files, and there is none here")
 	}
 	return errors.New("--snapshot older needs a QNX6 volume whose two superblocks can both be read, and there is none here")
 }

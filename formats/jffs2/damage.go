@@ -1,6 +1,8 @@
 package jffs2
 
 import (
+	"cmp"
+	"fmt"
 	"slices"
 	"sort"
 
@@ -69,6 +71,8 @@ func (l *loader) readSummaries() {
 			case direntType:
 				r.state = inferred
 				l.dirents = append(l.dirents, r)
+			default:
+				l.lostXattrs = true
 			}
 		}
 	}
@@ -87,7 +91,8 @@ func (l *loader) readSummaries() {
 }
 
 func (l *loader) noteLostVersion(ino inum, version uint32) {
-	if !slices.ContainsFunc(l.inodesOf(ino), func(n inodeNode) bool { return n.version == version }) {
+	_, hasCopy := slices.BinarySearchFunc(l.inodesOf(ino), version, func(n inodeNode, v uint32) int { return cmp.Compare(n.version, v) })
+	if !hasCopy {
 		l.lostVersions[ino] = max(l.lostVersions[ino], version)
 	}
 }
@@ -96,7 +101,7 @@ func (l *loader) isSummarised(at int64) bool { return l.summarised[l.blockOf(at)
 
 // hasBlindDamage reports whether there is damage that may have held any node.
 func (l *loader) hasBlindDamage() bool {
-	return slices.ContainsFunc(l.gaps, func(g gap) bool { return l.isDamage(g) && !l.isSummarised(g.Start) }) ||
+	return slices.ContainsFunc(l.gaps, func(g gap) bool { return l.isDamage(g) && l.isOwn(g) && !l.isSummarised(g.Start) }) ||
 		slices.ContainsFunc(l.others, func(p place) bool { return p.state == broken && p.kind != summaryType && !l.isSummarised(p.at) })
 }
 
@@ -108,18 +113,54 @@ func (l *loader) isDamage(g gap) bool {
 	return g.kind == junkGap || g.kind == zeroGap && !l.isWholeBlock(g.Span)
 }
 
+// isOwn reports whether a gap is provably the filesystem's. A whole eraseblock may be another
+// partition, between two filesystems that look like one.
+func (l *loader) isOwn(g gap) bool {
+	return !l.isWholeBlock(g.Span) || l.bounded || l.lacks || l.bridges().Overlaps(g.Span)
+}
+
+// findBridges gives the bytes that lie between two successive versions of one file.
+func (all *nodes) findBridges() (bridges region.Spans) {
+	var spans []region.Span
+	for i := 1; i < len(all.inodes); i++ {
+		a, b := &all.inodes[i-1], &all.inodes[i]
+		if between := (region.Span{Start: min(a.at, b.at), End: max(a.at, b.at)}); a.ino == b.ino && b.version == a.version+1 && between.Len() > smallestBlock {
+			spans = append(spans, between)
+		}
+	}
+	return region.Merge(spans)
+}
+
+// judgeErasedBlocks looks for files that have gone whole with an erased block. mkfs.jffs2 fills
+// the eraseblocks in turn, and skips no inode number.
+func (l *loader) judgeErasedBlocks() {
+	files := l.filesSpan()
+	var missing int64
+	before := rootIno
+	for _, ino := range l.inums() {
+		missing, before = missing+max(int64(ino)-int64(before)-1, 0), max(before, ino)
+	}
+	for i := range l.gaps {
+		g := &l.gaps[i]
+		if l.edited || missing == 0 || g.kind != erasedGap || !l.isWholeBlock(g.Span) || g.Start < files.Start || g.End > files.End {
+			continue
+		}
+		l.lacks, l.blind = true, true
+		l.report(nodeCorrupt, g.Start, nil, "an eraseblock in the middle of the image is erased, and the image lacks %s", display.Count(missing, "inode"))
+		l.stamped, g.Start = append(l.stamped, g.Start), g.Start+headerSize
+	}
+}
+
 // judgeGaps reports what lies between the nodes, and has a repair clear it.
 func (l *loader) judgeGaps() {
 	if !slices.ContainsFunc(l.gaps, func(g gap) bool { return g.kind > badGap }) {
 		return
 	}
-	inUse, files := l.liveBytes(), l.filesSpan()
+	inUse := l.liveBytes()
 	for _, g := range l.gaps {
-		// Other data may lie between two filesystems that look like one.
-		isOwn := !l.isWholeBlock(g.Span) || l.bounded || l.lacks && g.Start > files.Start && g.End < files.End
 		isDamage := l.isDamage(g) || g.kind == zeroGap && l.lacks
 		switch {
-		case isDamage && !isOwn:
+		case isDamage && !l.isOwn(g):
 			l.report(blockUnreadable, g.Start, nil, "an eraseblock of %s is written and holds no node", display.Size(g.Len()))
 			continue
 		case isDamage:
@@ -140,8 +181,12 @@ func (l *loader) judgeGaps() {
 }
 
 func (l *loader) reportLostNodes(at int64, format string, args ...any) {
-	g := l.report(nodeCorrupt, at, nil, format, args...)
-	if g.Count == 1 {
+	fault := layer.Fault{Problem: nodeCorrupt, Offset: at, Detail: fmt.Sprintf(format, args...)}
+	if onlyNames := l.isSummarised(at) && len(l.lostVersions) == 0 && !l.lostXattrs; onlyNames {
+		fault.Cost = layer.Rebuild
+	}
+	if g := l.faults.Add(fault); !l.namedLost {
+		l.namedLost = true
 		for _, d := range l.restored {
 			g.Subjects = append(g.Subjects, d.subject()...)
 		}

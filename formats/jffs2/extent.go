@@ -81,85 +81,12 @@ func (w *walker) endBefore(at int64) {
 	w.crop(region.Span{End: w.end})
 }
 
-// A clash is two intact nodes that one filesystem cannot have, by their offsets.
-type clash struct{ first, second int64 }
-
-// clashes lists the pairs that have the same version and differ, or give one inode two types.
-func (all *nodes) clashes() (found []clash) {
-	add := func(a, b int64) { found = append(found, clash{min(a, b), max(a, b)}) }
-	var before *inodeNode
-	for i := range all.inodes {
-		n := &all.inodes[i]
-		// The garbage collector may rewrite a hole under its old version.
-		if n.state != intact || n.compr == comprZero {
-			continue
-		}
-		if before != nil && before.ino == n.ino && (before.dtype != n.dtype || before.version == n.version && before.tag != n.tag) {
-			add(before.at, n.at)
-		}
-		before = n
-	}
-	for i := 1; i < len(all.dirents); i++ {
-		a, b := &all.dirents[i-1], &all.dirents[i]
-		if a.state == intact && b.state == intact && a.pino == b.pino && a.version == b.version && a.name != b.name {
-			add(a.at, b.at)
-		}
-	}
-	return found
-}
-
-// fewestClashes make a second filesystem. One alone may be a kernel's slip after a power cut.
-const fewestClashes = 2
-
-// secondFilesystem finds where the next partition starts, if that is a JFFS2 too. Both count their
-// inodes and versions from 1, so the boundary lies between the nodes of every clash.
-func (w *walker) secondFilesystem() (start int64, found bool) {
-	clashes := w.clashes()
-	if len(clashes) < fewestClashes {
-		return 0, false
-	}
-	latest, after := slices.MinFunc(clashes, func(a, b clash) int { return cmp.Compare(a.second, b.second) }).second, w.first
-	for _, c := range clashes {
-		if c.first < latest {
-			after = max(after, c.first)
-		}
-	}
-	// Of the possible starts, the best has the fewest files on both sides, and then is the last.
-	var opens, closes []int64
-	for _, ino := range w.inums() {
-		low, high := latest, int64(0)
-		for _, n := range w.inodesOf(ino) {
-			if n.at < latest {
-				low, high = min(low, n.at), max(high, n.at)
-			}
-		}
-		if low < high {
-			opens, closes = append(opens, low), append(closes, high)
-		}
-	}
-	slices.Sort(opens)
-	slices.Sort(closes)
-	fewest := len(opens)
-	for _, at := range w.starts {
-		opened, _ := slices.BinarySearch(opens, at)
-		closed, _ := slices.BinarySearch(closes, at)
-		if at > after && at <= latest && opened-closed <= fewest {
-			start, fewest, found = at, opened-closed, true
-		}
-	}
-	return start, found
-}
-
 // filesSpan runs from the first node of any file to the last. It is empty if there is none.
 func (all *nodes) filesSpan() (span region.Span) {
 	for p := range all.places() {
-		if p.kind&essential == 0 {
-			continue
+		if p.kind&essential != 0 {
+			span = enclosing(span, p.span())
 		}
-		if span.Empty() {
-			span = p.span()
-		}
-		span = region.Span{Start: min(span.Start, p.at), End: max(span.End, p.span().End)}
 	}
 	return span
 }

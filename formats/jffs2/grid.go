@@ -51,7 +51,9 @@ func (w *walker) inferGrid() grid {
 		case p.kind == cleanMarkerType:
 			boundaries = append(boundaries, p.at)
 		case p.kind == summaryType:
-			block := w.blockOfSummary(p, w.bytes(p.at, int(p.totlen)))
+			var marker [sumMarkerSize]byte
+			region.Read(w.r, marker[:], p.span().End-sumMarkerSize)
+			block := w.blockOfSummary(p, marker[:])
 			boundaries = append(boundaries, block.Start, block.End)
 		}
 	}

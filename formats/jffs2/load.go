@@ -3,7 +3,9 @@ package jffs2
 import (
 	"cmp"
 	"fmt"
+	"maps"
 	"slices"
+	"sync"
 
 	"flashck/internal/layer"
 	"flashck/internal/namespace"
@@ -22,6 +24,7 @@ type filesystem struct {
 	faults layer.Faults
 	// What a repair must do, besides what the nodes and the files tell.
 	cleared  []region.Span
+	stamped  []int64 // erased blocks that get a padding node, so that they are reported once
 	retired  []*dirent
 	restored []*dirent // from summaries
 	adopted  []namespace.Link
@@ -38,6 +41,11 @@ type loader struct {
 	lacks bool
 	// lostVersions has, for an inode, the highest version that is known to be lost.
 	lostVersions map[inum]uint32
+	// lostXattrs is set if a summary lists a node of an extended attribute that is gone.
+	lostXattrs bool
+	// namedLost is set once a finding names the files of those that are known.
+	namedLost bool
+	bridges   func() region.Spans
 	// unnamed are the inodes that a damaged entry may have named.
 	unnamed map[inum]bool
 	// summarised has the start of each eraseblock whose summary is intact.
@@ -52,7 +60,9 @@ func load(m *medium) *filesystem {
 	l.tellTornFromDamaged()
 	l.readSummaries()
 	l.history = m.readHistory()
+	l.bridges = sync.OnceValue(m.findBridges)
 	l.blind = l.hasBlindDamage()
+	l.judgeErasedBlocks()
 	l.reach(rootIno, directory)
 	l.adoptNameless()
 	l.resolveNames()
@@ -273,14 +283,14 @@ func (l *loader) judgeXattrs() {
 	for _, x := range l.xattrs {
 		faulty[x.xid] = faulty[x.xid] || x.state == damaged
 	}
-	for i := range l.xrefs {
-		ref := &l.xrefs[i]
-		f := l.files[ref.ino]
-		isDangling := f != nil && l.xattrIndex.values[ref.xid] == nil && slices.Contains(l.xattrIndex.refs[ref.ino], ref)
-		if isDangling && (faulty[ref.xid] || l.blind || !l.edited) {
-			f.damaged().doubt = "an extended attribute is lost"
-			l.report(xattrLost, ref.at, subject(ref.ino), "inode %d refers to extended attribute %d, which has no valid node", ref.ino, ref.xid)
-			l.cleared = append(l.cleared, ref.span())
+	for _, ino := range slices.Sorted(maps.Keys(l.xattrIndex.refs)) {
+		for _, ref := range l.xattrIndex.refs[ino] {
+			isDangling := l.files[ino] != nil && l.xattrIndex.values[ref.xid] == nil
+			if isDangling && (faulty[ref.xid] || l.lostXattrs || l.blind || !l.edited) {
+				l.files[ino].damaged().doubt = "an extended attribute is lost"
+				l.report(xattrLost, ref.at, subject(ino), "inode %d refers to extended attribute %d, which has no valid node", ino, ref.xid)
+				l.cleared = append(l.cleared, ref.span())
+			}
 		}
 	}
 }

@@ -16,6 +16,7 @@ const (
 	sumMarkerSize = 8
 )
 
+// blockOfSummary needs the last bytes of the node.
 func (o order) blockOfSummary(p place, node []byte) region.Span {
 	return region.Span{Start: p.at - int64(o.Uint32(node[len(node)-sumMarkerSize:])), End: p.span().End}
 }

@@ -118,3 +118,22 @@ func (fs *filesystem) paths(subjects []layer.Subject) []string {
 	slices.Sort(paths)
 	return slices.Compact(paths)
 }
+
+// Unallocated is the nodes that the live files do not use, and what else is written between the nodes.
+func (fs *filesystem) Unallocated() region.Spans {
+	live := map[int64]bool{}
+	fs.liveNodes(func(p *place, _ layer.Subject) { live[p.at] = true })
+	var spans []region.Span
+	for p := range fs.places() {
+		holdsFileData := p.kind&essential != 0 || p.kind == paddingType
+		if holdsFileData && !live[p.at] && p.state != inferred {
+			spans = append(spans, p.span().Intersect(region.Whole(fs.r)))
+		}
+	}
+	for _, g := range fs.gaps {
+		if g.kind == junkGap {
+			spans = append(spans, g.Span)
+		}
+	}
+	return region.Merge(spans)
+}

@@ -215,7 +215,7 @@ func (w *walker) listFaulty(p place, found state, node, data []byte) uint32 {
 	if hasFields {
 		p.state = damaged
 	}
-	if last := max(len(node)-1, 0); node[last] == region.Erased && (data == nil || data[len(data)-1] == region.Erased) {
+	if endsErased(node) && (len(data) == 0 || endsErased(data)) {
 		p.state = torn
 	}
 	node = bytes.Clone(node) // the window may move
@@ -229,6 +229,8 @@ func (w *walker) listFaulty(p place, found state, node, data []byte) uint32 {
 	}
 	return p.totlen
 }
+
+func endsErased(b []byte) bool { return b[len(b)-1] == region.Erased }
 
 // lengthBeforeNext cuts a faulty node short where another starts in it, unless what follows confirms its length.
 func (w *walker) lengthBeforeNext(p place, node []byte) uint32 {
