@@ -29,6 +29,8 @@ type medium struct {
 	// followsData is set if written bytes, which may have been its own, come right before it.
 	followsData  bool
 	hasEndMarker bool
+	// hasNeighbour is set if another JFFS2 follows, so that the empty eraseblocks between them may be of either.
+	hasNeighbour bool
 }
 
 // read gives the bytes of a span, with the flipped bits corrected.
@@ -57,6 +59,7 @@ func readMedium(r region.Region, o order, hit int64, around surroundings) (*medi
 			w.sort()
 			if second, found := w.secondFilesystem(); found {
 				w.endBefore(second)
+				w.hasNeighbour = true
 			}
 		}
 		if w.end > hit && w.dropStrangers(w.inferGrid(), hit) {
@@ -126,7 +129,7 @@ func (w *walker) holdsOtherData(g grid, between region.Span) bool {
 
 // medium adds what belongs to the filesystem before its first node and after its last.
 func (w *walker) medium(bounded bool) (*medium, int64) {
-	m := &medium{order: w.order, grid: w.inferGrid(), bounded: bounded}
+	m := &medium{order: w.order, grid: w.inferGrid(), bounded: bounded && !w.hasNeighbour, hasNeighbour: w.hasNeighbour}
 	own := region.Span{Start: w.first, End: min(w.end, w.r.Size())}
 	if m.proven {
 		own.Start = max(m.blockOf(w.first).Start, w.first%wordSize)

@@ -269,7 +269,15 @@ func TestNeighboursKeepTheirBounds(t *testing.T) {
 		"an image and a used one": {mkfs, nil, linux}, "a used one and an image": {linux, kernel, mkfs}, "two used ones": {linux, nil, marked},
 		"a kernel behind": {linux, kernel, nil},
 	} {
-		if fs := mustOpen(t, slices.Concat(parts[:]...)); fs.r.Size() != int64(len(parts[0])) || codes(fs) != nil {
+		fs := mustOpen(t, slices.Concat(parts[:]...))
+		treetest.Equal(t, liveTree{fs}, treetest.List(liveTree{mustOpen(t, parts[0])}))
+		for _, r := range fs.rooms(nil) {
+			if r.End > int64(len(parts[0])) {
+				t.Errorf("%s: a repair may write at %#x", what, r.Start)
+			}
+		}
+		// An empty eraseblock may go to either side.
+		if rest := fs.r.Size() - int64(len(parts[0])); rest < 0 || rest > 0 && parts[1] != nil || codes(fs) != nil {
 			t.Errorf("%s: the first takes %#x bytes of %#x, findings %v", what, fs.r.Size(), len(parts[0]), codes(fs))
 		}
 	}

@@ -43,6 +43,8 @@ func (m *medium) rooms(freed region.Spans) (rooms []room) {
 				continue
 			case !block.Intersect(files).Empty():
 				r.rank = roomAmongFiles
+			case !m.bounded && (m.hasNeighbour || block.Start != m.blockOf(files.End-1).End):
+				continue // an empty eraseblock further off may be of the next partition
 			}
 			rooms = append(rooms, r)
 		}
@@ -70,7 +72,7 @@ func (m *medium) fill(freed region.Spans, added [][]byte) (edits []edit, err err
 	}
 	if len(added) > 0 {
 		lacking := len(slices.Concat(added...))
-		return nil, fmt.Errorf("the filesystem has no room for %s of new nodes; extract the files, and make a new image with mkfs.jffs2", display.Count(lacking, "byte"))
+		return nil, fmt.Errorf("the filesystem has no room for %s of new nodes; give the bounds of its partition with --mtdparts, or extract the files and make a new image with mkfs.jffs2", display.Count(lacking, "byte"))
 	}
 	return edits, nil
 }

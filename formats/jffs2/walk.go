@@ -35,8 +35,9 @@ type walker struct {
 	// starts are the nodes that may start an eraseblock.
 	starts []int64
 
-	first, end int64 // of the nodes so far; end is zero before the first
-	done       bool
+	first, end   int64 // of the nodes so far; end is zero before the first
+	done         bool
+	hasNeighbour bool
 }
 
 // walk goes on from the last node until it has passed limit.
@@ -198,11 +199,11 @@ func (w *walker) verify(p place, s shape, node []byte, isLast bool) (data []byte
 		return nil, broken
 	}
 	data = node[s.size:end]
-	// Linux tests no CRC of no data, and old tools wrote none.
-	if len(data) > 0 && !passes(s.size, int(end), s.dataCRC) {
-		return data, damaged
+	// Linux does not test the CRC of no data, so only a flip in that counts.
+	if s.dataCRC == 0 || passes(s.size, int(end), s.dataCRC) || len(data) == 0 {
+		return data, intact
 	}
-	return data, intact
+	return data, damaged
 }
 
 func (w *walker) listFaulty(p place, found state, node, data []byte) uint32 {

@@ -45,6 +45,7 @@ func makeFixture(name string) error {
 		"erofs":   {"tree", makeEROFS},
 		"ubi":     {"tree", makeUBI},
 		"qnx6":    {"tree", makeQNX6},
+		"jffs2":   {"tree", makeJFFS2},
 		"verity":  {"erofs", makeVerity},
 		"nand":    {"ubi", addSpareBytes},
 		"noindex": {"ubi", eraseIndex},

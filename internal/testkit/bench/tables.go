@@ -41,7 +41,7 @@ func rowsOf(group, tree string, jobs ...job) []row {
 }
 
 func tables() []table {
-	all := slices.Concat(fileJobs, flashJobs)
+	all := slices.Concat(fileJobs, jffs2Jobs, flashJobs)
 	columns := []string{"Job", "Image", "Time", "CPU", "Baseline", "Its time", "Its CPU", "Ratio", "Peak memory"}
 	return []table{
 		{"The Go toolchain's tree", columns, rowsOf("speed", toolchain, all...), (*bench).besideBaseline},
