@@ -8,7 +8,7 @@ maintainer: The flashck project
 license: MIT
 description: |
   check, repair and recover raw flash dumps
-  Finds UBI, UBIFS, EROFS and QNX6 in a dump, behind NAND spare bytes,
+  Finds UBI, UBIFS, SquashFS, JFFS2, EROFS and QNX6 in a dump, behind NAND spare bytes,
   partitions and compression. Checks them, extracts their files, and
   repairs them with a way back.
 contents:

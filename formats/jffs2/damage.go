@@ -140,14 +140,17 @@ func (l *loader) judgeErasedBlocks() {
 	for _, ino := range l.inums() {
 		missing, before = missing+max(int64(ino)-int64(before)-1, 0), max(before, ino)
 	}
-	for i := range l.gaps {
-		g := &l.gaps[i]
-		if l.edited || missing == 0 || g.kind != erasedGap || !l.isWholeBlock(g.Span) || g.Start < files.Start || g.End > files.End {
+	if l.edited || missing == 0 {
+		return
+	}
+	for _, g := range l.gaps {
+		amongFiles := g.Start > files.Start && g.End < files.End
+		if g.kind != erasedGap || !l.isWholeBlock(g.Span) || !amongFiles {
 			continue
 		}
 		l.lacks, l.blind = true, true
 		l.report(nodeCorrupt, g.Start, nil, "an eraseblock in the middle of the image is erased, and the image lacks %s", display.Count(missing, "inode"))
-		l.stamped, g.Start = append(l.stamped, g.Start), g.Start+headerSize
+		l.cleared = append(l.cleared, g.Span)
 	}
 }
 

@@ -24,7 +24,6 @@ type filesystem struct {
 	faults layer.Faults
 	// What a repair must do, besides what the nodes and the files tell.
 	cleared  []region.Span
-	stamped  []int64 // erased blocks that get a padding node, so that they are reported once
 	retired  []*dirent
 	restored []*dirent // from summaries
 	adopted  []namespace.Link

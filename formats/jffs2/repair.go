@@ -65,9 +65,6 @@ func (fs *filesystem) plan() ([]edit, error) {
 	for _, c := range fs.corrections {
 		edits = append(edits, edit{c.at, []byte{c.value}})
 	}
-	for _, at := range fs.stamped {
-		edits = append(edits, edit{at, fs.encodeHeader(paddingType, headerSize)})
-	}
 	p.dropSummaries()
 	placed, err := fs.fill(region.Merge(p.freed), p.added)
 	return slices.Concat(edits, p.rewritten, placed), errors.Join(p.err, err)

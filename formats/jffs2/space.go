@@ -86,6 +86,10 @@ func (m *medium) blank(r room, freed region.Spans) (edits []edit) {
 		for _, span := range freed.Within(r.Span) {
 			edits = append(edits, edit{span.Start, erasedBytes(span.Len())})
 		}
+		// In an image from mkfs.jffs2, an erased block among the files would look like new damage.
+		if r.rank == freedRoom && m.isWholeBlock(r.Span) {
+			edits = append(edits, edit{r.Start, m.encodeHeader(paddingType, headerSize)})
+		}
 	case r.Len() < headerSize:
 		edits = append(edits, edit{r.Start, make([]byte, r.Len())})
 	default:
