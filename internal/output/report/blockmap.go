@@ -41,6 +41,7 @@ func (w *words) add(word string) {
 
 // MapBlocks adds what only the HTML page shows. The findings of root must have been recorded.
 func (image *Image) MapBlocks(root *scan.Node) {
+	image.mapParts(root)
 	placed := filter(image.Findings, func(f *Finding) bool { return f.Fails && f.Place.Offset != nil })
 	slices.SortStableFunc(placed, func(a, b *Finding) int { return cmp.Compare(*a.Place.Offset, *b.Place.Offset) })
 	for id, n := range slices.Collect(root.All()) {

@@ -69,6 +69,7 @@ type Image struct {
 	Entries    []Entry     `json:"entries,omitzero"`
 
 	commands    Commands
+	partMaps    []*partMap
 	interrupted bool
 	// forced is set if the user asked for a repair in spite of a fault of the dump.
 	forced bool

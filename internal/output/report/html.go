@@ -35,6 +35,7 @@ func WriteHTML(w io.Writer, document *Document) error {
 		"heading":  mapHeading,
 		"children": func(l *Layer) []*Layer { return l.children },
 		"placed":   func(l *Layer) bool { return l.placed },
+		"partMaps": func(image *Image) []*partMap { return image.partMaps },
 		"blocks":   func(l *Layer) *blockMap { return l.blocks },
 	}).Parse(pageTemplate)
 	if err != nil {
