@@ -41,7 +41,7 @@ func (s *selected) addCheck(account *Extraction) {
 	}
 	account.sortNotices()
 	account.Unverified = min(s.unverified(report), account.Bytes)
-	if s.Volume == "" && len(s.Paths) == 0 && s.View == scan.Live && !s.Merged {
+	if s.Volume == "" && len(s.Paths) == 0 && s.View == scan.Live && !s.Merged && !s.All {
 		account.LeftOut = leftOut(s.root)
 	}
 	for _, p := range s.beside {
@@ -54,13 +54,16 @@ func (s *selected) concerns(n *scan.Node) bool {
 	if slices.ContainsFunc(s.beside, func(p part) bool { return n.Within(p.node) }) {
 		return false
 	}
-	return slices.ContainsFunc(s.tops, func(top *scan.Node) bool { return n.Within(top) && inStandby(n) == inStandby(top) || top.Within(n) })
+	return slices.ContainsFunc(s.tops, func(top *scan.Node) bool {
+		return n.Within(top) && (s.All || inStandby(n) == inStandby(top)) || top.Within(n)
+	})
 }
 
 // unverified leaves out the data that is not saved at all.
 func (s *selected) unverified(report *check.Report) (bytes int64) {
 	for _, u := range report.Unverified {
-		if !isForeign(u.Node) && s.concerns(u.Node) {
+		isSaved := s.All || !isForeign(u.Node) && !isBootPart(u.Node)
+		if isSaved && s.concerns(u.Node) {
 			bytes += min(u.Bytes, 1<<56)
 		}
 	}
@@ -168,7 +171,7 @@ func (s *selected) asksFor(name string) bool {
 
 func hasFiles(n *scan.Node) bool { return layer.Holds[layer.Filesystem](n.Layer()) }
 
-// leftOut lists the data that flashck does not read, but for that in volumes, which are saved whole.
+// leftOut lists the boot parts and the data that flashck does not read, but for that in volumes, which are saved whole.
 func leftOut(root *scan.Node) []Part {
 	var parts []Part
 	for n := range root.All() {
@@ -176,10 +179,13 @@ func leftOut(root *scan.Node) []Part {
 			parts = append(parts, Part{Name: n.Name, Summary: "of the other Android slot", HasFiles: slices.ContainsFunc(n.Children, hasFiles)})
 		}
 		data, foreign := n.Layer().Content.(*container.Foreign)
-		if !foreign || inVolume(n) || inStandby(n) {
+		if !foreign && !isBootPart(n) || inVolume(n) || inStandby(n) || inBootPart(n.Parent) {
 			continue
 		}
-		name, summary := regionName(n), data.Phrase()
+		name, summary := regionName(n), n.Content.Describe().Summary
+		if foreign {
+			summary = data.Phrase()
+		}
 		if last := len(parts) - 1; last >= 0 && parts[last].Name == name {
 			parts[last].Summary += "; " + summary
 		} else {

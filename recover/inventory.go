@@ -55,7 +55,8 @@ func takeInventory(sink *scan.Node, targets []*scan.Node) *inventory {
 			}
 		default:
 			// The sum of a volume covers all that lies in it.
-			if volume := volumeOf(n); isForeign(n) && (volume == nil || holdsTarget(volume)) {
+			isBystander := isForeign(n) || isBootPart(n) && !holdsTarget(n) && !slices.ContainsFunc(targets, n.Within)
+			if volume := volumeOf(n); isBystander && (volume == nil || holdsTarget(volume)) {
 				inv.bystanders = append(inv.bystanders, sumWhole(n, n.Region, nil))
 			}
 		}

@@ -9,6 +9,7 @@ import (
 	"flashck/internal/container"
 	"flashck/internal/display"
 	"flashck/internal/layer"
+	"flashck/internal/region"
 	"flashck/internal/tree"
 	"flashck/scan"
 )
@@ -22,6 +23,8 @@ type Selection struct {
 	View  scan.View
 	// Merged gives a read-only root with its overlay applied, as the device sees it.
 	Merged bool
+	// All adds a file for each part that holds no filesystem, such as a boot loader. All parts then lie side by side.
+	All bool
 }
 
 // ErrNoFiles means that a selection holds neither a filesystem nor a volume.
@@ -60,8 +63,12 @@ func layOut(root *scan.Node, selection Selection) (s *selected, err error) {
 	if selection.Merged {
 		return s, s.merge()
 	}
-	l := layout{view: selection.View, unreadable: map[*scan.Node]bool{}}
+	l := layout{view: selection.View, all: selection.All, unreadable: map[*scan.Node]bool{}}
 	parts := l.partsOf(s.tops)
+	if selection.All {
+		others := otherParts(s.tops)
+		parts, l.readable = append(parts, others...), l.readable+len(others)
+	}
 	switch {
 	case l.readable == 0 && l.failure != nil:
 		return nil, l.failure
@@ -71,6 +78,9 @@ func layOut(root *scan.Node, selection Selection) (s *selected, err error) {
 		return nil, ErrNoFiles
 	}
 	top, beside := topOf(parts)
+	if selection.All && len(beside) > 0 {
+		top, beside = joinParts("", nil, append([]part{top}, beside...)), nil
+	}
 	top, beside = reachBeside(top, beside, selection.Paths)
 	s.Tree, s.beside = top.Tree, beside
 	s.place(top, "/")
@@ -134,7 +144,7 @@ func selectVolume(root *scan.Node, name string) ([]*scan.Node, error) {
 
 func hasRegionName(n *scan.Node) bool {
 	isPool := n.Layer().WrittenAs() == layer.Pool
-	return n.Name != "" || layer.Is[layer.Filesystem](n.Layer()) || isDevice(n) || isForeign(n) || isPool
+	return n.Name != "" || layer.Is[layer.Filesystem](n.Layer()) || isDevice(n) || isForeign(n) || isBootPart(n) || isPool
 }
 
 func uniqueInOrder(words []string) []string {
@@ -188,6 +198,7 @@ func placeName(n *scan.Node) string {
 
 type layout struct {
 	view     scan.View
+	all      bool
 	readable int   // filesystems and volumes
 	failure  error // of the first filesystem that has no tree
 	// unreadable has each filesystem that has none.
@@ -234,7 +245,7 @@ func (l *layout) parts(n *scan.Node) []part {
 	if filesystem, ok := n.Content.(scan.Filesystem); ok {
 		return l.filesystem(n, filesystem)
 	}
-	parts, primary := primaryFirst(l.partsOf(slices.DeleteFunc(slices.Clone(n.Children), isStandby)))
+	parts, primary := primaryFirst(l.partsOf(slices.DeleteFunc(slices.Clone(n.Children), l.omits)))
 	if isDevice(n) {
 		return []part{joinParts(folderName(n), n, parts)}
 	}
@@ -248,10 +259,16 @@ func (l *layout) parts(n *scan.Node) []part {
 	}
 	if blob, ok := n.Content.(scan.Blob); ok && !hasFiles && l.view == scan.Live {
 		l.readable++
-		parts = append(parts, part{Part: tree.Part{Name: regionName(n) + ".bin", Tree: tree.File(blob.Data)}, node: n})
+		data := func() (region.Region, []tree.Flaw) {
+			stored, flaws := blob.Data()
+			return verified(n, stored, flaws)
+		}
+		parts = append(parts, part{Part: tree.Part{Name: regionName(n) + ".bin", Tree: tree.File(data)}, node: n})
 	}
 	return parts
 }
+
+func (l *layout) omits(n *scan.Node) bool { return isStandby(n) && !l.all }
 
 func (l *layout) filesystem(n *scan.Node, filesystem scan.Filesystem) []part {
 	t, err := filesystem.Tree(l.view)

@@ -32,6 +32,9 @@ func keysBelow(top *scan.Node) map[*scan.Node]nodeKey {
 
 // ownLabel goes by the number of a partition. A disk inside something else has no names for them until it is saved alone.
 func ownLabel(n *scan.Node) string {
+	if n.Layer().SecondaryName { // the map may be readable only after the repair
+		return ""
+	}
 	if partition, ok := n.Layer().Content.(*container.Partition); ok {
 		return fmt.Sprint("partition ", partition.Number)
 	}

@@ -22,6 +22,7 @@ import (
 	"flashck/internal/container/hexlog"
 	"flashck/internal/container/partition"
 	"flashck/internal/container/split"
+	"flashck/internal/container/uboot"
 	"flashck/internal/container/unpack"
 	"flashck/internal/host/segments"
 	"flashck/internal/layer"
@@ -70,6 +71,7 @@ func formats(o Options) []layer.Format {
 		androidboot.Format(),
 	}
 	table = append(table, foreign.Formats()...)
+	table = append(table, uboot.Format(), partition.DiscoveredFormat(o.MTDParts)) // last, as they regroup what the others have found
 	slices.SortStableFunc(table, func(a, b layer.Format) int { return cmp.Compare(a.Stage, b.Stage) })
 	return table
 }
@@ -112,7 +114,7 @@ func (o Options) Validate() error {
 		return fmt.Errorf("--slot is a or b, not %q", o.Slot)
 	}
 	if o.MTDParts != "" {
-		if _, err := partition.MTDParts(o.MTDParts, 0); err != nil {
+		if _, err := partition.Given(o.MTDParts, 0); err != nil {
 			return fmt.Errorf("--mtdparts: %w", err)
 		}
 	}

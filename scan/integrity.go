@@ -11,7 +11,7 @@ func (s *scanner) withHashesBehind(n *layer.Node, r region.Region) *layer.Node {
 	const reach = 1 << 20
 	end := n.Region.Size()
 	hasFiles := layer.Is[layer.Filesystem](n) || !layer.Readable(n)
-	if !hasFiles || trimBlank(r, region.SpanOf(end, reach).Intersect(region.Whole(r))).Empty() {
+	if !hasFiles || region.TrimBlank(r, region.SpanOf(end, reach).Intersect(region.Whole(r))).Empty() {
 		return n
 	}
 	for _, f := range s.formats {

@@ -28,7 +28,7 @@ type Options struct {
 	// Offset and Length pick the part of the dump to read. They count the bytes that a tool would
 	// see after unpacking it. A zero Length means all the rest.
 	Offset, Length int64
-	// MTDParts splits the dump, in the syntax of Linux's mtdparts= argument.
+	// MTDParts splits the dump, in the syntax of Linux's mtdparts= argument, or by the text of /proc/mtd or a boot log.
 	MTDParts string
 	// Slot is "a" or "b", the slot of an Android super partition to read. Empty means the current one.
 	Slot string

@@ -74,6 +74,7 @@ func (s *scanner) Search(r region.Region) []layer.Placed {
 	s.scope, s.bounded = max(s.scope, layer.InPartition), false
 	q := s.newSearch(r)
 	q.run()
+	q.regroup(layer.Payload)
 	return q.found
 }
 
@@ -94,7 +95,7 @@ func (s *scanner) payloads(r region.Region) []*layer.Node {
 		q.salvageGaps()
 	}
 	q.reconsider()
-	q.regroup()
+	q.regroup(layer.Wrapper)
 	return layer.InOrder(append(q.found, q.leftovers()...))
 }
 
@@ -222,9 +223,10 @@ func (q *search) reconsider() {
 	}
 }
 
-func (q *search) regroup() {
+// regroup asks the formats from that stage on.
+func (q *search) regroup(from layer.Stage) {
 	for _, f := range q.formats {
-		if f.Regroup == nil || q.err != nil {
+		if f.Regroup == nil || f.Stage < from || q.err != nil {
 			continue
 		}
 		q.open(f, func(s layer.Scanner, r region.Region) *layer.Node {
@@ -243,19 +245,7 @@ func (q *search) leftovers() []layer.Placed {
 		if gap.Len() < container.SmallestForeign && !alone {
 			continue
 		}
-		span := q.written(gap)
-		format, known := foreign.Label(q.part(gap))
-		if known {
-			span.Start = gap.Start
-		} else {
-			format, known = foreign.Label(q.part(span))
-		}
-		if !known {
-			format = foreign.Format{}
-		}
-		if known || span.Len() >= container.SmallestForeign || alone && !span.Empty() {
-			rest = append(rest, layer.PlaceAt(format.Node(q.part(span)), span.Start))
-		}
+		rest = append(rest, foreign.Leftover(q.r, gap, q.written(gap), alone)...)
 	}
 	return rest
 }

@@ -94,39 +94,10 @@ func (q *search) reachOf(outer *layer.Node, start int64) int64 {
 	return end
 }
 
-// written is trimBlank, which may read the whole dump, done once for each gap.
+// written is region.TrimBlank, which may read the whole dump, done once for each gap.
 func (q *search) written(gap region.Span) region.Span {
 	if _, known := q.trimmed[gap]; !known {
-		q.trimmed[gap] = trimBlank(q.r, gap)
+		q.trimmed[gap] = region.TrimBlank(q.r, gap)
 	}
 	return q.trimmed[gap]
-}
-
-// trimBlank drops what is erased or zero from both ends of a span, in whole sectors.
-func trimBlank(r region.Region, span region.Span) region.Span {
-	const sector = 512
-	buffer := make([]byte, min(span.Len(), 256<<10))
-	blank := func(b []byte) bool { return region.IsZero(b) || region.IsErased(b) }
-	for found := false; !found && !span.Empty(); {
-		b := buffer[:min(int64(len(buffer)), span.Len())]
-		region.Read(r, b, span.Start)
-		for piece := range slices.Chunk(b, sector) {
-			found = !blank(piece)
-			if found {
-				break
-			}
-			span.Start += int64(len(piece))
-		}
-	}
-	for !span.Empty() {
-		b := buffer[:min(int64(len(buffer)), span.Len())]
-		for region.Read(r, b, span.End-int64(len(b))); len(b) > 0; {
-			piece := b[max(len(b)-sector, 0):]
-			if !blank(piece) {
-				return span
-			}
-			b, span.End = b[:len(b)-len(piece)], span.End-int64(len(piece))
-		}
-	}
-	return span
 }

@@ -50,7 +50,7 @@ func diagnose(r region.Region, blank bool) string {
 	)
 	data := region.Whole(r)
 	if !blank {
-		data = trimBlank(r, data)
+		data = region.TrimBlank(r, data)
 	}
 	counts, total := sampleBytes(r, data)
 	var entropy, text float64

@@ -21,7 +21,7 @@ type inputFlags struct {
 	Mapfile     string     `group:"input" placeholder:"FILE" help:"The GNU ddrescue map of the dump. What it lists as unread counts as damaged."`
 	Offset      size       `group:"input" placeholder:"SIZE" help:"Start this far into the dump, after any unpacking. A SIZE is 2048, 0x800 or 128KiB."`
 	Length      size       `group:"input" placeholder:"SIZE" help:"Read only this much of it."`
-	MTDParts    string     `group:"input" name:"mtdparts" placeholder:"PARTS" help:"Split it as Linux's mtdparts= does: nand:1m(boot),-(ubi)."`
+	MTDParts    string     `group:"input" name:"mtdparts" placeholder:"PARTS" help:"Split it as Linux's mtdparts= does: nand:1m(boot),-(ubi). Or name a file with /proc/mtd or a boot log."`
 	Slot        string     `group:"input" placeholder:"a|b" help:"The slot of an Android super partition to read. The default is the current one."`
 	MaxUnpacked sizeLimit  `group:"input" placeholder:"SIZE" help:"The most to unpack from a compressed dump or a pipe (${maxUnpacked}; less for a small file)."`
 	MaxDepth    countLimit `group:"input" placeholder:"N" help:"The most containers that may lie one inside another (${maxDepth})."`
@@ -46,6 +46,11 @@ type input struct {
 
 func (f *inputFlags) open(s *session, path string) (*input, error) {
 	in := &input{path: path, options: f.scanOptions()}
+	partitions, err := partitionsText(f.MTDParts)
+	if err != nil {
+		return nil, err
+	}
+	in.options.MTDParts = partitions
 	if err := in.options.Validate(); err != nil {
 		return nil, usageError{err}
 	}
@@ -73,7 +78,7 @@ func (f *inputFlags) scanOptions() scan.Options {
 
 // files lists the dumps with all else that is read, and so must not be written over.
 func (f *inputFlags) files(dumps ...string) []string {
-	paths := append([]string{f.Mapfile}, f.Key...)
+	paths := append([]string{f.Mapfile, f.MTDParts}, f.Key...)
 	for _, dump := range slices.Concat(dumps, f.Device) {
 		paths = append(paths, source.Files(dump)...)
 	}

@@ -118,12 +118,15 @@ func (c *lsCommand) entry(files tree.Tree, v *tree.Visit, hasher *hasher) report
 
 type catCommand struct {
 	Image string   `arg:"" predictor:"file" help:"A dump, a device, or - for standard input."`
-	Paths []string `arg:"" name:"path" help:"Files in it, as ls names them. Symlinks are followed inside the image."`
+	Paths []string `arg:"" name:"path" optional:"" help:"Files in it, as ls names them. Symlinks are followed inside the image. With none, the variables of U-Boot are printed."`
 	viewFlags
 	inputFlags
 }
 
 func (c *catCommand) run(s *session) error {
+	if len(c.Paths) == 0 {
+		return c.read(s, report.Name(c.Image), func(_ *input, root *scan.Node) error { return c.printVariables(s, root) })
+	}
 	return c.browse(s, &c.inputFlags, c.Image, c.Paths, func(files tree.Tree) error {
 		for _, path := range c.Paths {
 			v, err := readable(files, path)

@@ -2,6 +2,7 @@ package main
 
 import (
 	"errors"
+	"fmt"
 	"strings"
 
 	"flashck/internal/output/report"
@@ -13,6 +14,7 @@ import (
 // viewFlags pick among the trees of a dump.
 type viewFlags struct {
 	Volume   string `placeholder:"NAME" help:"Only this volume or partition. Its filesystem becomes the root."`
+	All      bool   `help:"Also each part that holds no filesystem, such as a boot loader or calibration data."`
 	Merged   bool   `help:"The read-only root with its overlay applied, as the device sees it."`
 	Deleted  bool   `help:"Deleted files and older versions, in place of the live tree."`
 	Snapshot string `enum:"current,older" default:"current" placeholder:"WHICH" help:"Which QNX6 snapshot to read: current or older."`
@@ -23,6 +25,9 @@ func (f *viewFlags) Validate() error {
 	if f.Deleted && f.Snapshot == "older" {
 		return errors.New("--deleted and --snapshot older can't be used together")
 	}
+	if f.All && (f.Merged || f.selection(nil).View != scan.Live) {
+		return errors.New("--all gives the parts as they lie on the flash, so it can't be used with --merged, --deleted or --snapshot older")
+	}
 	if f.Merged && f.selection(nil).View != scan.Live {
 		return errors.New("--merged gives the live files, so it can't be used with --deleted or --snapshot older")
 	}
@@ -30,7 +35,7 @@ func (f *viewFlags) Validate() error {
 }
 
 func (f *viewFlags) selection(paths []string) recover.Selection {
-	selection := recover.Selection{Volume: f.Volume, Paths: paths, Merged: f.Merged}
+	selection := recover.Selection{Volume: f.Volume, Paths: paths, Merged: f.Merged, All: f.All}
 	if f.Deleted {
 		selection.View = scan.Deleted
 	} else if f.Snapshot == "older" {
@@ -42,6 +47,8 @@ func (f *viewFlags) selection(paths []string) recover.Selection {
 // explained puts the lack of a view in terms of the flag that asked for it.
 func (f *viewFlags) explained(err error) error {
 	switch {
+	case errors.Is(err, recover.ErrNoFiles) && !f.All:
+		return fmt.Errorf("%w; --all gives the other parts as files", err)
 	case !errors.Is(err, scan.ErrNoView):
 		return err
 	case f.Deleted:

@@ -29,18 +29,15 @@ func (u checker) volume(vol *Volume) {
 		u.report(cause{problem: ubiUnchecked, volume: vol}, "Volume %s has no checksums, and may well have flipped bits: there are %s in %s of headers and free space.",
 			name, display.Number(flips.Count), display.Size(flips.Bytes))
 	}
-	if vol.Type == Dynamic && vol.DataSize() > 0 && !u.holdsFilesystem(vol) {
+	if vol.Type == Dynamic && vol.DataSize() > 0 && !u.contentIsChecked(vol) {
 		u.DataNotVerified(vol.DataSize(), "The data in %s was not checked: it is no filesystem that flashck reads, and a dynamic volume has no checksums.", name)
 	}
 }
 
-func (u checker) holdsFilesystem(vol *Volume) bool {
-	for n := range u.nodeOf(vol).All() {
-		if _, ok := n.Content.(layer.Filesystem); ok {
-			return true
-		}
-	}
-	return false
+// contentIsChecked reports whether what the volume holds has a check of its own.
+func (u checker) contentIsChecked(vol *Volume) bool {
+	n := u.nodeOf(vol)
+	return layer.Holds[layer.Filesystem](n) || layer.Holds[layer.BootPart](n) && layer.Readable(n.Children...)
 }
 
 func (u checker) staticDamage(vol *Volume) {

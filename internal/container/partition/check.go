@@ -2,6 +2,7 @@ package partition
 
 import (
 	"flashck/internal/container"
+	"flashck/internal/display"
 	"flashck/internal/layer"
 	"flashck/internal/region"
 )
@@ -12,6 +13,13 @@ func (t *Content) Check(c *layer.Findings) {
 		report(c, fault)
 	}
 	container.ReportCutPartitions(c)
+	if len(t.absent) > 0 { // an image for a chip need not fill it
+		var names []string
+		for _, name := range t.absent {
+			names = append(names, `"`+display.Name(name)+`"`)
+		}
+		c.NotVerified("The dump ends after %s, and the partitions go on: it lacks all or part of %s.", display.Size(c.Node.Region.Size()), display.List(names))
+	}
 }
 
 func report(c *layer.Findings, fault Fault) {

@@ -2,8 +2,10 @@ package partition
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"slices"
+	"strings"
 
 	"flashck/internal/container"
 	"flashck/internal/container/foreign"
@@ -15,14 +17,24 @@ import (
 // MTDPartsName is the format of a table that the user gave.
 const MTDPartsName layer.Name = "mtdparts"
 
-// MTDPartsFormat splits the dump as text says, in the syntax of Linux's mtdparts= argument.
+// MTDPartsFormat splits the dump as text says, in any form that Given takes.
 func MTDPartsFormat(text string) layer.Format {
 	return layer.Format{Name: MTDPartsName, Stage: layer.Table, Open: func(s layer.Scanner, r region.Region) *layer.Node {
 		if text == "" || s.Scope() >= layer.InPartition {
 			return nil
 		}
-		table, _ := MTDParts(text, r.Size())
-		return split(s, r, &Content{Table: table, scheme: MTDPartsName, flags: []string{"--mtdparts=" + text}}, "mtd")
+		table, err := Given(text, r.Size())
+		if err != nil {
+			if !errors.Is(err, errNeedsFitting) {
+				s.Fail(fmt.Errorf("--mtdparts: %w", err))
+			}
+			return nil
+		}
+		flag := text
+		if _, err := MTDParts(text, r.Size()); err != nil || strings.ContainsAny(text, "\r\n") {
+			flag = table.syntax()
+		}
+		return split(s, r, &Content{Table: table, scheme: MTDPartsName, flags: []string{"--mtdparts=" + flag}}, "mtd")
 	}}
 }
 
@@ -59,12 +71,15 @@ func diskPrefix(s layer.Scanner) string {
 	return "p"
 }
 
-// Content is an MBR, a GPT, or what --mtdparts gave.
+// Content is an MBR, a GPT, or the partitions of raw flash.
 type Content struct {
 	layer.Packaging
 	*Table
 	scheme layer.Name
 	flags  []string
+	// from is where a map was found, and absent its partitions that the dump does not hold whole.
+	from   string
+	absent []string
 }
 
 // split reads each partition, and searches the space outside them: a table may be damaged or incomplete.
@@ -101,15 +116,32 @@ func fill(s layer.Scanner, parts []layer.Placed, size int64) {
 		budget *= mostOverlap
 	}
 	for _, p := range slices.SortedStableFunc(slices.Values(parts), func(a, b layer.Placed) int { return cmp.Compare(a.Span.Len(), b.Span.Len()) }) {
-		if taken.Overlaps(p.Span) || p.Region.Size() > budget {
+		if p.Region.Size() > budget {
 			continue
 		}
 		budget -= p.Region.Size()
+		if taken.Overlaps(p.Span) {
+			taken = searchRest(s, p, taken)
+			continue
+		}
 		p.Add(s.Read(p.Region, layer.InPartition)...)
 		if layer.Readable(p.Node) {
 			taken = taken.Add(p.Span)
 		}
 	}
+}
+
+// searchRest finds what only the larger partition holds, as a root filesystem behind a "kernel" that lies in "firmware".
+func searchRest(s layer.Scanner, p layer.Placed, taken region.Spans) region.Spans {
+	for _, gap := range taken.Gaps(p.Span) {
+		for _, inner := range s.Search(region.Part(p.Region, gap.Shift(-p.Span.Start))) {
+			if layer.Readable(inner.Node) {
+				p.Add(inner.Node)
+				taken = taken.Add(inner.Span.Shift(gap.Start))
+			}
+		}
+	}
+	return taken
 }
 
 // Format is "mbr", "gpt" or "mtdparts".
@@ -122,5 +154,9 @@ func (t *Content) Describe() layer.Description {
 	if t.SectorSize > 0 {
 		facts = append(facts, layer.FactOf("sector_size", layer.Bytes(t.SectorSize)))
 	}
-	return layer.Description{Summary: name + ", " + display.Count(len(t.Partitions), "partition"), Facts: facts, Flags: t.flags}
+	summary := name + ", " + display.Count(len(t.Partitions), "partition")
+	if t.from != "" {
+		summary, facts = summary+", from "+t.from, append(facts, layer.FactOf("source", layer.Text(t.from)))
+	}
+	return layer.Description{Summary: summary, Facts: facts, Flags: t.flags}
 }

@@ -1,4 +1,5 @@
-// Package partition reads MBR and GPT partition tables, and Linux's mtdparts syntax.
+// Package partition reads MBR and GPT partition tables, and the partitions of raw flash: from the
+// dump itself, or from Linux's mtdparts syntax, /proc/mtd or a boot log.
 package partition
 
 import (

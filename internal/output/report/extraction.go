@@ -205,6 +205,9 @@ func (p *Printer) leftOut(parts []LeftOut) {
 		p.paragraph("  ", plain, part.Name.String()+": "+part.Summary)
 		p.line("    " + part.Command)
 	}
+	if len(parts) > 1 {
+		p.line("To save them all at once, add --all to the extract.")
+	}
 }
 
 func (p *Printer) notice(n Notice, paddedPath string) {
