@@ -28,14 +28,28 @@ func (fs *filesystem) Check(c *layer.Findings) {
 		}
 	}
 	fs.checkChip(c)
-	var zeros int64
+	fs.checkBlankBlocks(c)
+}
+
+// checkBlankBlocks tells of the blocks that may be harmless, or may have taken whole files with them.
+func (fs *filesystem) checkBlankBlocks(c *layer.Findings) {
+	files, cleared := fs.filesSpan(), region.Merge(slices.Clone(fs.cleared))
+	var zeroed, unmarked int
 	for _, g := range fs.gaps {
-		if g.kind == zeroGap && fs.isWholeBlock(g.Span) && fs.faults.Of(nodeCorrupt) == nil && fs.faults.Of(blockUnreadable) == nil {
-			zeros++
+		switch {
+		case !fs.isWholeBlock(g.Span) || cleared.Overlaps(g.Span):
+		case g.kind == zeroGap && !fs.isNOR:
+			zeroed++
+		case g.kind == erasedGap && fs.isNOR && g.Start > files.Start && g.End < files.End:
+			unmarked++
 		}
 	}
-	if zeros > 0 {
-		c.NotVerified("JFFS2 has %s of zeros, as bad blocks read. No file lacks data, but whole files there would leave no trace.", display.Count(zeros, "eraseblock"))
+	const noTrace = "If whole files lay there, they left no trace."
+	if zeroed > 0 {
+		c.NotVerified("JFFS2 has %s of zeros, as bad blocks read. %s", display.Count(zeroed, "eraseblock"), noTrace)
+	}
+	if unmarked > 0 {
+		c.NotVerified("JFFS2 has %s with no clean marker among its files, as a power cut may leave. %s", display.Count(unmarked, "erased block"), noTrace)
 	}
 }
 

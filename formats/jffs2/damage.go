@@ -108,9 +108,9 @@ func (l *loader) hasBlindDamage() bool {
 // summariesExplainAll reports whether there is damage, and summaries tell what all of it held.
 func (l *loader) summariesExplainAll() bool { return len(l.lostVersions) > 0 && !l.hasBlindDamage() }
 
-// isDamage holds for a gap that is wrong whatever the files show.
+// isDamage holds for a gap that is wrong whatever the files show. Only NAND has bad blocks, which may read as zeros.
 func (l *loader) isDamage(g gap) bool {
-	return g.kind == junkGap || g.kind == zeroGap && !l.isWholeBlock(g.Span)
+	return g.kind == junkGap || g.kind == zeroGap && (l.isNOR || !l.isWholeBlock(g.Span))
 }
 
 // isOwn reports whether a gap is provably the filesystem's. A whole eraseblock may be another

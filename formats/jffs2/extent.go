@@ -29,6 +29,8 @@ type medium struct {
 	// followsData is set if written bytes, which may have been its own, come right before it.
 	followsData  bool
 	hasEndMarker bool
+	// isNOR is set if there are clean markers among the nodes.
+	isNOR bool
 	// hasNeighbour is set if another JFFS2 follows, so that the empty eraseblocks between them may be of either.
 	hasNeighbour bool
 }
@@ -139,6 +141,7 @@ func (w *walker) medium(bounded bool) (*medium, int64) {
 	w.crop(own)
 	m.nodes, m.r = w.nodes, region.Part(w.r, own)
 	m.phase -= own.Start
+	m.isNOR = slices.ContainsFunc(m.others, func(p place) bool { return p.kind == cleanMarkerType })
 	for _, c := range w.corrections {
 		if c.at >= own.Start && c.at < min(own.End, w.end) {
 			m.corrections = append(m.corrections, correction{c.at - own.Start, c.value})

@@ -47,10 +47,9 @@ func (w *walker) inferGrid() grid {
 	var boundaries []int64
 	for _, p := range w.others {
 		switch {
-		case p.state != intact:
-		case p.kind == cleanMarkerType:
+		case p.kind == cleanMarkerType: // Linux marks it obsolete once it writes to the block
 			boundaries = append(boundaries, p.at)
-		case p.kind == summaryType:
+		case p.kind == summaryType && p.state == intact:
 			var marker [sumMarkerSize]byte
 			region.Read(w.r, marker[:], p.span().End-sumMarkerSize)
 			block := w.blockOfSummary(p, marker[:])
@@ -59,7 +58,14 @@ func (w *walker) inferGrid() grid {
 	}
 	slices.Sort(boundaries)
 	boundaries = slices.Compact(boundaries)
-	if g := commonestGrid(boundaries); g.proven && w.crossing(g) == nil {
+	for _, g := range []grid{sharedGrid(boundaries), commonestGrid(boundaries)} {
+		if !g.proven || w.crossing(g) != nil {
+			continue
+		}
+		// The blocks between two markers may have none. Their size is then a factor of the distance.
+		if finer := (grid{g.size & -g.size, g.phase, true}); finer.size >= smallestBlock && w.crossing(finer) == nil {
+			return finer
+		}
 		return g
 	}
 	if size, first := region.EraseblockSize(w.r); size >= smallestBlock && w.crossing(grid{size, first, true}) == nil {
@@ -80,7 +86,19 @@ func (w *walker) inferGrid() grid {
 	return grid{size: largestBlock, phase: w.first}
 }
 
-// commonestGrid takes the distance that most neighbouring boundaries have. On DataFlash it is no power of two.
+// sharedGrid is the coarsest that has all the boundaries. On DataFlash its size is no power of two.
+func sharedGrid(boundaries []int64) (g grid) {
+	for _, at := range boundaries {
+		g.phase = boundaries[0]
+		for rest := at - g.phase; rest != 0; {
+			g.size, rest = rest, g.size%rest
+		}
+	}
+	g.proven = g.size >= smallestBlock && g.size <= largestBlock
+	return g
+}
+
+// commonestGrid takes the distance that most neighbouring boundaries have, for when some are misplaced.
 func commonestGrid(boundaries []int64) (best grid) {
 	votes, phases := map[int64]int{}, map[int64]int64{}
 	for i := 1; i < len(boundaries); i++ {

@@ -118,6 +118,18 @@ func TestEveryFormGivesTheTreeThatLinuxFinds(t *testing.T) {
 	}
 }
 
+func TestObsoleteCleanMarkersStillGiveTheEraseblocks(t *testing.T) {
+	image := baseimage.Load(t, "jffs2-marked")
+	for at := 0; at < len(image); at += 16 << 10 {
+		if at%(48<<10) != 0 {
+			image[at+headerNodetype+1] &^= byte(accurate >> 8)
+		}
+	}
+	if fs := mustOpen(t, image); fs.size != 16<<10 {
+		t.Errorf("eraseblocks of %d", fs.size)
+	}
+}
+
 func TestDeletedFilesAndOlderVersionsComeBack(t *testing.T) {
 	for _, base := range []string{"jffs2-linux", "jffs2-marked"} {
 		files := mustOpen(t, baseimage.Load(t, base)).deleted()

@@ -76,7 +76,7 @@ func load(m *medium) *filesystem {
 type history struct {
 	// edited is set if Linux has changed files. What mkfs.jffs2 writes has no leftovers.
 	edited bool
-	// marks is set if Linux marks its obsolete nodes, so that none of them can pass for current.
+	// marks is set if Linux marks its obsolete nodes.
 	marks bool
 }
 
@@ -240,29 +240,6 @@ func (l *loader) judgeRevived(f *file) {
 	}
 	if f.latest.state == revived {
 		f.damaged().doubt = "its inode is marked obsolete, and may be an older version"
-	}
-}
-
-// judgeStaleData names the files in which a lost node may have hidden older data.
-func (l *loader) judgeStaleData() {
-	for _, f := range l.inOrder() {
-		version, known := l.lostVersions[f.ino]
-		if f.latest == nil || !l.edited {
-			continue
-		}
-		if known && version > f.latest.version {
-			f.damaged().doubt = "its newest node is lost, so this is an older version"
-			l.report(dataStale, layer.Nowhere, subject(f.ino), "version %d of inode %d is lost, and version %d is the newest left", version, f.ino, f.latest.version)
-			continue
-		}
-		if l.blind {
-			version = f.lastMissingVersion()
-		} else {
-			version = min(version, f.lastMissingVersion())
-		}
-		if !l.marks && f.doubtOlderThan(version) {
-			l.report(dataStale, layer.Nowhere, subject(f.ino), "version %d of inode %d is missing, and may have replaced data that is now in the file", version, f.ino)
-		}
 	}
 }
 
