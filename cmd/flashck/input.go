@@ -30,6 +30,7 @@ type inputFlags struct {
 	NANDLayout     string `group:"nand" name:"nand-layout" placeholder:"NAME" help:"The controller's layout and ECC, as gpmi-bch8 or unknown, then any others with their blocks: omap-bch8,omap-hamming@0-3."`
 	NANDBlockPages uint16 `group:"nand" name:"nand-block-pages" placeholder:"N" help:"The pages in an eraseblock."`
 	NANDBadBlocks  string `group:"nand" name:"nand-bad-blocks" placeholder:"LIST" help:"The bad blocks, as 5,20-22, or none. Markers and the bad-block table are then ignored."`
+	NANDOrder      string `group:"nand" name:"nand-order" placeholder:"LIST" help:"What to undo before the pages are read, as swap32, inverted or split-pairs=2048x64, or none."`
 
 	PEBSize    size `group:"ubi" name:"peb-size" placeholder:"SIZE" help:"The size of an eraseblock, without spare bytes."`
 	VIDOffset  size `group:"ubi" name:"vid-offset" placeholder:"SIZE" help:"Where the VID header starts in an eraseblock."`
@@ -71,7 +72,7 @@ func (f *inputFlags) scanOptions() scan.Options {
 	return scan.Options{
 		Offset: int64(f.Offset), Length: int64(f.Length), MTDParts: f.MTDParts, Slot: f.Slot,
 		MaxUnpacked: int64(f.MaxUnpacked), MaxDepth: int(f.MaxDepth),
-		NAND: scan.NANDOptions{Geometry: f.NAND, Layout: f.NANDLayout, PagesPerBlock: int(f.NANDBlockPages), BadBlocks: f.NANDBadBlocks},
+		NAND: scan.NANDOptions{Geometry: f.NAND, Layout: f.NANDLayout, PagesPerBlock: int(f.NANDBlockPages), BadBlocks: f.NANDBadBlocks, Order: f.NANDOrder},
 		UBI:  scan.UBIOptions{PEBSize: int64(f.PEBSize), VIDOffset: int64(f.VIDOffset), DataOffset: int64(f.DataOffset)},
 	}
 }

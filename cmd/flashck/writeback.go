@@ -54,7 +54,7 @@ func readingArgs(o scan.Options) []string {
 	return slices.Concat(
 		flagArgs("offset", o.Offset), flagArgs("length", o.Length), flagArgs("mtdparts", o.MTDParts),
 		flagArgs("nand", o.NAND.Geometry), flagArgs("nand-layout", o.NAND.Layout),
-		flagArgs("nand-block-pages", o.NAND.PagesPerBlock), flagArgs("nand-bad-blocks", o.NAND.BadBlocks),
+		flagArgs("nand-block-pages", o.NAND.PagesPerBlock), flagArgs("nand-bad-blocks", o.NAND.BadBlocks), flagArgs("nand-order", o.NAND.Order),
 		flagArgs("peb-size", o.UBI.PEBSize), flagArgs("vid-offset", o.UBI.VIDOffset), flagArgs("data-offset", o.UBI.DataOffset),
 	)
 }

@@ -121,6 +121,8 @@ type Witness struct {
 	Vouches func(b []byte, r io.ReaderAt, at int64) int
 	// StartsBlock is set on a structure that starts every eraseblock, and recognises it.
 	StartsBlock func(b []byte) bool
+	// InPlace may be set with StartsBlock. It reports whether what such a header points to lies where it says.
+	InPlace func(b []byte, r io.ReaderAt, at int64) bool
 }
 
 // Scope is the kind of region being read. A later one is further in.

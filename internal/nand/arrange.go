@@ -15,7 +15,7 @@ const markerBytes = 2
 func inSpare(l *Layout, step int, parity func(i int) extents) []*Layout {
 	l.data = bytesAt(0, l.Page)
 	for i := range l.Page / step {
-		w := codeword{bytesAt(i*step, step), parity(i)}
+		w := codeword{message: bytesAt(i*step, step), parity: parity(i)}
 		if w.parity[len(w.parity)-1].end() > 8*l.Stride() {
 			return nil
 		}
@@ -71,7 +71,7 @@ func qualcomm(payload, markerSize int) arrangement {
 		}
 		for at := 0; at < count*size; at += size {
 			message := join(bytesAt(at, split), bytesAt(at+split+markerSize, payload-split))
-			l.codewords = append(l.codewords, codeword{message, bytesAt(at+payload+markerSize, ecc.ParityBytes(l.code))})
+			l.codewords = append(l.codewords, codeword{message: message, parity: bytesAt(at+payload+markerSize, ecc.ParityBytes(l.code))})
 			l.data = join(l.data, message)
 		}
 		l.data = l.data.first(8 * l.Page)
@@ -85,7 +85,7 @@ func gpmiUnswapped(l *Layout, step int) []*Layout {
 	start, data := 0, 8*metadata
 	for range l.Page / step {
 		parity := extent{data + 8*step, l.code.ParityBits()}
-		l.codewords = append(l.codewords, codeword{extents{{start, parity.at - start}}, extents{parity}})
+		l.codewords = append(l.codewords, codeword{message: extents{{start, parity.at - start}}, parity: extents{parity}})
 		l.data = append(l.data, extent{data, 8 * step})
 		start, data = parity.end(), parity.end()
 	}
@@ -126,7 +126,7 @@ func broadcom(l *Layout, step int) []*Layout {
 		for i := range steps {
 			at := 8 * (l.Page + i*share)
 			message := join(bytesAt(i*step, step), extents{{at, free}})
-			shared.codewords = append(shared.codewords, codeword{message, extents{{at + free, l.code.ParityBits()}}})
+			shared.codewords = append(shared.codewords, codeword{message: message, parity: extents{{at + free, l.code.ParityBits()}}})
 		}
 		layouts = append(layouts, shared)
 	}
@@ -162,7 +162,7 @@ func mediatek(shares []int, covered int) arrangement {
 		}
 		for i := range l.Page / step {
 			at := i * (step + share)
-			l.codewords = append(l.codewords, codeword{bytesAt(at, step+covered), bytesAt(at+step+free, parity)})
+			l.codewords = append(l.codewords, codeword{message: bytesAt(at, step+covered), parity: bytesAt(at+step+free, parity)})
 		}
 		return inShares(l, step, share, "", "-noswap")
 	}
@@ -190,6 +190,24 @@ func inShares(l *Layout, step, share int, swapSuffix, noSwapSuffix string) []*La
 
 func dataThenSpare(l *Layout, _ int) []*Layout {
 	l.data = bytesAt(0, l.Page)
+	return []*Layout{l}
+}
+
+// marvell follows each step's data with free bytes, which only the longest steps have, and 30 of
+// parity. The last step may be short. The driver keeps no marker, as data may lie where the maker's was.
+func marvell(l *Layout, step int) []*Layout {
+	const longestStep, parity = 2048, 30
+	gap := parity
+	if step == longestStep && l.Page == 2*longestStep {
+		gap += 32
+	}
+	for at, left := 0, l.Page; left > 0; at, left = at+step+gap, left-step {
+		l.data = append(l.data, bytesAt(at, min(step, left))...)
+	}
+	l.marker = noMarker
+	if len(l.data) == 1 || l.Page == 2*smallPage || l.data[len(l.data)-1].end() > 8*(l.Stride()-parity) {
+		return nil
+	}
 	return []*Layout{l}
 }
 

@@ -24,57 +24,21 @@ func isMarked(pages []markedVerdict, firstIsPresent bool) bool {
 	return false
 }
 
-// Table is the bad-block table that Linux keeps in the last blocks of a chip.
-type Table struct {
-	Block   int64
-	Version uint8
-	entries []byte // two bits for each block; both are set for a good one
-}
-
-const (
-	tableBlocks = 4 // are searched, and reserved
-	// The tag is at this offset in the spare area, or at the start of the data. The version follows it.
-	tableTagOffset = 8
-	tableTagSize   = 4
-)
-
-func (t *Table) lists(block int64) bool {
-	return block/4 < int64(len(t.entries)) && t.entries[block/4]>>(block%4*2)&3 != 3
-}
-
-// findTable picks the newer of the two copies.
-func (p *prober) findTable() (newest *Table) {
-	for n := p.Blocks() - 1; n >= max(p.Blocks()-tableBlocks, 1); n-- {
-		if t := p.readTable(n); t != nil && (newest == nil || int8(t.Version-newest.Version) > 0) {
-			newest = t
-		}
+// readMarker gives the marker of a raw page. A bit that is low in all the bytes around it is a
+// stuck data line, and no mark. Many such bits are a page of zeros, which is one.
+func (l *Layout) readMarker(raw []byte) byte {
+	const reach, mostStuck = 128, 2
+	if l.marker == noMarker {
+		return region.Erased
 	}
-	return newest
-}
-
-// readTable returns nil unless the block holds a table that can be read in full.
-func (p *prober) readTable(block int64) *Table {
-	isTag := func(b []byte) bool { return string(b[:tableTagSize]) == "Bbt0" || string(b[:tableTagSize]) == "1tbB" }
-	c, raw := p.codec(p.blocks[block].layout), p.buffer[:p.Stride()]
-	t, first := &Table{Block: block}, block*int64(p.PagesPerBlock)
-	for n := first; int64(len(t.entries))*4 < p.Blocks(); n++ {
-		if region.Read(p.raw, raw, p.RawOffset(n)) < len(raw) || p.partlyUnread(n) || c.correctPage(raw, 0).failed != 0 {
-			return nil
-		}
-		c.extract(p.page, raw)
-		data, spare := p.page, raw[p.Page:]
-		switch {
-		case n > first:
-		case isTag(data):
-			t.Version, data = data[tableTagSize], data[tableTagSize+1:]
-		case len(spare) > tableTagOffset+tableTagSize && isTag(spare[tableTagOffset:]):
-			t.Version = spare[tableTagOffset+tableTagSize]
-		default:
-			return nil
-		}
-		t.entries = append(t.entries, data...)
+	stuck := byte(0xFF)
+	for _, b := range raw[max(l.marker-reach, 0):min(l.marker+reach, len(raw))] {
+		stuck &^= b
 	}
-	return t
+	if bits.OnesCount8(stuck) > mostStuck {
+		return raw[l.marker]
+	}
+	return raw[l.marker] | stuck
 }
 
 func (c *Chip) setStates(probes []probe, given overrides) {
@@ -87,8 +51,13 @@ func (c *Chip) setStates(probes []probe, given overrides) {
 	} else {
 		c.findBad(probes)
 	}
-	for n := max(c.Blocks()-tableBlocks, 0); c.Table != nil && n < c.Blocks(); n++ {
-		if b := &c.blocks[n]; b.state == Good && (probes[n].written == 0 || c.holdsTable(n)) {
+	if c.Table == nil {
+		return
+	}
+	for n := max(c.Blocks()-c.Table.reserved, 0); n < c.Blocks(); n++ {
+		b := &c.blocks[n]
+		unused := b.state == Good && probes[n].written == 0
+		if unused || b.state != Listed && c.holdsTable(n) { // a tag may lie over the marker
 			b.state = Reserved
 		}
 	}

@@ -13,7 +13,7 @@ func TestAnEraseReachesPagesThatOnlyReadAsErased(t *testing.T) {
 		var careless, careful bytes.Buffer
 		must(t, EncodeEveryPage(&careless, bytes.NewReader(data), common, layout))
 		must(t, Encode(&careful, bytes.NewReader(data), common, layout))
-		options := Options{common.String(), layout, blockPages, None}
+		options := Options{Geometry: common.String(), Layout: layout, PagesPerBlock: blockPages, BadBlocks: None}
 
 		chip, dump := detect(t, careless.Bytes(), options)
 		if got := chip.Survey().Blocks[1].BlankPages; got != blockPages-writtenPages {

@@ -43,9 +43,11 @@ func (d *detector) surveyBlocks(c *Chip) {
 	p := &prober{reader: c.readers.Get().(*reader), search: d.layout == "" && c.Known()}
 	defer c.readers.Put(p.reader)
 	if len(d.areas) > 0 {
-		layouts := append([]*Layout{c.Layout}, Layouts(c.Geometry)...)
 		for _, a := range d.areas {
-			l := named(layouts, a.Layout)
+			l := c.Layout
+			if a.Layout != c.Name {
+				l, _ = layoutNamed(c.Geometry, a.Layout) // the options are valid
+			}
 			for n := a.First; n <= min(a.Last, c.Blocks()-1); n++ {
 				c.blocks[n].layout = l
 			}
@@ -103,12 +105,12 @@ func (p *prober) judge(l *Layout, pages [][]byte) []markedVerdict {
 	verdicts, raw := make([]markedVerdict, len(pages)), p.buffer[len(p.buffer)-p.Stride():]
 	for i, page := range pages {
 		copy(raw, page)
-		raw[l.marker] = region.Erased
+		region.Erase(l.markerIn(raw))
 		v := p.codec(l).correctPage(raw, 0)
 		if l.extract(p.page, raw); !l.Known() && !region.IsErased(p.page) {
 			v.sound = 1 // for all that can be known
 		}
-		verdicts[i] = markedVerdict{v, page[l.marker]}
+		verdicts[i] = markedVerdict{v, l.readMarker(page)}
 	}
 	return verdicts
 }

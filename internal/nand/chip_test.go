@@ -10,7 +10,7 @@ import (
 
 func TestWritesGiveWhatTheControllerWould(t *testing.T) {
 	eachModel(t, func(t *testing.T, m model, data, raw []byte) {
-		chip, dump := detect(t, raw, Options{m.Geometry.String(), m.layout, blockPages, None})
+		chip, dump := detect(t, raw, m.options())
 		rng := seeded(7)
 		for round := range 9 {
 			at := rng.IntN(len(data))
@@ -33,7 +33,7 @@ func TestErrorsUpToTheStrengthAreCorrected(t *testing.T) {
 	eachModel(t, func(t *testing.T, m model, data, raw []byte) {
 		l := named(Layouts(m.Geometry), m.layout)
 		wear(seeded(8), l, m.block(raw, 1), l.Strength())
-		chip, _ := detect(t, raw, Options{m.Geometry.String(), m.layout, blockPages, None})
+		chip, _ := detect(t, raw, m.options())
 		expectBytes(t, "the data", chip, data)
 	})
 }

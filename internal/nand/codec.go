@@ -23,10 +23,12 @@ func newCodec(l *Layout) *codec {
 	if !l.Known() {
 		return c
 	}
-	first := l.codewords[0] // no codeword is longer
-	size := (first.parity.bits() + 7) / 8
+	size, longest := (l.codewords[0].parity.bits()+7)/8, 0 // all parity has one length
+	for _, w := range l.codewords {
+		longest = max(longest, w.message.bits())
+	}
 	c.stored, c.difference = make([]byte, size), make([]byte, size)
-	c.gathered = make([]byte, (first.message.bits()+7)/8)
+	c.gathered = make([]byte, (longest+7)/8)
 	return c
 }
 
@@ -49,9 +51,10 @@ func (c *codec) loadParity(w codeword, raw []byte) {
 }
 
 // expectedParity leaves the parity in c.difference.
-func (c *codec) expectedParity(message []byte) []byte {
-	c.difference[len(c.difference)-1] = 0
+func (c *codec) expectedParity(w codeword, message []byte) []byte {
+	clear(c.difference)
 	c.code.Encode(c.difference, message)
+	subtle.XORBytes(c.difference, c.difference, w.mask)
 	if c.masked {
 		if c.mask == nil {
 			c.mask = make([]byte, len(c.difference))
@@ -87,7 +90,7 @@ func (c *codec) correct(w codeword, raw []byte) verdict {
 	if region.IsErased(c.stored) && region.IsErased(message) {
 		return verdict{state: erased}
 	}
-	if bytes.Equal(c.expectedParity(message), c.stored) {
+	if bytes.Equal(c.expectedParity(w, message), c.stored) {
 		return verdict{state: sound}
 	}
 	// An erased codeword is not a valid one, so with flipped bits it is known only by having few zeros.
@@ -145,7 +148,7 @@ func (c *codec) encode(w codeword, raw []byte) {
 		c.erase(w.parity, raw)
 		return
 	}
-	w.parity.scatter(raw, c.expectedParity(message), c.order())
+	w.parity.scatter(raw, c.expectedParity(w, message), c.order())
 }
 
 // telling reports whether the parity last loaded is evidence for the layout. Runs of equal bytes
@@ -192,7 +195,7 @@ func (c *codec) correctPage(raw []byte, skip codewordSet) (page pageVerdict) {
 	if page.failed|skip != 0 {
 		return page
 	}
-	unguarded := raw[c.marker : c.marker+1]
+	unguarded := c.markerIn(raw)
 	if page.sound == 0 {
 		unguarded = raw
 	} else if c.covers(c.marker) {

@@ -175,6 +175,31 @@ func mediatekNFI(code ecc.Code, step, share, covered int, swap bool) controller 
 	}
 }
 
+func stm32FMC2(strength, slot int) controller {
+	return func(g Geometry, data []byte) []byte {
+		return padded(g, data, blank(2), eachStep(data, 512, func(sector []byte) []byte {
+			return append(parity(lsb13(strength), sector), 0xFF)[:slot]
+		}))
+	}
+}
+
+// marvellNFC writes chunks of data, free bytes and parity. The last has its own number of free bytes, and may have no data.
+func marvellNFC(code ecc.Code, chunk, free, lastFree int) controller {
+	return func(g Geometry, data []byte) []byte {
+		var chunks [][]byte
+		for part := range slices.Chunk(data, chunk) {
+			chunks = append(chunks, slices.Concat(part, blank(free)))
+		}
+		if lastFree > 0 {
+			chunks = append(chunks, blank(lastFree))
+		}
+		for i, message := range chunks {
+			chunks[i] = append(message, parity(code, message)...)
+		}
+		return padded(g, chunks...)
+	}
+}
+
 // A model is one kind of device, and the layout that must be found in its dumps.
 type model struct {
 	layout string
@@ -237,6 +262,9 @@ var models = []model{
 	{"mtk-bch12-noswap", roomy, mediatekNFI(lsb13(12), 512, 28, 1, false)},
 	{"mtk-bch4-fdm8-noswap", common, mediatekNFI(lsb13(4), 512, 16, 8, false)},
 	{"mtk-bch32-1k-fdm8", larger, mediatekNFI(lsb14(32), 1024, 64, 8, true)},
+
+	{"stm32-bch8", large, stm32FMC2(8, 13)},
+	{"stm32-bch4-x16", common, stm32FMC2(4, 8)},
 
 	{"atmel-bch4", common, parityLast(lsb13(4), 512, parity)},
 	{"atmel-bch8-masked", large, parityLast(lsb13(8), 512, maskedParity)},

@@ -12,7 +12,7 @@ import (
 // Describe gives the geometry, the layouts and the bad blocks.
 func (n *Content) Describe() layer.Description {
 	chip := n.Chip
-	summary := fmt.Sprintf("raw NAND, %s pages, %s", chip.Geometry, chip.Name)
+	summary := fmt.Sprintf("raw NAND, %s pages, %s", chip.Geometry, chip.title())
 	if !chip.Known() {
 		summary += " ECC (not corrected)"
 	}
@@ -63,7 +63,7 @@ func (n *Content) BlockMap() layer.BlockMap {
 		case b.WrittenPages == 0:
 			cell.State, cell.Detail = layer.CellFree, ""
 		default:
-			cell.Owner = layout.Name
+			cell.Owner = layout.title()
 		}
 		m.Cells = append(m.Cells, cell)
 	}

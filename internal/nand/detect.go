@@ -3,6 +3,7 @@ package nand
 import (
 	"io"
 	"slices"
+	"strings"
 
 	"flashck/internal/parallel"
 	"flashck/internal/region"
@@ -14,6 +15,8 @@ type Formats interface {
 	Evidence(r io.ReaderAt, window region.Span) int64
 	// StartsBlock reports whether data starts with a header that only starts an eraseblock.
 	StartsBlock(data []byte) bool
+	// FindBlock gives the offset of the first such header in data, or -1.
+	FindBlock(data []byte) int
 }
 
 const (
@@ -21,6 +24,9 @@ const (
 	minEvidence = 128
 	// A layout must explain one sampled page in this many: other areas may have other layouts.
 	minShare = 4
+
+	// A listed layout that fails in more than this share of the codewords may only resemble the right one.
+	mostFailures = 0.125
 
 	windowSize = 96 << 10
 	windows    = 8
@@ -30,52 +36,100 @@ const (
 
 // Detect returns nil if raw has no spare bytes, or if the options are not valid.
 func Detect(raw region.Region, options Options, formats Formats) *Chip {
+	return newDump(raw).detect(options, formats, straightData)
+}
+
+// polarity says whether the data of written pages is inverted.
+type polarity bool
+
+const straightData, invertedData polarity = false, true
+
+func (raw *dump) detect(options Options, formats Formats, data polarity) *Chip {
 	given, err := options.parse()
 	if err != nil || len(given.geometries) == 0 {
 		return nil
 	}
-	d := &detector{raw: raw, overrides: given, formats: formats}
+	d := &detector{dump: raw, overrides: given, formats: formats}
+	if data == invertedData {
+		d.formats = invertedFormats{formats}
+	}
 	l := d.chooseLayout()
-	if l == nil || raw.Size() < int64(l.Stride()) {
+	if l == nil || d.raw.Size() < int64(l.Stride()) {
 		return nil
 	}
+	if data == invertedData && !l.inverted {
+		l = l.withInvertedData()
+	}
+	d.formats = formats
 	if d.pagesPerBlock == 0 {
 		d.pagesPerBlock = d.blockSize(l)
 	}
-	c := newChip(raw, l, d.pagesPerBlock)
+	c := newChip(d.raw, l, d.pagesPerBlock)
 	d.surveyBlocks(c)
 	return c
 }
 
 type detector struct {
 	overrides
-	raw     region.Region
+	*dump
 	formats Formats
-	sites   []int64
 }
 
 func (d *detector) chooseLayout() *Layout {
 	if d.insist && d.layout != "" {
-		return named(Layouts(d.geometries[0]), d.layout)
+		l, _ := layoutNamed(d.geometries[0], d.layout) // the options are valid
+		return l
 	}
-	d.sites = findSites(d.raw)
-	from := newSampler(d.raw, d.sites, d.geometries)
-	var samples []*sample
-	for _, whole := range []bool{true, false} { // of two that do equally well, the first wins
-		for _, g := range d.geometries {
+	if base, inverted := strings.CutSuffix(d.layout, invertedSuffix); inverted {
+		return d.namedAndInverted(base)
+	}
+	samples := d.samplesOf(d.geometries)
+	listed := d.byParity(samples)
+	if listed != nil && d.failureShare(listed) <= mostFailures {
+		return listed
+	}
+	if listed == nil {
+		listed = d.byContent(samples)
+	}
+	if listed != nil && !listed.Known() && !d.insist && d.layout == "" {
+		listed = d.byBlockSize(listed)
+	}
+	if d.layout != "" {
+		return listed
+	}
+	return d.infer(listed)
+}
+
+func (d detector) namedAndInverted(base string) *Layout {
+	d.layout, d.formats = base, invertedFormats{d.formats}
+	if l := d.chooseLayout(); l != nil {
+		return l.withInvertedData()
+	}
+	return nil
+}
+
+// samplesOf puts the geometries that divide the dump first: of two that do equally well, the first wins.
+func (d *detector) samplesOf(geometries []Geometry) (samples []*sample) {
+	from := newSampler(d.raw, d.sites(), geometries)
+	for _, whole := range []bool{true, false} {
+		for _, g := range geometries {
 			if d.isWhole(g) == whole {
 				samples = append(samples, from.take(g, d.insist))
 			}
 		}
 	}
-	if l := d.byParity(samples); l != nil {
-		return l
+	return samples
+}
+
+// failureShare is the part of the written codewords, in the pages at the sites, that a layout cannot correct.
+func (d *dump) failureShare(l *Layout) float64 {
+	c, raw, sound, failed := newCodec(l), make([]byte, l.Stride()), 0, 0
+	for _, site := range d.sites() {
+		region.ReadFlash(d.raw, raw, site-site%int64(len(raw)))
+		v := c.correctPage(raw, 0)
+		sound, failed = sound+v.sound.count(), failed+v.failed.count()
 	}
-	l := d.byContent(samples)
-	if l == nil || d.insist || d.layout != "" {
-		return l
-	}
-	return d.byBlockSize(l)
+	return float64(failed) / float64(max(sound+failed, 1))
 }
 
 // byBlockSize tells four small pages from one large page with the spare bytes inline. Their data
@@ -162,10 +216,17 @@ func (d *detector) byContent(samples []*sample) (best *Layout) {
 }
 
 // gain is how much more the formats' checksums vouch for once the layout has taken out the spare bytes.
-func (d *detector) gain(l *Layout) int64 {
+func (d *detector) gain(l *Layout) int64 { return d.gainAt(l, d.firstSites()) }
+
+func (d *dump) firstSites() []int64 {
+	return append([]int64{0}, d.sites()[:min(len(d.sites()), windows)]...)
+}
+
+// gainAt is the gain in the pages that follow some offsets.
+func (d *detector) gainAt(l *Layout, sites []int64) int64 {
 	var pages []region.Span
 	stride, size := int64(l.Stride()), int64(l.Page)
-	for _, site := range append([]int64{0}, d.sites[:min(len(d.sites), windows)]...) {
+	for _, site := range sites {
 		pages = append(pages, region.SpanOf(site/stride, windowSize/size))
 	}
 	var gain int64
@@ -203,7 +264,7 @@ func (s *stripped) ReadAt(p []byte, off int64) (int, error) {
 
 // blockSize takes the smallest spacing at which block headers turn up as often as at any wider one.
 func (d *detector) blockSize(l *Layout) int {
-	const tries, headerSize = 48, 64
+	const tries = 48
 	data, header := &stripped{d.raw, newCodec(l)}, make([]byte, headerSize)
 	pages := d.raw.Size() / int64(l.Stride())
 	shares, most := map[int]int64{}, int64(0)

@@ -2,12 +2,14 @@ package nand
 
 import (
 	"bytes"
+	"crypto/sha512"
 	"os"
 	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
 
+	"flashck/internal/codec/ecc"
 	"flashck/internal/region"
 )
 
@@ -27,7 +29,7 @@ func eachModel(t *testing.T, test func(t *testing.T, m model, data, raw []byte))
 func TestEachControllerIsRecognised(t *testing.T) {
 	eachModel(t, func(t *testing.T, m model, data, raw []byte) {
 		chip, _ := detect(t, raw, Options{})
-		if got, want := chip.Options(), (Options{m.Geometry.String(), m.layout, blockPages, None}); got != want {
+		if got, want := chip.Options(), m.options(); got != want {
 			t.Errorf("found %v, want %v", got, want)
 		}
 		expectBytes(t, "the data", chip, data)
@@ -123,12 +125,20 @@ func secretCode(g Geometry, data []byte) []byte {
 	return slices.Concat(data, blank(g.Spare/2), noise(seeded(uint64(data[20])<<8|uint64(data[21])), g.Spare/2))
 }
 
+// hashed has the size of a code, and parity that no search finds.
+type hashed struct{ ecc.Code }
+
+func (hashed) Encode(parity, message []byte) {
+	sum := sha512.Sum512(message)
+	copy(parity, sum[:])
+}
+
 func TestDataIsFoundUnderAnUnknownCode(t *testing.T) {
 	hidden := func(g Geometry, data []byte) []byte { return padded(g, data) }
 	for _, m := range []model{
 		{Unknown, roomy, secretCode}, {Unknown, larger, secretCode}, {Unknown, common, hidden}, {Unknown, small, hidden},
-		{Unknown + "-inline", roomy, mediatekNFI(broadcom14(4), 512, 32, 1, false)},
-		{Unknown + "-inline-swapped", common, mediatekNFI(broadcom14(4), 512, 16, 1, true)},
+		{Unknown + "-inline", roomy, mediatekNFI(hashed{broadcom14(4)}, 512, 32, 1, false)},
+		{Unknown + "-inline-swapped", common, mediatekNFI(hashed{broadcom14(4)}, 512, 16, 1, true)},
 		// Without --noecc, nanddump shows GPMI's corrected data, and then the end of the physical page.
 		{Unknown, common, func(g Geometry, data []byte) []byte { return slices.Concat(data, gpmiBCH8.encode(g, data)[g.Page:]) }},
 	} {
@@ -181,13 +191,13 @@ func TestBootAreaMayHaveAnotherLayout(t *testing.T) {
 func TestEachOptionOverridesDetection(t *testing.T) {
 	raw := linuxBCH8.dump(content(seeded(6), common, 8))
 	for given, want := range map[Options]Options{
-		{Geometry: "2048+64"}:                      {"2048+64", "linux-bch8", blockPages, None},
-		{Geometry: "2048+128"}:                     {"2048+128", Unknown, 0, ""},
-		{Layout: Unknown}:                          {"2048+64", Unknown, blockPages, None},
-		{Layout: "linux-bch8,unknown@2"}:           {"2048+64", "linux-bch8,unknown@2", blockPages, None},
-		{PagesPerBlock: 16}:                        {"2048+64", "linux-bch8", 16, None},
-		{BadBlocks: "1,5-6,7-2000000000"}:          {"2048+64", "linux-bch8", blockPages, "1,5,6,7"},
-		{Geometry: "2048+64", Layout: "omap-bch8"}: {"2048+64", "omap-bch8", blockPages, None},
+		{Geometry: "2048+64"}:                      {"2048+64", "linux-bch8", blockPages, None, ""},
+		{Geometry: "2048+128"}:                     {"2048+128", Unknown, 0, "", ""},
+		{Layout: Unknown}:                          {"2048+64", Unknown, blockPages, None, ""},
+		{Layout: "linux-bch8,unknown@2"}:           {"2048+64", "linux-bch8,unknown@2", blockPages, None, ""},
+		{PagesPerBlock: 16}:                        {"2048+64", "linux-bch8", 16, None, ""},
+		{BadBlocks: "1,5-6,7-2000000000"}:          {"2048+64", "linux-bch8", blockPages, "1,5,6,7", ""},
+		{Geometry: "2048+64", Layout: "omap-bch8"}: {"2048+64", "omap-bch8", blockPages, None, ""},
 	} {
 		chip, _ := detect(t, raw, given)
 		got := chip.Options()

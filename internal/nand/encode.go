@@ -24,7 +24,7 @@ func Encode(raw io.Writer, data io.Reader, g Geometry, layout string) error {
 func EncodeEveryPage(raw io.Writer, data io.Reader, g Geometry, layout string) error {
 	return encodePages(raw, data, g, layout, func(c *codec, _, out []byte) {
 		for _, w := range c.codewords {
-			w.parity.scatter(out, c.expectedParity(c.message(w, out)), c.order())
+			w.parity.scatter(out, c.expectedParity(w, c.message(w, out)), c.order())
 		}
 	})
 }
@@ -33,8 +33,8 @@ func encodePages(raw io.Writer, data io.Reader, g Geometry, layout string, addPa
 	if err := (Options{Geometry: g.String(), Layout: layout}).Validate(); err != nil {
 		return err
 	}
-	l := named(Layouts(g), layout)
-	if l == nil || !l.Known() {
+	l, err := layoutNamed(g, layout)
+	if err != nil || !l.Known() {
 		return fmt.Errorf("the parity of %q cannot be computed", layout)
 	}
 	c, in, out := newCodec(l), make([]byte, g.Page), make([]byte, g.Stride())
@@ -47,7 +47,10 @@ func encodePages(raw io.Writer, data io.Reader, g Geometry, layout string, addPa
 		}
 		region.Erase(in[n:])
 		region.Erase(out)
-		l.data.scatter(out, in, l.order())
+		if !region.IsErased(in) {
+			l.startPage(out)
+			l.insert(out, in)
+		}
 		addParity(c, in, out)
 		if _, err := raw.Write(out); err != nil {
 			return err

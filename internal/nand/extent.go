@@ -97,6 +97,35 @@ func (es extents) rest(size int) extents {
 	return join(gaps, extents{{at, 8*size - at}})
 }
 
+// touched tells, for each byte of a page of the given size, whether es has a bit of it.
+func (es extents) touched(size int) []bool {
+	in := make([]bool, size)
+	for _, e := range es {
+		for at := e.at / 8; 8*at < e.end(); at++ {
+			in[at] = true
+		}
+	}
+	return in
+}
+
+// slice is the extents of the bits from one position of the string up to another.
+func (es extents) slice(from, to int) extents {
+	var part extents
+	for _, e := range es.first(to) {
+		skip := min(from, e.bits)
+		part, from = append(part, extent{e.at + skip, e.bits - skip}), from-skip
+	}
+	return join(part)
+}
+
+// bytesIn strings single bytes together.
+func bytesIn(places []int) (es extents) {
+	for _, at := range places {
+		es = append(es, extent{8 * at, 8})
+	}
+	return join(es)
+}
+
 // swapping is the order of a page of the given size once its bytes a and b have traded places.
 func swapping(a, b, size int) extents {
 	a, b = min(a, b), max(a, b)

@@ -24,6 +24,8 @@ type records struct{}
 
 func (records) StartsBlock(data []byte) bool { return bytes.HasPrefix(data, []byte(recordMagic)) }
 
+func (records) FindBlock(data []byte) int { return bytes.Index(data, []byte(recordMagic)) }
+
 func (records) Evidence(r io.ReaderAt, window region.Span) (vouched int64) {
 	data := make([]byte, window.Len())
 	n, _ := r.ReadAt(data, window.Start)
@@ -118,4 +120,9 @@ func wear(rng *rand.Rand, l *Layout, raw []byte, count int) (flips int64) {
 func (m model) block(raw []byte, n int) []byte {
 	size := blockPages * m.Stride()
 	return raw[n*size:][:size]
+}
+
+// options gives the overrides that detection should arrive at.
+func (m model) options() Options {
+	return Options{Geometry: m.Geometry.String(), Layout: m.layout, PagesPerBlock: blockPages, BadBlocks: None}
 }

@@ -43,7 +43,20 @@ func open(s layer.Scanner, r region.Region, options Options) *layer.Node {
 	if s.Scope() >= layer.InPartition && !isWholeBlocks(r.Size()) && !evidence.startsTwoRawBlocks(r) {
 		return nil
 	}
-	chip, header := Detect(r, options, evidence), int64(0)
+	order, chip := evidence.findOrder(r, options)
+	if order == (Order{}) {
+		return openChip(s, r, chip, options)
+	}
+	n, view := &layer.Node{Region: r, Content: order.content()}, order.undo(r)
+	if inner := openChip(s, view, chip, options); inner != nil {
+		return n.Add(inner)
+	}
+	return n.Add(s.Read(view, layer.InDump)...)
+}
+
+// openChip takes the chip that starts where r does, which may be nil.
+func openChip(s layer.Scanner, r region.Region, chip *Chip, options Options) *layer.Node {
+	evidence, header := WitnessesOf(s.Formats()), int64(0)
 	if !s.Within(container.WindowName) {
 		chip, header = evidence.PastHeader(r, chip, options)
 	}
@@ -66,7 +79,7 @@ func isWholeBlocks(size int64) bool {
 
 // startsTwoRawBlocks reports whether r has a block header at its start, and another one raw eraseblock later.
 func (all Witnesses) startsTwoRawBlocks(r region.Region) bool {
-	const headerSize, fewestPages = 64, 16
+	const fewestPages = 16
 	header := make([]byte, headerSize)
 	startsBlock := func(at int64) bool { return all.StartsBlock(header[:region.Read(r, header, at)]) }
 	if !startsBlock(0) {
@@ -122,6 +135,22 @@ func (all Witnesses) StartsBlock(data []byte) bool {
 	return slices.ContainsFunc(all, func(w layer.Witness) bool { return w.StartsBlock != nil && w.StartsBlock(data) })
 }
 
+// FindBlock gives the offset of the first such header in data, or -1.
+func (all Witnesses) FindBlock(data []byte) int {
+	for _, w := range all {
+		for at := 0; w.StartsBlock != nil; at++ {
+			next := bytes.Index(data[at:], []byte(w.Magic))
+			if next < 0 {
+				break
+			}
+			if at += next; w.StartsBlock(data[at:]) {
+				return at
+			}
+		}
+	}
+	return -1
+}
+
 // Evidence is the number of bytes that checksums vouch for, among the structures that start in window.
 func (all Witnesses) Evidence(r io.ReaderAt, window region.Span) int64 {
 	data := make([]byte, window.Len())
@@ -150,7 +179,7 @@ func (all Witnesses) PastHeader(r region.Region, found *Chip, options Options) (
 	head = head[:region.Read(r, head, 0)]
 	for _, w := range all {
 		at := bytes.Index(head, []byte(w.Magic))
-		startsPage := found != nil && at%found.Stride() == 0
+		startsPage := found != nil && 8*(at%found.Stride()) == found.data[0].at
 		if w.StartsBlock == nil || at <= 0 || startsPage || !w.StartsBlock(head[at:]) {
 			continue
 		}

@@ -11,6 +11,7 @@ package nand
 
 import (
 	"fmt"
+	"slices"
 	"sync"
 
 	"flashck/internal/codec/ecc"
@@ -47,7 +48,12 @@ type Layout struct {
 	code      ecc.Code // nil if the parity is unknown
 	codewords []codeword
 	data      extents
-	marker    int
+	marker    int // or noMarker
+	// fixed is bytes that every written page has, and fixedBytes their values.
+	fixed      extents
+	fixedBytes []byte
+	// inverted data has ones and zeros swapped, unless the page is erased.
+	inverted bool
 	// masked parity is XORed with a constant that makes an erased codeword a valid one.
 	masked bool
 	// subpages says that codewords are programmed one by one, so some of a page's may stay erased.
@@ -57,8 +63,21 @@ type Layout struct {
 	holds   []region.Spans // the bytes of the page's data in each codeword
 }
 
+const noMarker = -1
+
+// markerIn gives the bad-block marker of a raw page. It is empty if the layout has none.
+func (l *Layout) markerIn(raw []byte) []byte {
+	if l.marker == noMarker {
+		return nil
+	}
+	return raw[l.marker : l.marker+1]
+}
+
 // A codeword's parity may be followed by padding, which is zero before masking.
-type codeword struct{ message, parity extents }
+type codeword struct {
+	message, parity extents
+	mask            []byte // is XORed with the parity and its padding; may be nil
+}
 
 // Known reports whether the layout's parity can be checked and computed.
 func (l *Layout) Known() bool { return l.code != nil }
@@ -79,11 +98,39 @@ func (l *Layout) order() ecc.Order {
 }
 
 // extract copies the data out of a raw page.
-func (l *Layout) extract(data, raw []byte) { l.data.gather(data, 0, raw, l.order()) }
+func (l *Layout) extract(data, raw []byte) {
+	const mostFlips = 4 // in an erased page that no ECC corrects
+	l.data.gather(data, 0, raw, l.order())
+	if l.inverted && countZeros(raw[:l.Stride()]) > mostFlips {
+		invert(data[:l.Page])
+	}
+}
+
+// insert is the reverse of extract, for a page that is written.
+func (l *Layout) insert(raw, data []byte) {
+	if l.inverted {
+		data = slices.Clone(data)
+		invert(data)
+	}
+	l.data.scatter(raw, data, l.order())
+}
+
+// startPage gives an erased raw page the bytes that every written one has.
+func (l *Layout) startPage(raw []byte) { l.fixed.scatter(raw, l.fixedBytes, l.order()) }
+
+// invertedSuffix follows the name of a layout whose data is inverted.
+const invertedSuffix = ":inverted"
+
+func (l *Layout) withInvertedData() *Layout {
+	return &Layout{
+		Geometry: l.Geometry, Name: l.Name + invertedSuffix, code: l.code, codewords: l.codewords, data: l.data,
+		marker: l.marker, fixed: l.fixed, fixedBytes: l.fixedBytes, masked: l.masked, inverted: true,
+	}
+}
 
 // holdsNoData reports whether the data of a raw page is all 0xFF. It may overwrite scratch.
 func (l *Layout) holdsNoData(raw, scratch []byte) bool {
-	if first := l.data[0]; !region.IsErased(raw[(first.at+7)/8 : first.end()/8]) {
+	if first := l.data[0]; !l.inverted && !region.IsErased(raw[(first.at+7)/8:first.end()/8]) {
 		return false
 	}
 	l.extract(scratch, raw)
@@ -116,7 +163,7 @@ func (l *Layout) seenAs(suffix string, order extents) *Layout {
 		data: order.find(l.data), marker: order.find(bytesAt(l.marker, 1))[0].at / 8,
 	}
 	for _, w := range l.codewords {
-		seen.codewords = append(seen.codewords, codeword{order.find(w.message), order.find(w.parity)})
+		seen.codewords = append(seen.codewords, codeword{message: order.find(w.message), parity: order.find(w.parity)})
 	}
 	return seen
 }

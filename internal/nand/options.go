@@ -1,6 +1,7 @@
 package nand
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"strconv"
@@ -11,6 +12,7 @@ import (
 const (
 	maxPage          = 16384
 	maxPagesPerBlock = 2048
+	minSpare         = 8
 )
 
 // None is the word that turns off NAND detection, or says that no block is bad.
@@ -26,6 +28,8 @@ type Options struct {
 	PagesPerBlock int
 	// BadBlocks lists blocks and ranges of them, as "5,20-22", or is None. It replaces the markers and the table.
 	BadBlocks string
+	// Order lists what is undone before the pages are read, as "swap32,inverted", or is None.
+	Order string
 }
 
 // Range is the blocks from First to Last.
@@ -60,6 +64,9 @@ type overrides struct {
 
 // Validate says what is wrong with the options.
 func (o Options) Validate() error {
+	if _, err := parseOrder(o.Order); err != nil {
+		return err
+	}
 	_, err := o.parse()
 	return err
 }
@@ -99,12 +106,15 @@ func parseGeometry(text string) (Geometry, error) {
 	var g Geometry
 	g.Page, _ = strconv.Atoi(page)
 	g.Spare, _ = strconv.Atoi(spare)
-	validPage := g.Page >= smallPage && g.Page <= maxPage && g.Page&(g.Page-1) == 0
-	validSpare := g.Spare >= 8 && g.Spare <= g.Page/4
-	if !validPage || !validSpare {
+	if !g.isValid() {
 		return g, fmt.Errorf("%q is not a NAND geometry such as 2048+64: a page is a power of two from %d to %d bytes, with 8 bytes to a quarter of that spare", text, smallPage, maxPage)
 	}
 	return g, nil
+}
+
+func (g Geometry) isValid() bool {
+	validPage := g.Page >= smallPage && g.Page <= maxPage && g.Page&(g.Page-1) == 0
+	return validPage && g.Spare >= minSpare && g.Spare <= g.Page/4
 }
 
 func parseRange(text string) (Range, error) {
@@ -127,13 +137,16 @@ func (v *overrides) parseLayout(text string) error {
 		if isArea != (i > 0) {
 			return fmt.Errorf("%q is not a NAND layout followed by areas, such as omap-bch8,omap-hamming@0-3", text)
 		}
-		fitting := slices.DeleteFunc(slices.Clone(v.geometries), func(g Geometry) bool { return named(Layouts(g), name) == nil })
+		if isSpelled(name) && !v.insist {
+			return errors.New("a NAND layout that lists its places needs the size of a page too, as --nand=2048+64")
+		}
+		fitting := slices.DeleteFunc(slices.Clone(v.geometries), func(g Geometry) bool {
+			_, err := layoutNamed(g, name)
+			return err != nil
+		})
 		if len(fitting) == 0 {
-			var names []string
-			for _, l := range Layouts(v.geometries[0]) {
-				names = append(names, l.Name)
-			}
-			return fmt.Errorf("no NAND layout named %q fits; those for %s pages are: %s", name, v.geometries[0], strings.Join(names, ", "))
+			_, err := layoutNamed(v.geometries[0], name)
+			return err
 		}
 		v.geometries = fitting
 		if !isArea {
@@ -147,6 +160,26 @@ func (v *overrides) parseLayout(text string) error {
 		v.areas = append(v.areas, Area{r, name})
 	}
 	return nil
+}
+
+// layoutNamed finds a layout in the table, or reads one that is spelled out.
+func layoutNamed(g Geometry, name string) (*Layout, error) {
+	base, inverted := strings.CutSuffix(name, invertedSuffix)
+	l, err := named(Layouts(g), base), error(nil)
+	switch {
+	case isSpelled(base):
+		l, err = parseSpelled(g, base)
+	case l == nil:
+		var names []string
+		for _, l := range Layouts(g) {
+			names = append(names, l.Name)
+		}
+		err = fmt.Errorf("no NAND layout named %q fits; those for %s pages are: %s", name, g, strings.Join(names, ", "))
+	}
+	if err == nil && inverted {
+		l = l.withInvertedData()
+	}
+	return l, err
 }
 
 func named(layouts []*Layout, name string) *Layout {
@@ -192,5 +225,5 @@ func (c *Chip) Options() Options {
 	if len(bad) == 0 {
 		bad = append(bad, None)
 	}
-	return Options{fmt.Sprint(c.Geometry), strings.Join(layouts, ","), c.PagesPerBlock, strings.Join(bad, ",")}
+	return Options{Geometry: c.Geometry.String(), Layout: strings.Join(layouts, ","), PagesPerBlock: c.PagesPerBlock, BadBlocks: strings.Join(bad, ",")}
 }

@@ -3,6 +3,7 @@ package nand
 import (
 	"math/bits"
 	"slices"
+	"sync"
 
 	"flashck/internal/region"
 )
@@ -17,6 +18,36 @@ const (
 	// headSize is searched in full where the probes find little: a new UBI device has its data there.
 	headSize = 2 << 20
 )
+
+// A dump is raw bytes, and what has been seen of them.
+type dump struct {
+	raw   region.Region
+	sites func() []int64
+	// glimpses are a few stretches, each longer than the commonest eraseblocks. They start on a word.
+	glimpses func() []glimpse
+}
+
+type glimpse struct {
+	at    int64
+	bytes []byte
+}
+
+func newDump(raw region.Region) *dump {
+	d := &dump{raw: raw, sites: sync.OnceValue(func() []int64 { return findSites(raw) })}
+	d.glimpses = sync.OnceValue(func() (all []glimpse) {
+		const count, size = 4, 288 << 10
+		var spans []region.Span
+		for _, site := range d.firstSites()[:min(count, 1+len(d.sites()))] {
+			spans = append(spans, region.SpanOf(site-site%probeSize, size).Intersect(region.Whole(raw)))
+		}
+		for _, s := range region.Merge(spans) {
+			b := make([]byte, s.Len())
+			all = append(all, glimpse{s.Start, b[:region.Read(raw, b, s.Start)]})
+		}
+		return all
+	})
+	return d
+}
 
 // findSites gives offsets of written bytes, in an order that spreads any few of them over the dump.
 func findSites(raw region.Region) []int64 {

@@ -96,7 +96,7 @@ func (c *codec) findsClean(pages [][]byte, scratch []byte) bool {
 				continue
 			}
 			message, whole := c.message(w, raw), c.code.ParityBits()/8
-			if (screen == nil || c.passes(screen, message, scratch)) && bytes.Equal(c.expectedParity(message)[:whole], c.stored[:whole]) {
+			if (screen == nil || c.passes(screen, message, scratch)) && bytes.Equal(c.expectedParity(w, message)[:whole], c.stored[:whole]) {
 				return true
 			}
 		}

@@ -92,9 +92,17 @@ var table = []row{
 	{"atmel-bch%d-masked", 512, lsb13, pmeccChoices, true, true, atEnd},
 	{"atmel-bch%d-1k-masked", 1024, lsb14, pmeccChoices, true, true, atEnd},
 
+	{"stm32-bch%d", 512, lsb13, []int{4, 8}, false, false, inSlots(2, 0, 0)},
+	{"stm32-bch%d-x16", 512, lsb13, []int{4, 8}, false, false, inSlots(2, 0, 1)},
+
 	{Unknown, 512, noCode, one, false, false, dataThenSpare},
 	{Unknown + "-inline", 512, noCode, one, false, false, dataInShares},
 	{Unknown + "-inline-1k", 1024, noCode, one, false, false, dataInShares},
+	// Marvell does not publish its polynomial, so that is searched for.
+	{"marvell-2k", 2048, noCode, one, false, false, marvell},
+	{"marvell-1k", 1024, noCode, one, false, false, marvell},
+	{"marvell-704", 704, noCode, one, false, false, marvell},
+	{"marvell-512", 512, noCode, one, false, false, marvell},
 }
 
 func upTo(first, step int) []int {

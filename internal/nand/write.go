@@ -76,11 +76,14 @@ func (r *reader) program(n int64, part []byte, within int) error {
 		return r.store(n, after)
 	}
 	c := r.codec(b.layout)
-	c.data.scatter(after, r.page, c.order())
+	c.insert(after, r.page)
 	if r.failedIn(n) != 0 {
-		after[c.marker] = region.Erased // whatever ruined the page must not leave its block looking bad
+		region.Erase(c.markerIn(after)) // whatever ruined the page must not leave its block looking bad
 	}
 	wasErased := r.state(n)&pageWritten == 0
+	if wasErased {
+		c.startPage(after)
+	}
 	for i, w := range c.codewords {
 		if wasErased || wiped.has(i) || !bytes.Equal(slices.Clone(c.message(w, before)), c.message(w, after)) {
 			c.encode(w, after)
@@ -168,7 +171,7 @@ func (c *Chip) Reseal(f Failure) error {
 		return r.store(f.Page, raw)
 	}
 	if !codec.covers(codec.marker) || codec.touching(bytesAt(codec.marker, 1)).has(f.codeword) {
-		raw[codec.marker] = region.Erased
+		region.Erase(codec.markerIn(raw))
 	}
 	codec.encode(codec.codewords[f.codeword], raw)
 	return r.store(f.Page, raw)

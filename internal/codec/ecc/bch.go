@@ -8,11 +8,11 @@ import (
 	"flashck/internal/round"
 )
 
-// MaxBCHStrength is the highest strength at which parity over GF(2^13) or GF(2^14) is m×t bits long.
+// MaxBCHStrength is the highest strength at which parity over GF(2^13) or a larger field is m×t bits long.
 const MaxBCHStrength = 64
 
 // maxWords is the size of the longest parity, in 64-bit words.
-const maxWords = 14 * MaxBCHStrength / 64
+const maxWords = MaxDegree * MaxBCHStrength / 64
 
 type bchParameters struct {
 	polynomial Polynomial
@@ -30,7 +30,7 @@ type bch struct {
 
 var bchCodes sync.Map // bchParameters to *bch
 
-// BCH is the binary BCH code over a field of degree 13 or 14, as Linux's lib/bch.c computes it.
+// BCH is the binary BCH code over a field of degree 12 to 15, as Linux's lib/bch.c computes it.
 // It builds its tables when it is first used.
 func BCH(polynomial Polynomial, strength int, order Order) Code {
 	key := bchParameters{polynomial, strength, order}
