@@ -92,6 +92,49 @@ func TestNewerBadBlockTableCounts(t *testing.T) {
 	}
 }
 
+func TestDriversKeepTheTablesTagInTheirOwnPlaces(t *testing.T) {
+	for _, c := range []struct {
+		driver, main, mirror string
+		tag, version, block  int
+	}{
+		{"fsl_ifc", "Bbt0", "1tbB", 2, 6, 14},
+		{"fsl_elbc", "Bbt0", "1tbB", 11, 15, 14},
+		{"mxc", "Bbt0", "1tbB", 0, 4, 14},
+		{"pl35x", "Bbt0", "1tbB", 4, 20, 14},
+		{"marvell", "MVBbt0", "1tbBVM", 8, 14, 9},
+	} {
+		data := content(seeded(24), common, 16)
+		region.Erase(data[8*blockPages*2048:])
+		raw := linuxBCH4.dump(data)
+		put := func(n int, tag string, version byte, bad ...int) {
+			block := linuxBCH4.block(raw, n)
+			putTable(block, "\xff", 0xFF, false, bad...)
+			copy(block[2048+c.tag:], tag)
+			block[2048+c.version] = version
+		}
+		put(15, c.main, 1, 2)
+		put(c.block, c.mirror, 2, 2, 7)
+		chip, _ := detect(t, raw, Options{})
+		if _, state := chip.Block(int64(c.block)); state != Reserved || !slices.Equal(chip.Bad(), []int64{2, 7}) {
+			t.Errorf("%s: the bad blocks are %v, and the table's has state %d", c.driver, chip.Bad(), state)
+		}
+	}
+}
+
+func TestStuckDataLineMarksNoBlock(t *testing.T) {
+	for bit := range 8 {
+		raw := linuxBCH8.dump(content(seeded(25), common, 16))
+		region.Erase(linuxBCH8.block(raw, 4))
+		linuxBCH8.block(raw, 5)[2048] = 0
+		for i := 3 * blockPages * 2112; i < 6*blockPages*2112; i++ {
+			raw[i] &^= 1 << bit
+		}
+		if chip, _ := detect(t, raw, Options{}); !slices.Equal(chip.Bad(), []int64{5}) {
+			t.Errorf("with D%d low, the bad blocks are %v", bit, chip.Bad())
+		}
+	}
+}
+
 func TestTableDoesNotOverruleSoundDataInPartOfAChip(t *testing.T) {
 	data := content(seeded(23), common, 13)
 	raw := linuxBCH4.dump(data)

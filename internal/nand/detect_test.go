@@ -137,7 +137,7 @@ func TestDataIsFoundUnderAnUnknownCode(t *testing.T) {
 	hidden := func(g Geometry, data []byte) []byte { return padded(g, data) }
 	for _, m := range []model{
 		{Unknown, roomy, secretCode}, {Unknown, larger, secretCode}, {Unknown, common, hidden}, {Unknown, small, hidden},
-		{Unknown + "-inline", roomy, mediatekNFI(hashed{broadcom14(4)}, 512, 32, 1, false)},
+		{Unknown + "-inline-1k", roomy, mediatekNFI(hashed{broadcom14(4)}, 1024, 64, 1, false)},
 		{Unknown + "-inline-swapped", common, mediatekNFI(hashed{broadcom14(4)}, 512, 16, 1, true)},
 		// Without --noecc, nanddump shows GPMI's corrected data, and then the end of the physical page.
 		{Unknown, common, func(g Geometry, data []byte) []byte { return slices.Concat(data, gpmiBCH8.encode(g, data)[g.Page:]) }},

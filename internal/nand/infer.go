@@ -57,7 +57,13 @@ func (d *detector) possibleGeometries(listed *Layout) (found []Geometry, headers
 	if len(headers) > 1 {
 		found = d.geometriesBetween(headers)
 	}
-	if len(found) == 0 && !isPlain {
+	if len(found) > 0 {
+		if listed != nil && !slices.Contains(found, listed.Geometry) {
+			found = append(found, listed.Geometry)
+		}
+		return found, headers
+	}
+	if !isPlain {
 		found = d.geometriesDividing()
 	}
 	if listed != nil {
@@ -77,7 +83,16 @@ func (p placement) isProven() bool { return p.gain > 0 || p.gain == 0 && p.clear
 
 // beats goes by the formats' checksums, and by the columns only where those say nothing.
 func (p placement) beats(other placement) bool {
-	return other.Layout == nil || p.gain > other.gain || p.gain == 0 && other.gain == 0 && p.clear && !other.clear
+	const leastLargePage = 2048
+	switch {
+	case other.Layout == nil:
+		return true
+	case p.gain != other.gain:
+		return p.gain > other.gain
+	case p.gain == 0 && p.clear != other.clear:
+		return p.clear
+	}
+	return p.clear && p.Page >= leastLargePage && p.Page < other.Page && len(p.data) == 1 // the other is several of these
 }
 
 // placeData finds the data in the pages of each geometry, and gives the best with the pages that it came from.

@@ -21,6 +21,17 @@ func init() {
 		l.check(nand.Encode(&raw, bytes.NewReader(c.Image), g, layout))
 		c.Image = raw.Bytes()
 	}
+	// "split-pairs page= pages=" deals the pages of each eraseblock to its two halves in turn. pages is the number in a half.
+	verbs["split-pairs"] = func(c *Case, l *line) {
+		page, pages := max(int(l.number("page")), 1), max(int(l.number("pages")), 1)
+		for block := range slices.Chunk(c.Image, 2*pages*page) {
+			var halves [2][]byte
+			for i, part := range slices.Collect(slices.Chunk(block, page)) {
+				halves[i%2] = append(halves[i%2], part...)
+			}
+			copy(block, slices.Concat(halves[:]...))
+		}
+	}
 	// "nand-blanks LAYOUT" is "nand LAYOUT" by a tool that programs the empty pages too.
 	verbs["nand-blanks"] = func(c *Case, l *line) {
 		var raw bytes.Buffer
