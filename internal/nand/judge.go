@@ -69,7 +69,7 @@ func (j *Judge) Tally(raw []byte) (valid, failed int) {
 func (j *Judge) HasExactCodeword(raw []byte) bool {
 	for _, w := range j.codec.codewords[:j.Codewords()] {
 		j.codec.loadParity(w, raw)
-		if j.codec.telling() && bytes.Equal(j.codec.expectedParity(j.codec.message(w, raw)), j.codec.stored) {
+		if j.codec.telling() && bytes.Equal(j.codec.expectedParity(w, j.codec.message(w, raw)), j.codec.stored) {
 			return true
 		}
 	}
@@ -89,7 +89,7 @@ func (j *Judge) Copy(to, from []byte, word int) {
 func (j *Judge) Extract(data, raw []byte) { j.codec.extract(data, raw) }
 
 // Insert copies data into a raw page, and leaves its parity as it is.
-func (j *Judge) Insert(raw, data []byte) { j.codec.data.scatter(raw, data, j.codec.order()) }
+func (j *Judge) Insert(raw, data []byte) { j.codec.insert(raw, data) }
 
 // RawOffset is where a byte of data lies among raw pages.
 func (j *Judge) RawOffset(off int64) int64 {
