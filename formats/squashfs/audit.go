@@ -2,6 +2,7 @@ package squashfs
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"iter"
 	"maps"
@@ -12,6 +13,7 @@ import (
 	"flashck/internal/display"
 	"flashck/internal/layer"
 	"flashck/internal/parallel"
+	"flashck/internal/region"
 	"flashck/internal/tree"
 )
 
@@ -24,7 +26,10 @@ const (
 // An audit is what decoding all the data shows.
 type audit struct {
 	damage
-	failures map[block]error
+	failures  map[block]error
+	corrected map[block]correction
+	// blanked has the runs of erased or zero bytes that reach out of a damaged stream.
+	blanked region.Spans
 }
 
 // A usedBlock is a block, and how much of it the files use.
@@ -71,10 +76,12 @@ func compareBlocks(a, b block) int {
 }
 
 func (s *survey) takeAudit() *audit {
-	a := &audit{failures: map[block]error{}}
+	a := &audit{failures: map[block]error{}, corrected: map[block]correction{}}
+	defer s.audited.Store(true)
 	blocks, budget := s.usedBlocks(), dataBudgetBase+dataBudgetPerByte*s.Size()
 	for i, b := range blocks {
-		if budget -= b.stored().Len(); budget < 0 && !s.isTruncated() {
+		budget -= b.stored().Len()
+		if budget < 0 {
 			a.faults.Add(layer.Fault{Problem: limitExceeded, Offset: b.start, Detail: "the data blocks overlap many times over"})
 			blocks = blocks[:i]
 			break
@@ -95,6 +102,9 @@ func (s *survey) takeAudit() *audit {
 			}
 		}
 	})
+	failed := slices.DeleteFunc(slices.Clone(blocks), func(b usedBlock) bool { return a.failures[b.block] == nil })
+	a.correctData(s.image, failed)
+	a.followBlanks(s.image, blocks)
 	a.report(s)
 	return a
 }
@@ -105,10 +115,10 @@ func (a *audit) report(s *survey) {
 		return
 	}
 	for _, b := range slices.SortedFunc(maps.Keys(a.failures), compareBlocks) {
-		a.add(dataCorrupt, b.stored(), "%s cannot be decoded: %v", b, a.failures[b])
+		a.add(dataCorrupt, b.stored(), "%s is damaged: %s", b, whyNot(a.failures[b]))
 	}
 	for in, e := range s.allExtents() {
-		if a.failures[e.block] != nil {
+		if a.failures[e.block] != nil && (!errors.Is(a.failures[e.block], errBlanked) || a.blanked.Overlaps(e.dependsOn())) {
 			a.faults.Of(dataCorrupt).Absorb(layer.Fault{Subjects: []layer.Subject{{ID: tree.ID(in.ref)}}})
 		}
 	}

@@ -11,20 +11,24 @@ import (
 // Check reads every table and decodes all data, and reports each problem once.
 func (fs *filesystem) Check(c *layer.Findings) {
 	s := fs.survey()
-	groups := s.faults.InOrder(problems)
-	if !c.SkipContent {
-		groups = append(groups, s.audit().faults.InOrder(problems)...)
+	groups, corrections := s.faults.InOrder(problems), s.corrections
+	if !c.SkipContent || s.audited.Load() {
+		groups, corrections = append(groups, s.audit().faults.InOrder(problems)...), s.allCorrections()
 	}
 	for _, g := range groups {
-		message := display.Sentence(g.Detail)
-		if g.Count > 1 {
-			message += fmt.Sprintf(" There are %s such faults.", display.Number(g.Count))
-		}
-		c.ReportGroup(g, message, s.pathsOf)
+		c.ReportGroup(g, display.Sentence(g.Detail)+andMore(g.Count-1), s.pathsOf)
 	}
+	fs.reportCorrections(c, corrections)
 	fs.adviseRebuild(c)
 	s.reportUnverified(c)
 	c.CheckFits()
+}
+
+func andMore(others int) string {
+	if others == 0 {
+		return ""
+	}
+	return fmt.Sprintf(" The same is found in %s.", display.Count(others, "more place"))
 }
 
 // adviseRebuild says once what to do about the findings that have no fix.
@@ -42,13 +46,26 @@ func (im *image) truncation() string {
 }
 
 func (s *survey) reportUnverified(c *layer.Findings) {
-	var unchecked int64
+	if c.Node.IsHashed() {
+		return
+	}
+	var (
+		unchecked   int64
+		last        block
+		hasChecksum bool
+	)
 	for _, e := range s.allExtents() {
-		if !s.hasChecksum(e.block.isPlain()) {
+		if e.block != last {
+			last, hasChecksum = e.block, s.hasChecksum(e.block.stored(), e.block.isPlain())
+		}
+		if !hasChecksum {
 			unchecked += e.Len()
 		}
 	}
-	if unchecked > 0 && !c.Node.IsHashed() {
+	if s.inodes.unchecked || s.directories.unchecked {
+		c.NotVerified("Inodes or names have no checksum to verify, so a wrong name, owner or mode may go unseen.")
+	}
+	if unchecked > 0 {
 		c.DataNotVerified(unchecked, "%s of file data has no checksum to verify, so damage to it may go unseen.", display.Size(unchecked))
 	}
 }

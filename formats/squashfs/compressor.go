@@ -2,13 +2,10 @@ package squashfs
 
 import (
 	"bytes"
-	"errors"
-	"io"
-
-	"github.com/klauspost/compress/zlib"
-	"github.com/mikelolasagasti/xz"
 
 	"flashck/internal/codec"
+	"flashck/internal/codec/inflate"
+	"flashck/internal/codec/lzma"
 )
 
 // compression is the superblock's number for a compressor.
@@ -24,55 +21,54 @@ const (
 )
 
 type compressor struct {
+	id   compression
 	name string // as mksquashfs has it
 	// decode gives how much of dst it filled. With an error, that is what it decoded before it stopped.
 	decode func(dst, src []byte) (int, error)
-	// checksummed is set if a stream that decodes is known to be right.
-	checksummed bool
+	// addsZeros is set if decode cannot tell where the data ends, and may give zeros after it.
+	addsZeros bool
+	// hasHeader is nil if a stream may start with anything.
+	hasHeader func(src []byte) bool
+
+	// The rest is set if streams have a checksum.
+	hasChecksum func(src []byte) bool
+	// correct finds one flipped bit. The stream decodes to length bytes, or if that is zero, to at most limit.
+	correct func(src []byte, length, limit int, work *codec.Work) (bit int, ok bool)
+	// first decodes the stream that src starts with, and gives its size too.
+	first func(dst, src []byte) (n, size int, err error)
 }
 
-var compressors = map[compression]*compressor{
-	gzipCompression: {name: "gzip", decode: decodeZlib, checksummed: true},
-	lzmaCompression: {name: "lzma", decode: decodeLZMA},
-	lzoCompression:  {name: "lzo", decode: codec.LZOUpTo},
-	xzCompression:   {name: "xz", decode: decodeXZ, checksummed: true},
-	lz4Compression:  {name: "lz4", decode: codec.LZ4UpTo},
-	zstdCompression: {name: "zstd", decode: codec.ZstdUpTo},
+// compressors has those whose streams are easiest to tell first.
+var compressors = []*compressor{
+	{
+		id: gzipCompression, name: "gzip", decode: inflate.Zlib, hasHeader: inflate.HasHeader,
+		hasChecksum: func([]byte) bool { return true }, correct: inflate.Correct, first: inflate.First,
+	},
+	{
+		id: xzCompression, name: "xz", decode: lzma.XZ, hasHeader: startsWith(lzma.XZMagic), hasChecksum: lzma.XZHasChecksum, first: lzma.FirstXZ,
+		correct: func(src []byte, _, limit int, work *codec.Work) (int, bool) { return lzma.CorrectXZ(src, limit, work) },
+	},
+	{id: zstdCompression, name: "zstd", decode: codec.ZstdUpTo, hasHeader: startsWith("\x28\xb5\x2f\xfd")},
+	{id: lzmaCompression, name: "lzma", decode: lzma.Alone},
+	// Some vendors leave the length out of the header.
+	{id: lzmaCompression, name: "lzma", decode: lzma.Unsized, addsZeros: true},
+	{id: lzoCompression, name: "lzo", decode: codec.LZOUpTo},
+	{id: lz4Compression, name: "lz4", decode: codec.LZ4UpTo},
 }
 
-func decodeZlib(dst, src []byte) (int, error) {
-	r, err := zlib.NewReader(bytes.NewReader(src))
-	if err != nil {
-		return 0, err
-	}
-	return drain(dst, r)
+func startsWith(magic string) func([]byte) bool {
+	return func(src []byte) bool { return bytes.HasPrefix(src, []byte(magic)) }
 }
 
-func decodeXZ(dst, src []byte) (int, error) {
-	r, err := xz.NewReader(bytes.NewReader(src), 1<<maxBlockLog)
-	if err != nil {
-		return 0, err
+// compressorOf gives nil for a number that is not known.
+func compressorOf(id compression) *compressor {
+	for _, c := range compressors {
+		if c.id == id {
+			return c
+		}
 	}
-	return drain(dst, r)
+	return nil
 }
 
-func drain(dst []byte, r io.Reader) (int, error) {
-	all, err := io.ReadAll(io.LimitReader(r, int64(len(dst))+1))
-	if len(all) > len(dst) {
-		err = codec.ErrLength
-	}
-	return copy(dst, all), err
-}
-
-func decodeLZMA(dst, src []byte) (int, error) {
-	const sizeAt, headerSize = 5, 13
-	if len(src) <= headerSize || le.Uint64(src[sizeAt:]) > uint64(len(dst)) {
-		return 0, errors.New("invalid LZMA header")
-	}
-	dst = dst[:le.Uint64(src[sizeAt:])]
-	n := codec.MicroLZMAPrefix(dst, append([]byte{^src[0]}, src[headerSize+1:]...))
-	if n < len(dst) {
-		return n, codec.ErrLength
-	}
-	return n, nil
-}
+// gives reports whether a block that decoded to n bytes has the right length.
+func (c *compressor) gives(n, length int) bool { return n == length || c.addsZeros && n > length }

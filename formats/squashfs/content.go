@@ -51,29 +51,51 @@ type decoded struct {
 	uncertain region.Spans
 }
 
-// load reads a block into dst. need is how much of it the files use.
+// load reads a block into dst. need is how much of it the files use. What is done about damage is
+// decided by the audit, for all blocks together, so that it does not depend on the order of reads.
 func (s *survey) load(dst []byte, b block, need int64) decoded {
 	data, err := s.decodeData(dst, b)
-	all := region.Spans{{End: int64(len(data))}}
 	switch {
 	case err != nil || int64(len(data)) < need:
-		return decoded{data, all}
+		return s.loadDamaged(dst, b)
 	case b.isPlain():
-		return decoded{data, s.Doubtful(b.stored()).Shift(-b.start)}
-	case !s.compressor.checksummed && len(s.Doubtful(b.stored())) > 0:
-		return decoded{data, all}
+		doubts := s.Doubtful(b.stored())
+		if hasBlankEdge(data) {
+			doubts = region.Merge(append(s.audit().blanked.Within(b.stored()), doubts...))
+		}
+		return decoded{data, doubts.Shift(-b.start)}
+	case len(s.Doubtful(b.stored())) > 0 && !s.hasChecksum(b.stored(), b.isPlain()):
+		return decoded{data, region.Spans{{End: int64(len(data))}}}
 	}
 	return decoded{data: data}
 }
 
+func (s *survey) loadDamaged(dst []byte, b block) decoded {
+	src := s.bytesAt(b.stored())
+	if c, found := s.audit().corrected[b]; found {
+		c.apply(src, b.start)
+		if data, err := s.decodeStored(dst, src, b); err == nil {
+			return decoded{data: data}
+		}
+	}
+	if !b.isPlain() {
+		src = beforeErased(src)
+	}
+	data, _ := s.decodeStored(dst, src, b)
+	return decoded{data, region.Spans{{End: int64(len(data))}}}
+}
+
 func (s *survey) ReadFile(id tree.ID, span region.Span, emit tree.Emit) (flaws []tree.Flaw, _ error) {
 	in, exists := s.inodeOf(id)
-	if !exists || in.kind != regularType {
+	extents := s.extents(&in)
+	if s.carved[id] != nil {
+		extents = carvedExtents(s.carved[id])
+	} else if !exists || in.kind != regularType {
 		return nil, nil
 	}
 	buffer := s.takeBuffer()
 	defer s.returnBuffer(buffer)
-	for e := range s.extents(&in) {
+	for e := range extents {
 		part := e.Intersect(span)
 		switch {
 		case e.Start >= span.End:

@@ -99,7 +99,7 @@ func (s *surveyor) list(dir *inode) {
 			s.follow(tree.ID(dir.ref), e)
 		}
 		if err != nil {
-			c.bytes(1) // the fault may lie in the next byte
+			s.interrupted = append(s.interrupted, interruption{tree.ID(dir.ref), dir.listing, region.SpanOf(int64(c.from), dir.listingSize()), last})
 			s.doubt(tree.ID(dir.ref), "some of its entries may be lost")
 			s.blameLoss(max(c.condition(), dir.condition), directoryInvalid, dir, "has a listing that cannot be read to its end: %v", err)
 			return

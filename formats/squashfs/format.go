@@ -26,6 +26,8 @@ func Format() layer.Format {
 		Name: name, Title: "SquashFS", Stage: layer.Payload, Problems: problems,
 		Signatures: []layer.Signature{{Magic: magic}},
 		Open:       func(_ layer.Scanner, r region.Region) *layer.Node { return nodeOf(open(r)) },
+		Salvage:    func(_ layer.Scanner, r region.Region) *layer.Node { return nodeOf(salvage(r)) },
+		Regroup:    findInGaps,
 	}
 }
 

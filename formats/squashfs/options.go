@@ -55,7 +55,7 @@ func (im *image) compressorOptions() []string {
 		return nil
 	}
 	stored := im.bytesAt(b.stream())
-	switch im.super.Compression {
+	switch im.compressor.id {
 	case gzipCompression:
 		if o, ok := decodeExactly[gzipOptions](stored); ok {
 			words := []string{fmt.Sprintf("-Xcompression-level %d -Xwindow-size %d", o.CompressionLevel, o.WindowSize)}

@@ -17,6 +17,18 @@ var (
 		Cause:   "A download or a dump stopped early, or the image is larger than its partition.",
 		Fix:     "Get the rest of the image. There is no repair.",
 	})
+	superblockLost = problems.Define(layer.Problem{
+		Code: "squashfs.superblock.lost", Severity: layer.Error,
+		Meaning: "The superblock is missing, or does not agree with the tables, so Linux refuses or misreads the image. flashck infers it from the tables, and no file is lost by this.",
+		Cause:   "The start of the image was overwritten or erased, or a bit of it has flipped.",
+		Fix:     buildAgain,
+	})
+	flippedBit = problems.Define(layer.Problem{
+		Code: "squashfs.stream.bitflip", Severity: layer.Error, Grade: layer.Lossless,
+		Meaning: "One bit of a zlib or xz stream is wrong. Linux gives an I/O error for all that the stream holds. Extract saves the corrected files.",
+		Cause:   "A cell of the flash has decayed, or a copy was faulty.",
+		Fix:     "With that one bit inverted, the stream passes its checksum. A repair writes the bit back in place.",
+	})
 	metadataCorrupt = problems.Define(layer.Problem{
 		Code: "squashfs.metadata.corrupt", Severity: layer.Error,
 		Meaning: "A block of inodes, names or another table cannot be decoded. A file whose inode was in it is lost, and one whose name was in it is in lost+found.",

@@ -71,10 +71,13 @@ func (s *superblock) hasMagic() bool { return string(s.Magic[:]) == magic }
 
 func (s *superblock) isVersion4() bool { return s.Major == 4 && s.Minor == 0 }
 
+func (s *superblock) hasValidBlockSize() bool {
+	return s.BlockLog >= minBlockLog && s.BlockLog <= maxBlockLog && s.BlockSize == 1<<s.BlockLog
+}
+
 // isPlausible reports whether the fields agree with each other.
 func (s *superblock) isPlausible() bool {
-	validBlockSize := s.BlockLog >= minBlockLog && s.BlockLog <= maxBlockLog && s.BlockSize == 1<<s.BlockLog
-	if !s.isVersion4() || !validBlockSize || s.Inodes == 0 || s.NoIDs == 0 || s.BytesUsed > maxImageSize {
+	if !s.isVersion4() || !s.hasValidBlockSize() || s.Inodes == 0 || s.NoIDs == 0 || s.BytesUsed > maxImageSize {
 		return false
 	}
 	starts := []int64{superblockSize - 1, s.InodeTableStart, s.DirectoryTableStart}
@@ -97,14 +100,14 @@ func (s *superblock) isPlausible() bool {
 
 // lookups are the tables that the superblock gives an index for, in the order in which they lie.
 func (s *superblock) lookups() [3]lookup {
-	exports := lookup{"export table", s.LookupTableStart, int64(s.Inodes), exportEntrySize}
+	exports := newLookup("export table", s.LookupTableStart, int64(s.Inodes), exportEntrySize)
 	if s.LookupTableStart == noTable {
 		exports.entries = 0
 	}
 	return [3]lookup{
-		{"fragment table", s.FragmentTableStart, int64(s.Fragments), fragmentEntrySize},
+		newLookup("fragment table", s.FragmentTableStart, int64(s.Fragments), fragmentEntrySize),
 		exports,
-		{"id table", s.IDTableStart, int64(s.NoIDs), idEntrySize},
+		newLookup("id table", s.IDTableStart, int64(s.NoIDs), idEntrySize),
 	}
 }
 

@@ -1,10 +1,13 @@
 package squashfs
 
 import (
+	"cmp"
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
 	"sync"
+	"sync/atomic"
 
 	"flashck/internal/layer"
 	"flashck/internal/namespace"
@@ -20,8 +23,6 @@ type survey struct {
 	*image
 	tables
 	damage
-	// uncheckedTables is how much of the tables has no checksum.
-	uncheckedTables int64
 
 	// found has every inode that can be read, in order.
 	found []ref
@@ -29,6 +30,8 @@ type survey struct {
 	// standIns are the directories whose inode is lost.
 	standIns map[tree.ID]bool
 	doubts   map[tree.ID]string
+	// carved has the blocks of each file that stands for data with no inode.
+	carved map[tree.ID][]block
 
 	xattrLists map[uint32]xattrList
 	// fragmentUse is how much of each fragment the files use.
@@ -36,6 +39,8 @@ type survey struct {
 
 	cache *blockCache
 	audit func() *audit
+	// audited is set once the audit costs nothing more.
+	audited atomic.Bool
 }
 
 // A surveyor has what is needed only while the survey is taken.
@@ -49,25 +54,39 @@ type surveyor struct {
 	waiting []ref // directories that are not listed yet
 	// listed has the positions in the directory table that belong to a known directory.
 	listed []region.Span
+	// interrupted has the directories whose listing could not be read to its end.
+	interrupted []interruption
+	// lostNumbers has the directories that have no inode, by their numbers.
+	lostNumbers map[uint32]ref
+	inodesLost  bool
+	lastMadeID  tree.ID
 }
 
 func (im *image) takeSurvey() *survey {
-	s := &surveyor{seen: map[ref]bool{}, survey: &survey{
-		image: im, standIns: map[tree.ID]bool{}, doubts: map[tree.ID]string{},
+	s := &surveyor{seen: map[ref]bool{}, lostNumbers: map[uint32]ref{}, lastMadeID: firstMadeID, survey: &survey{
+		image: im, standIns: map[tree.ID]bool{}, doubts: map[tree.ID]string{}, carved: map[tree.ID][]block{},
 		xattrLists: map[uint32]xattrList{}, fragmentUse: map[uint32]int64{}, cache: newBlockCache(im.blockSize()),
 	}}
 	s.audit = sync.OnceValue(s.takeAudit)
+	if im.stored != nil {
+		s.add(superblockLost, region.Span{End: superblockSize}, "%s", im.superblockDamage())
+	}
 	if im.isTruncated() {
 		s.add(truncated, region.Span{Start: im.Size(), End: im.super.BytesUsed}, "%s", im.truncation())
 	}
-	reader := im.newTableReader(&s.damage)
-	s.tables = reader.readAll()
-	s.uncheckedTables = reader.unchecked
+	s.tables = im.newTableReader(&s.damage, tableWork).readAll()
 	for _, t := range s.all() {
 		s.budget += 4 * int64(len(t.data))
 	}
 	s.enterRoot()
 	s.listWaiting()
+	if s.cause() != nil || int64(len(s.seen)) != int64(im.super.Inodes) || s.interrupted != nil {
+		s.findInodes()
+		s.findEntries()
+	}
+	if s.inodesLost {
+		s.carve()
+	}
 	s.resolve()
 	s.checkLinks()
 	s.checkExports()
@@ -92,6 +111,7 @@ func (s *surveyor) enterRoot() {
 		return
 	}
 	s.standIn(s.Root())
+	s.inodesLost = true
 	s.record(root.condition, layer.Fault{
 		Problem: inodeInvalid, Offset: s.inodes.offsetOf(root.ref), Loses: true, Subjects: []layer.Subject{{ID: s.Root()}},
 		Detail: "the root directory has no valid inode",
@@ -112,7 +132,7 @@ func (s *surveyor) listWaiting() {
 
 // admit takes a valid inode into the tree, once.
 func (s *surveyor) admit(in *inode) {
-	if _, known := s.seen[in.ref]; known || !s.spend(in.record.Len()) {
+	if _, known := s.seen[in.ref]; known || s.standIns[tree.ID(in.ref)] || !s.spend(in.record.Len()) {
 		return
 	}
 	s.seen[in.ref] = in.kind == directoryType
@@ -150,28 +170,35 @@ func (s *surveyor) follow(dir tree.ID, e entry) {
 	s.links = append(s.links, namespace.Link{Parent: dir, Child: tree.ID(e.inode), Name: e.name})
 }
 
+var errOtherInode = errors.New("it does not match its entry")
+
 // loseInode keeps a directory for what it holds. Any other file is gone.
 func (s *surveyor) loseInode(dir tree.ID, e entry, c condition, why error) {
+	s.inodesLost = true
 	number := uint64(e.inodeNumber)
 	s.record(c, layer.Fault{
 		Problem: inodeInvalid, Offset: s.inodes.offsetOf(e.inode), Inode: &number, Loses: true,
-		Detail: fmt.Sprintf("inode %d cannot be read: %s", number, whyNot(why)), Subjects: []layer.Subject{{ID: dir, Name: e.name}},
+		Detail: fmt.Sprintf("inode %d cannot be read: %s", number, cmp.Or(why, errOtherInode)), Subjects: []layer.Subject{{ID: dir, Name: e.name}},
 	})
 	if _, known := s.seen[e.inode]; e.kind == directoryType && !known {
 		s.standIn(tree.ID(e.inode))
+		s.lostNumbers[e.inodeNumber] = e.inode
 		s.links = append(s.links, namespace.Link{Parent: dir, Child: tree.ID(e.inode), Name: e.name})
 	}
 }
 
 // resolve makes one tree of the inodes and the links.
 func (s *surveyor) resolve() {
-	s.found = slices.DeleteFunc(slices.Sorted(maps.Keys(s.seen)), func(r ref) bool { return s.standIns[tree.ID(r)] })
+	s.found = slices.Sorted(maps.Keys(s.seen))
 	nodes := make([]namespace.Node, 0, len(s.found)+len(s.standIns))
 	for _, r := range s.found {
 		nodes = append(nodes, namespace.Node{ID: tree.ID(r), IsDir: s.seen[r]})
 	}
 	for _, id := range slices.Sorted(maps.Keys(s.standIns)) {
 		nodes = append(nodes, namespace.Node{ID: id, IsDir: true})
+	}
+	for _, id := range slices.Sorted(maps.Keys(s.carved)) {
+		nodes = append(nodes, namespace.Node{ID: id})
 	}
 	s.seen = nil
 	s.names = namespace.Resolve(s.Root(), nodes, s.links)
@@ -185,11 +212,28 @@ func (s *surveyor) resolve() {
 	}
 	s.links = nil
 	s.names.Adopt(firstMadeID, s.lostName)
+	for _, id := range s.names.Orphans {
+		s.record(s.worstCondition(), layer.Fault{
+			Problem: directoryInvalid, Offset: layer.Nowhere, Loses: true, Subjects: []layer.Subject{{ID: id}},
+			Detail: "no directory names an inode, so it is in lost+found",
+		})
+	}
+}
+
+// makeID gives an ID for a file that has no inode.
+func (s *surveyor) makeID() tree.ID {
+	s.lastMadeID++
+	return s.lastMadeID
 }
 
 func (s *survey) lostName(id tree.ID) string {
-	in, _ := s.inode(ref(id))
-	return namespace.LostName(in.inodeNumber)
+	if blocks := s.carved[id]; blocks != nil {
+		return fmt.Sprintf("data-%08x", blocks[0].start)
+	}
+	if in, exists := s.inodeOf(id); exists {
+		return namespace.LostName(in.inodeNumber)
+	}
+	return "folder"
 }
 
 func (s *surveyor) doubt(id tree.ID, why string) {

@@ -41,6 +41,8 @@ type table struct {
 	data []byte
 	// uncertain has the positions that may be wrong.
 	uncertain region.Spans
+	// unchecked is set if a block has no checksum.
+	unchecked bool
 }
 
 type tableBlock struct {

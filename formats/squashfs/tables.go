@@ -31,6 +31,12 @@ type lookup struct {
 	name               string
 	index              int64
 	entries, entrySize int64
+	// end is where its last block ends: at the index, or at a header before that.
+	end int64
+}
+
+func newLookup(name string, index, entries, entrySize int64) lookup {
+	return lookup{name, index, entries, entrySize, index}
 }
 
 func (l lookup) blocks() int64 { return (l.entries*l.entrySize + metadataSize - 1) / metadataSize }
@@ -57,7 +63,8 @@ func (t *tables) all() []*table {
 type damage struct {
 	faults layer.Faults
 	// spans are the bytes of the image that hold the damage.
-	spans region.Spans
+	spans       region.Spans
+	corrections []correction
 }
 
 func (d *damage) add(p *layer.Problem, span region.Span, format string, args ...any) {
@@ -70,14 +77,14 @@ type tableReader struct {
 	*image
 	*damage
 	budget int64
-	// unchecked is how much of what it decoded has no checksum.
-	unchecked int64
-	buffer    [metadataSize]byte
+	// work is what it may still spend on searches for a flipped bit that fail.
+	work   codec.Work
+	buffer [metadataSize]byte
 }
 
-func (im *image) newTableReader(d *damage) *tableReader {
+func (im *image) newTableReader(d *damage, work codec.Work) *tableReader {
 	stored := region.Span{Start: im.super.InodeTableStart, End: im.Size()}.Len()
-	return &tableReader{image: im, damage: d, budget: min(tableBudgetBase+tableBudgetPerByte*stored, 1<<30)}
+	return &tableReader{image: im, damage: d, work: work, budget: min(tableBudgetBase+tableBudgetPerByte*stored, 1<<30)}
 }
 
 // readAll goes from the end, as the directory table ends where the next one starts.
@@ -96,14 +103,18 @@ func (r *tableReader) readAll() (t tables) {
 	return t
 }
 
+// xattrIDsAt reads the header of the xattr tables: where the xattrs start, and how many lists they make.
+func (im *image) xattrIDsAt(at int64) lookup {
+	return lookup{"xattr id table", at + xattrHeaderSize, int64(uint32(im.pointerAt(at + pointerSize))), xattrIDEntrySize, at}
+}
+
 func (r *tableReader) readXattrs() (pairs, ids *table, count int64) {
 	at := r.super.XattrIDTableStart
 	header := region.SpanOf(at, xattrHeaderSize)
 	if at == noTable || header.End > r.Size() {
 		return &table{}, &table{}, 0
 	}
-	start := r.pointerAt(at)
-	l := lookup{"xattr id table", header.End, int64(uint32(r.pointerAt(at + pointerSize))), xattrIDEntrySize}
+	start, l := r.pointerAt(at), r.xattrIDsAt(at)
 	if start <= r.super.IDTableStart || start >= at || l.entries == 0 || l.indexSpan().End > r.super.BytesUsed {
 		r.add(metadataCorrupt, header, "the header of the xattr tables puts %s at offset %#x, where they cannot be", display.Count(l.entries, "list"), uint64(start))
 		return &table{}, &table{}, 0
@@ -155,7 +166,11 @@ func (im *image) decodeBlock(dst, src []byte, plain bool) (int, error) {
 	return copy(dst, src), nil
 }
 
-func (im *image) hasChecksum(plain bool) bool { return im.compressor.checksummed && !plain }
+// hasChecksum reports whether the block that is stored in span is known to be right if it decodes.
+func (im *image) hasChecksum(span region.Span, plain bool) bool {
+	const headerSize = 16
+	return !plain && im.compressor.hasChecksum != nil && im.compressor.hasChecksum(im.bytesAt(region.SpanOf(span.Start, headerSize)))
+}
 
 // spend reports whether the budget covers one more block.
 func (r *tableReader) spend(at int64) bool {
@@ -168,8 +183,8 @@ func (r *tableReader) spend(at int64) bool {
 
 func (r *tableReader) addIntact(t *table, b metadataBlock, data []byte) {
 	c := intact
-	if !r.hasChecksum(b.plain) {
-		r.unchecked += int64(len(data))
+	if !r.hasChecksum(b.stream(), b.plain) {
+		t.unchecked = true
 		if len(r.Doubtful(b.Span)) > 0 {
 			c = uncertain
 		}
@@ -188,14 +203,27 @@ func (r *tableReader) readChain(name string, span region.Span) *table {
 		b := r.metadataAt(at)
 		data, err := r.decodeMetadata(r.buffer[:], b)
 		// Any two bytes pass for the header of a plain block, but only the last block is not full.
-		isFalse := b.plain && len(data) < metadataSize && b.End != span.End
+		isFalse := b.plain && (len(data) < metadataSize && b.End != span.End || r.isStream(data))
 		if err == nil && b.End <= span.End && !isFalse {
 			r.addIntact(t, b, data)
 		} else {
-			r.addDamaged(t, region.Span{Start: at, End: r.nextBlock(b, span.End)})
+			damaged, length := region.Span{Start: at, End: r.nextBlock(b, span.End)}, metadataSize
+			if damaged.End == span.End {
+				length = 0
+			}
+			r.addDamaged(t, damaged, length)
 		}
 	}
 	return t.finish()
+}
+
+// isStream reports whether the bytes of a block that is marked as plain pass a compressor's checksum.
+func (r *tableReader) isStream(data []byte) bool {
+	if r.compressor.hasChecksum == nil || !r.compressor.hasHeader(data) {
+		return false
+	}
+	_, err := r.compressor.decode(make([]byte, metadataSize), data)
+	return err == nil
 }
 
 // nextBlock finds where the chain goes on after a damaged block, whose header may be damaged too.
@@ -233,11 +261,17 @@ func (r *tableReader) decodesFully(b metadataBlock, end int64) bool {
 	return err == nil && (len(data) == metadataSize || b.End == end)
 }
 
-// addDamaged keeps what decodes of the block or blocks in span.
-func (r *tableReader) addDamaged(t *table, span region.Span) {
+// addDamaged corrects the block in span, or else keeps what decodes. There may have been several. A length of zero is not known.
+func (r *tableReader) addDamaged(t *table, span region.Span, length int) {
+	if data := r.correct(t.name, span, length); data != nil {
+		t.add(span, data, intact)
+		return
+	}
 	b := r.metadataAt(span.Start)
 	b.End = min(b.End, span.End)
-	data, err := r.decodeMetadata(r.buffer[:], b)
+	_, err := r.decodeMetadata(r.buffer[:], b)
+	n, _ := r.decodeBlock(r.buffer[:], beforeErased(r.bytesAt(b.stream())), b.plain)
+	data := r.buffer[:n]
 	if span.End <= r.Size() {
 		r.add(metadataCorrupt, span, "%s of the %s cannot be decoded: %s", display.Size(span.Len()), t.name, whyNot(err))
 	}
@@ -247,16 +281,17 @@ func (r *tableReader) addDamaged(t *table, span region.Span) {
 	t.add(span, data, lost)
 }
 
+// whyNot words the failure of a block.
 func whyNot(err error) string {
-	if err == nil {
-		return "a block has the wrong length"
+	if err == nil || errors.Is(err, codec.ErrLength) {
+		return "it has the wrong length"
 	}
 	return err.Error()
 }
 
 // readLookup reads a table by its index.
 func (r *tableReader) readLookup(l lookup) *table {
-	t := &table{name: l.name, start: l.index}
+	t := &table{name: l.name, start: l.end}
 	if l.entries == 0 {
 		return t
 	}
@@ -269,10 +304,11 @@ func (r *tableReader) readLookup(l lookup) *table {
 			continue
 		}
 		data, err := r.decodeMetadata(r.buffer[:], b)
-		if err == nil && len(data) == l.blockLength(int64(n)) && b == r.metadataAt(b.Start) {
-			r.addIntact(t, b, data)
+		length := l.blockLength(int64(n))
+		if err == nil && r.compressor.gives(len(data), length) && b == r.metadataAt(b.Start) {
+			r.addIntact(t, b, data[:length])
 		} else {
-			r.addDamaged(t, b.Span)
+			r.addDamaged(t, b.Span, length)
 		}
 	}
 	return t.finish()
@@ -288,7 +324,7 @@ func (r *tableReader) locateBlocks(l lookup) []metadataBlock {
 	if count == 0 {
 		return make([]metadataBlock, 1)
 	}
-	blocks, end, endKnown := make([]metadataBlock, count), l.index, count == l.blocks()
+	blocks, end, endKnown := make([]metadataBlock, count), l.end, count == l.blocks()
 	for n := count - 1; n >= 0; n-- {
 		pointer := region.SpanOf(l.index+n*pointerSize, pointerSize)
 		at := r.pointerAt(pointer.Start)
@@ -303,12 +339,13 @@ func (r *tableReader) locateBlocks(l lookup) []metadataBlock {
 				r.add(tableInvalid, pointer, "the index of the %s puts a block at offset %#x, and it is at %#x", l.name, uint64(at), found.Start)
 				blocks[n] = found
 			case inRange:
-				blocks[n].End = min(blocks[n].End, end)
+				blocks[n].End = end
 			case pointer.End <= r.Size():
 				r.add(metadataCorrupt, pointer, "the index of the %s puts a block at offset %#x, where it cannot be", l.name, uint64(at))
 			}
 		}
-		if endKnown = !blocks[n].Empty(); endKnown {
+		endKnown = !blocks[n].Empty()
+		if endKnown {
 			end = blocks[n].Start
 		}
 	}
@@ -319,7 +356,7 @@ func (r *tableReader) locateBlocks(l lookup) []metadataBlock {
 func (r *tableReader) blockBefore(end int64, length int) (metadataBlock, bool) {
 	for _, b := range r.headersBefore(end) {
 		data, err := r.decodeMetadata(r.buffer[:], b)
-		if err == nil && len(data) == length {
+		if err == nil && r.compressor.gives(len(data), length) {
 			return b, true
 		}
 	}

@@ -24,6 +24,9 @@ func (s *survey) Stat(id tree.ID) tree.Inode {
 	if !exists {
 		in = inode{kind: directoryType, mode: 0o755, mtime: s.super.MkfsTime, xattr: none}
 	}
+	for e := range carvedExtents(s.carved[id]) {
+		in.kind, in.mode, in.fileSize = regularType, 0o600, e.End
+	}
 	when := time.Unix(int64(in.mtime), 0)
 	stat := tree.Inode{
 		Mode: modes[in.kind] | tree.Mode(in.mode).Perm(), Links: s.names.Links(id), Atime: when, Mtime: when, Ctime: when,

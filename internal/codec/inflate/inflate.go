@@ -62,8 +62,17 @@ var blocks = sync.Pool{New: func() any { return new(block) }}
 // Zlib decodes a stream that fills src, and returns how much of dst it filled. With an error, that
 // is what it decoded before it stopped. It may write to the rest of dst too.
 func Zlib(dst, src []byte) (int, error) {
+	n, size, err := First(dst, src)
+	if err == nil && size != len(src) {
+		err = errEnd
+	}
+	return n, err
+}
+
+// First is Zlib for a stream that other bytes may follow. It also gives the size of the stream.
+func First(dst, src []byte) (n, size int, _ error) {
 	if !HasHeader(src) {
-		return 0, errHeader
+		return 0, 0, errHeader
 	}
 	b := blocks.Get().(*block)
 	defer blocks.Put(b)
@@ -75,16 +84,17 @@ func Zlib(dst, src []byte) (int, error) {
 			at, done, err = b.decode(dst, done, s, at)
 		}
 		if err != nil {
-			return done, err
+			return done, 0, err
 		}
 	}
+	size = (at+7)/8 + trailerSize
 	switch {
-	case !s.endsAt(at):
-		return done, errEnd
-	case adler32(dst[:done]) != s.checksum():
-		return done, errChecksum
+	case size > len(s):
+		return done, 0, errEnd
+	case adler32(dst[:done]) != s[:size].checksum():
+		return done, size, errChecksum
 	}
-	return done, nil
+	return done, size, nil
 }
 
 // decode runs to the end of the block.

@@ -106,9 +106,18 @@ func (h xzHeader) trailer(end int, data []byte) []byte {
 // XZ decodes a stream of one block that fills src, and returns how much of dst it filled. With an
 // error, that is what it decoded before it stopped. It may write to the rest of dst too.
 func XZ(dst, src []byte) (int, error) {
+	n, size, err := FirstXZ(dst, src)
+	if err == nil && size != len(src) {
+		err = errEnd
+	}
+	return n, err
+}
+
+// FirstXZ is XZ for a stream that other bytes may follow. It also gives the size of the stream.
+func FirstXZ(dst, src []byte) (n, size int, _ error) {
 	h, err := readXZHeader(src)
 	if err != nil {
-		return 0, err
+		return 0, 0, err
 	}
 	r := readers.Get().(*chunkReader)
 	defer readers.Put(r)
@@ -117,8 +126,12 @@ func XZ(dst, src []byte) (int, error) {
 	if h.filter != nil {
 		h.filter(dst[:r.done])
 	}
-	if err == nil && !bytes.Equal(src[r.at:], h.trailer(r.at, dst[:r.done])) {
+	if err != nil {
+		return r.done, 0, err
+	}
+	trailer := h.trailer(r.at, dst[:r.done])
+	if !bytes.HasPrefix(src[r.at:], trailer) {
 		err = errXZTrailer
 	}
-	return r.done, err
+	return r.done, r.at + len(trailer), err
 }
