@@ -30,7 +30,7 @@ func qnx6Sample() []byte {
 
 func TestAFileIsAtItsPlacesAndNoneOfThemIsUnallocated(t *testing.T) {
 	images := map[string][]byte{"qnx6": qnx6Sample()}
-	for _, name := range []string{"deleted", "nand-bch8", "erofs-plain", "erofs-dedupe", "erofs-metabox"} {
+	for _, name := range []string{"deleted", "nand-bch8", "erofs-plain", "erofs-dedupe", "erofs-metabox", "wrapped-squashfs", "wrapped-jffs2"} {
 		images[name] = baseimage.Load(t, name)
 	}
 	for name, image := range images {
@@ -43,8 +43,11 @@ func TestAFileIsAtItsPlacesAndNoneOfThemIsUnallocated(t *testing.T) {
 			tried := 0
 			for v := range tree.Walk(files, tree.Top(files)) {
 				places := tree.Locate(files, v.ID)
-				if len(places) == 0 || slices.ContainsFunc(places, func(p tree.Place) bool { return free.Overlaps(p.Span) }) {
-					t.Fatalf("%s: %s has no place, or one that is unallocated", name, v.Path())
+				if len(places) == 0 && v.Parent == nil { // a JFFS2 has no node for its root
+					continue
+				}
+				if len(places) == 0 || v.Inode.Number == 0 && v.Parent != nil || slices.ContainsFunc(places, func(p tree.Place) bool { return free.Overlaps(p.Span) }) {
+					t.Fatalf("%s: %s has no number, no place, or a place that is unallocated", name, v.Path())
 				}
 				tried++
 				if last := places[len(places)-1]; tried < 20 && !slices.Contains(filesystem.FilesAt(region.Spans{last.Span}), v.Path()) {
@@ -78,7 +81,8 @@ func TestUnallocatedSpaceHoldsTheDeletedFiles(t *testing.T) {
 			for _, place := range tree.Locate(files, v.ID) {
 				stored := make([]byte, place.Len())
 				region.Read(place.Region, stored, place.Start)
-				if found++; !bytes.Contains(free.Bytes(), stored) {
+				found++
+				if !bytes.Contains(free.Bytes(), stored) {
 					t.Errorf("%s: a part of %s is missing", name, v.Path())
 				}
 			}

@@ -26,6 +26,8 @@ type formerFile struct {
 	ino   inum
 	isDir bool
 	file  func() *file
+	// superseded is set unless this is how a deleted file was left.
+	superseded bool
 }
 
 func (*deletedTree) Root() tree.ID                     { return 0 }
@@ -33,7 +35,7 @@ func (t *deletedTree) ReadDir(id tree.ID) []tree.Entry { return t.names.ReadDir(
 
 func (t *deletedTree) Stat(id tree.ID) tree.Inode {
 	inode := t.fs.stat(t.former[id].file())
-	inode.Links = t.names.Links(id)
+	inode.Links, inode.Superseded = t.names.Links(id), t.former[id].superseded
 	return inode
 }
 
@@ -82,7 +84,7 @@ func (h *historyReader) addFolder(ino inum) tree.ID {
 	f := &file{ino: ino, nodes: h.fs.inodesOf(ino)}
 	f.lay(func(n *inodeNode) bool { return wasWritten(n) && n.dtype == directory })
 	f.dtype = directory
-	h.former = append(h.former, formerFile{ino, true, func() *file { return f }})
+	h.former = append(h.former, formerFile{ino: ino, isDir: true, file: func() *file { return f }})
 	return tree.ID(len(h.former) - 1)
 }
 
@@ -121,7 +123,7 @@ func (h *historyReader) endsOfVersions(nodes []inodeNode) (ends []int) {
 }
 
 func (h *historyReader) add(ino inum, nodes []inodeNode, suffix string) {
-	h.former = append(h.former, formerFile{ino: ino, file: sync.OnceValue(func() *file {
+	h.former = append(h.former, formerFile{ino: ino, superseded: suffix != "", file: sync.OnceValue(func() *file {
 		f := &file{ino: ino, nodes: nodes}
 		f.lay(wasWritten)
 		f.damaged().lost = f.gaps()

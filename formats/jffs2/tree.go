@@ -58,7 +58,7 @@ func (m *medium) stat(f *file) tree.Inode {
 	a := m.attributesOf(f)
 	seconds := func(s uint32) time.Time { return time.Unix(int64(s), 0) }
 	inode := tree.Inode{
-		Mode: f.dtype.mode() | a.mode.Perm(), UID: uint32(a.uid), GID: uint32(a.gid),
+		Mode: f.dtype.mode() | a.mode.Perm(), UID: uint32(a.uid), GID: uint32(a.gid), Number: uint64(f.ino),
 		Atime: seconds(a.atime), Mtime: seconds(a.mtime), Ctime: seconds(a.ctime),
 	}
 	if f.damage != nil {

@@ -54,3 +54,6 @@ func (fs *filesystem) Tree(view layer.View) (tree.Tree, error) {
 	}
 	return fs.survey(), nil
 }
+
+// IsReadOnly is for layer.ReadOnly.
+func (*filesystem) IsReadOnly() {}

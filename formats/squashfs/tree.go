@@ -30,7 +30,7 @@ func (s *survey) Stat(id tree.ID) tree.Inode {
 	when := time.Unix(int64(in.mtime), 0)
 	stat := tree.Inode{
 		Mode: modes[in.kind] | tree.Mode(in.mode).Perm(), Links: s.names.Links(id), Atime: when, Mtime: when, Ctime: when,
-		Device: tree.DecodeDevice(in.rdev), Target: string(in.target), Xattrs: s.xattrLists[in.xattr].xattrs, Doubt: s.doubts[id],
+		Number: uint64(in.inodeNumber), Device: tree.DecodeDevice(in.rdev), Target: string(in.target), Xattrs: s.xattrLists[in.xattr].xattrs, Doubt: s.doubts[id],
 	}
 	if exists {
 		stat.UID, _ = s.owner(in.uid)
