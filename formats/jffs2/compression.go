@@ -3,11 +3,13 @@ package jffs2
 import (
 	"bytes"
 	"fmt"
+	"slices"
 	"sync"
 
 	"github.com/klauspost/compress/zlib"
 
 	"flashck/internal/codec"
+	"flashck/internal/codec/inflate"
 )
 
 type compression uint8
@@ -33,25 +35,27 @@ func (c compression) String() string {
 	return fmt.Sprintf("type %#x", uint8(c))
 }
 
-// decode returns how many bytes of dst it filled. It may change src.
+// pageFor gives room for what a node decodes to. zlib is faster with some to spare.
+func pageFor(buffer []byte, dsize uint32) []byte {
+	const spare = 320
+	return slices.Grow(buffer[:0], int(dsize)+spare)[:dsize]
+}
+
+// decode returns how many bytes of dst it filled. It may write up to the capacity of dst.
 func (c compression) decode(dst, src []byte) int {
-	const (
-		zlibHeaderSize = 2
-		// OpenWrt stores raw LZMA with lc, lp and pb all zero. MicroLZMA is that, with those inverted in its first byte.
-		lzmaProperties = 0xFF
-	)
+	// OpenWrt stores raw LZMA with lc, lp and pb all zero. MicroLZMA is that, with those inverted in its first byte.
+	const lzmaProperties = 0xFF
 	switch {
 	case c == comprNone:
 		return copy(dst, src)
 	case c == comprRtime:
 		return decodeRtime(dst, src)
-	case c == comprZlib && len(src) > zlibHeaderSize:
-		return codec.DeflatePrefix(dst, src[zlibHeaderSize:])
+	case c == comprZlib:
+		return inflate.Prefix(dst, src) // as in Linux, the node's CRC stands for zlib's own checksum
 	case c == comprLZO && codec.LZO(dst, src) == nil:
 		return len(dst)
 	case c == comprLZMA && len(src) > 0 && src[0] == 0:
-		src[0] = lzmaProperties
-		return codec.MicroLZMAPrefix(dst, src)
+		return codec.MicroLZMAPrefix(dst, append([]byte{lzmaProperties}, src[1:]...))
 	}
 	return 0
 }
@@ -84,7 +88,7 @@ var deflaters = sync.Pool{New: func() any {
 // salvageZlib takes what decodes of a damaged stream, and makes a valid one of that and zeros,
 // which is no longer. It keeps only as much as fits, since a repair must give the same file.
 func salvageZlib(stream []byte, dsize uint32) (valid []byte, kept int) {
-	page := make([]byte, dsize)
+	page := pageFor(nil, dsize)
 	w := deflaters.Get().(*zlib.Writer)
 	defer deflaters.Put(w)
 	for kept = comprZlib.decode(page, stream); kept > 0; kept -= max(kept/8, 32) {

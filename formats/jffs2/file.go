@@ -198,14 +198,12 @@ func (m *medium) readFile(f *file, span region.Span, emit tree.Emit) ([]tree.Fla
 
 // decode puts the content of a node in the page, and returns how much of it there is.
 func (r *reader) decode(n *inodeNode, stored []byte) int {
-	r.page = slices.Grow(r.page[:0], int(n.dsize))[:n.dsize]
-	if n.compr == comprLZMA {
-		stored = slices.Clone(stored)
-	}
+	r.page = pageFor(r.page, n.dsize)
 	decoded := n.compr.decode(r.page, stored)
 	switch {
 	case n.state == salvaged && n.compr == comprZlib:
-		_, decoded = salvageZlib(stored, n.dsize)
+		_, kept := salvageZlib(stored, n.dsize)
+		return min(kept, decoded)
 	case decoded < len(r.page): // under a valid CRC, so it is not what the node says it is
 		return 0
 	}
