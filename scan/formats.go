@@ -29,6 +29,7 @@ import (
 	"flashck/internal/misread"
 	"flashck/internal/nand"
 	"flashck/internal/region"
+	"flashck/internal/reread"
 )
 
 // formats is the one table of what flashck reads. Each row is given the options that concern it.
@@ -36,6 +37,7 @@ import (
 func formats(o Options) []layer.Format {
 	keys := append([][]byte{o.Key}, o.Keys...)
 	table := []layer.Format{
+		reread.Format(o.merged),
 		split.Format(o.Split),
 		ewf.Format(),
 		foreign.DiskFormat(), // before the window, which counts the bytes of the disk inside
@@ -132,7 +134,7 @@ func (o Options) Below(n *Node) Options {
 		o.NAND = NANDOptions{}
 	}
 	if n.Parent != nil {
-		o.Split = segments.Set{}
+		o.Split, o.merged = segments.Set{}, nil
 	}
 	if !holds(container.WindowName) {
 		o.Offset, o.Length = 0, 0

@@ -11,6 +11,7 @@ import (
 	"flashck/internal/host/spool"
 	"flashck/internal/layer"
 	"flashck/internal/region"
+	"flashck/internal/reread"
 )
 
 // Options overrides detection, and supplies what an image cannot hold.
@@ -37,6 +38,8 @@ type Options struct {
 	MaxUnpacked int64
 	// MaxDepth is the most containers that may lie one inside another; zero means DefaultMaxDepth.
 	MaxDepth int
+
+	merged *reread.Outcome // set by Merge
 }
 
 // The limits that apply where Options sets none.

@@ -60,6 +60,12 @@ func (c *checkCommand) validate() error {
 		}
 	}
 	c.Preen = c.Preen || c.Auto
+	if len(c.Also) > 0 && c.planning() && !c.DryRun && c.Output == "" {
+		return usagef("a repair with --also needs -o OUT: the reads are merged into a new file, and stay as they are")
+	}
+	if err := c.forDumps(len(c.Images)); err != nil {
+		return err
+	}
 	return c.repairFlags.validate(len(c.Images))
 }
 

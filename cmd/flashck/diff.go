@@ -146,6 +146,9 @@ func (c *diffCommand) load(s *session, d *side, view *viewFlags, use func() erro
 		return err
 	}
 	defer in.close()
+	if !c.Snapshots {
+		c.alsoFlags = alsoFlags{} // they are reads of the first dump
+	}
 	if err := d.read(in, view); err != nil {
 		return in.named(err)
 	}

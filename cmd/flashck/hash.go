@@ -73,7 +73,7 @@ func (f digestFlag) record(s *session, in *input, image *report.Image) error {
 		return nil
 	}
 	s.progress.start("Hashing")
-	dump, sum := in.dump.Region, sha256.New()
+	dump, sum := in.asGiven(), sha256.New()
 	if _, err := io.CopyBuffer(sum, io.NewSectionReader(dump, 0, dump.Size()), make([]byte, 1<<20)); err != nil {
 		return in.named(err)
 	}

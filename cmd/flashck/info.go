@@ -13,6 +13,9 @@ type infoCommand struct {
 }
 
 func (c *infoCommand) run(s *session) error {
+	if err := c.forDumps(len(c.Images)); err != nil {
+		return err
+	}
 	_, err := s.eachImage(c.Images, c.jsonFlag, func(image *report.Image) error {
 		return c.read(s, image.Path, func(in *input, root *scan.Node) error {
 			image.Describe(root)

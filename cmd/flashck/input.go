@@ -25,6 +25,7 @@ type inputFlags struct {
 	Slot        string     `group:"input" placeholder:"a|b" help:"The slot of an Android super partition to read. The default is the current one."`
 	MaxUnpacked sizeLimit  `group:"input" placeholder:"SIZE" help:"The most to unpack from a compressed dump or a pipe (${maxUnpacked}; less for a small file)."`
 	MaxDepth    countLimit `group:"input" placeholder:"N" help:"The most containers that may lie one inside another (${maxDepth})."`
+	alsoFlags
 
 	NAND           string `group:"nand" name:"nand" placeholder:"PAGE+SPARE" help:"The bytes of data and spare in a page, as 2048+64, or none for a dump without spare bytes."`
 	NANDLayout     string `group:"nand" name:"nand-layout" placeholder:"NAME" help:"The controller's layout and ECC, as gpmi-bch8 or unknown, then any others with their blocks: omap-bch8,omap-hamming@0-3."`
@@ -43,6 +44,8 @@ type input struct {
 	dump    *source.Dump
 	options scan.Options
 	held    []io.Closer
+	// firstRead is set if dump gives several reads, merged.
+	firstRead scan.Region
 }
 
 func (f *inputFlags) open(s *session, path string) (*input, error) {
@@ -57,6 +60,10 @@ func (f *inputFlags) open(s *session, path string) (*input, error) {
 	}
 	s.progress.start("Reading")
 	if err := in.load(f); err != nil {
+		in.close()
+		return nil, err
+	}
+	if err := f.merge(s, in); err != nil {
 		in.close()
 		return nil, err
 	}
@@ -79,8 +86,8 @@ func (f *inputFlags) scanOptions() scan.Options {
 
 // files lists the dumps with all else that is read, and so must not be written over.
 func (f *inputFlags) files(dumps ...string) []string {
-	paths := append([]string{f.Mapfile, f.MTDParts}, f.Key...)
-	for _, dump := range slices.Concat(dumps, f.Device) {
+	paths := slices.Concat([]string{f.Mapfile, f.MTDParts}, f.Key, f.AlsoMapfile)
+	for _, dump := range slices.Concat(dumps, f.Device, f.Also) {
 		paths = append(paths, source.Files(dump)...)
 	}
 	return slices.DeleteFunc(paths, func(path string) bool { return path == "" })

@@ -14,4 +14,5 @@ var checksums = []layer.Checksum{{
 		return layer.Leading(b, int(checksummed(b[sbBlkszbits]).Len()))
 	},
 	Residue: func(b []byte, part region.Span) uint32 { return checksum(b[:part.End]) ^ le.Uint32(b[sbChecksum:]) },
+	Image:   func(b []byte) uint32 { return le.Uint32(b[sbChecksum:]) }, // an image never changes
 }}

@@ -36,6 +36,7 @@ func Format() layer.Format {
 		for _, t := range []nodeType{cleanMarkerType, direntType, inodeType} {
 			row.Signatures = append(row.Signatures, layer.Signature{Magic: o.magicOf(t)})
 		}
+		row.Checksums = append(row.Checksums, o.nodeChecksum(inodeType), o.nodeChecksum(direntType))
 		row.Witnesses = append(row.Witnesses, layer.Witness{Magic: o.magicOf(inodeType), Vouches: o.vouches})
 	}
 	return row

@@ -6,7 +6,7 @@ import (
 )
 
 var checksums = []layer.Checksum{
-	{Magic: ECMagic, Covers: headerIn, Residue: sealResidue},
+	{Magic: ECMagic, Covers: headerIn, Residue: sealResidue, Image: func(b []byte) uint32 { return decodeEC(b).ImageSeq }},
 	{Magic: VIDMagic, Covers: headerIn, Residue: sealResidue},
 	{Magic: ECMagic, Covers: recordsIn, Residue: sealResidue},
 	{Magic: ECMagic, Covers: summedDataIn, Residue: dataResidue},

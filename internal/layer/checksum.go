@@ -19,6 +19,8 @@ type Checksum struct {
 	Residue func(b []byte, part region.Span) uint32
 	// Serial grows with each structure that the device writes. It may be nil.
 	Serial func(b []byte) uint64
+	// Image is the same in all such structures of one image, and differs between images. It may be nil.
+	Image func(b []byte) uint32
 }
 
 // Checksums is those of several formats. One that needs a header to be right comes after that header's own.

@@ -20,7 +20,7 @@ var levels = [][]string{
 	{"recover"},
 	{"check"},
 	{"scan"},
-	{"internal/misread", "internal/android", "internal/hexlog", "internal/journal", "internal/partition", "internal/unpack"},
+	{"internal/misread", "internal/reread", "internal/android", "internal/hexlog", "internal/journal", "internal/partition", "internal/unpack"},
 	{"formats"},
 	{"internal/container", "internal/nand"},
 	{"internal/layer"},

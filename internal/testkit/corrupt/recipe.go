@@ -13,6 +13,7 @@ import (
 	"flashck/internal/region"
 	"flashck/internal/testkit/baseimage"
 	"flashck/recover"
+	"flashck/scan"
 )
 
 // Case is what a recipe makes.
@@ -24,6 +25,7 @@ type Case struct {
 	here       int64  // where the last verb that seeks has got to
 	unreadable region.Spans
 	random     *randomDamage
+	reads      []scan.Read // that wait to be merged
 }
 
 // verbs run the lines of a recipe. They report a mistake with line.fail.
