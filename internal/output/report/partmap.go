@@ -140,7 +140,7 @@ func formatsIn(part *scan.Node, layers layerIndex) string {
 		title := layers[n].formatTitle
 		if other, isForeign := n.Layer().Content.(*container.Foreign); isForeign {
 			title = display.Text(other.Name)
-		} else if onlyNames := n.Name != "" && n.Layer().Title == ""; onlyNames {
+		} else if onlyHolds(n) {
 			continue
 		}
 		if title != "" && !slices.Contains(titles, title) {
@@ -151,6 +151,11 @@ func formatsIn(part *scan.Node, layers layerIndex) string {
 		return "other data"
 	}
 	return strings.Join(titles, ", ")
+}
+
+// onlyHolds matches a partition, a volume, or a file of an archive, which have no format of their own.
+func onlyHolds(n *scan.Node) bool {
+	return n.Name != "" && n.Layer().Title == "" || layer.Is[*container.Partition](n.Layer())
 }
 
 func isBlank(part *scan.Node) bool {
