@@ -117,6 +117,13 @@ func TestAZipsDamageIsFoundWithItsFiles(t *testing.T) {
 	}
 }
 
+func TestAZippedDumpIsReadAsThePlainOneIs(t *testing.T) {
+	disk := baseimage.Load(t, "wrapped-gpt")
+	for _, options := range []scan.Options{{}, {Offset: 96 << 10, Length: 128 << 10}} {
+		wantSame(t, soundFiles(t, region.Bytes(zipOf(t, zip.Deflate, disk)), options), soundFiles(t, region.Bytes(disk), options))
+	}
+}
+
 func TestAZipWithoutItsDirectoryGivesEveryFile(t *testing.T) {
 	packed := baseimage.Load(t, "delivered-zip")
 	whole := soundFiles(t, region.Bytes(packed), scan.Options{})

@@ -42,6 +42,7 @@ func formats(o Options) []layer.Format {
 		ewf.Format(),
 		foreign.DiskFormat(), // before the window, which counts the bytes of the disk inside
 		unpack.Format(),
+		archive.ZippedDumpFormat(),
 		android.SparseFormat(cmp.Or(o.MaxUnpacked, DefaultMaxUnpacked)),
 		hexlog.RecordFormat(),
 		hexlog.Format(),

@@ -80,6 +80,11 @@ func (a *Archive) IsAFF4() bool {
 	return a.Kind == Zip && slices.ContainsFunc(a.Members, func(m Member) bool { return strings.HasSuffix(m.Name, "information.turtle") })
 }
 
+// onlyCompresses is true of an archive that has one file, packed in a way that flashck can undo.
+func (a *Archive) onlyCompresses() bool {
+	return len(a.Members) == 1 && a.Members[0].Packed && !a.Members[0].sealed()
+}
+
 func openTar(r region.Region) *Archive {
 	a := &Archive{Kind: Tar}
 	file := io.NewSectionReader(r, 0, r.Size())

@@ -17,6 +17,19 @@ func Format() layer.Format {
 	return layer.Format{Name: "archive", Stage: layer.Wrapper, Marks: marks, Followed: true, Open: open}
 }
 
+// ZippedDumpFormat opens a zip archive that only compresses one file. Like a stream, that is unpacked before --offset applies.
+func ZippedDumpFormat() layer.Format {
+	return layer.Format{Name: "archive", Stage: layer.Wrapper, Followed: true, Open: func(s layer.Scanner, r region.Region) *layer.Node {
+		if s.Scope() != layer.InDump || !region.HasAt(r, 0, []byte(zipMagic)) {
+			return nil
+		}
+		if a := Open(r); a == nil || !a.onlyCompresses() || a.End < r.Size()-maxZipLead {
+			return nil
+		}
+		return open(s, r)
+	}}
+}
+
 var asForeign = map[Kind]foreign.Format{
 	Tar: {Name: "tar archive", Tool: "tar xf FILE"},
 	Zip: {Name: "ZIP archive", Tool: "unzip FILE"},
@@ -54,7 +67,7 @@ func open(s layer.Scanner, r region.Region) *layer.Node {
 		a.cut = fmt.Sprintf(`after its file "%s"`, display.Name(last.Name))
 	}
 	// The user who gives such an archive learns more from what is wrong with its file.
-	speaksForItself := s.Scope() == layer.InDump && (a.cut != "" || a.files == 1 && files.Members[0].Packed)
+	speaksForItself := s.Scope() == layer.InDump && (a.cut != "" || files.onlyCompresses())
 	if !layer.Readable(n) && len(container.ForeignNames(n)) == 0 && !speaksForItself {
 		if slices.ContainsFunc(files.Members, func(m Member) bool { return m.Packed && s.Scope() != layer.InDump }) {
 			return asForeign[a.kind].Sealed(n.Region)

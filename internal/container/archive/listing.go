@@ -198,7 +198,11 @@ func (l *listing) read(m Member) *layer.Node {
 	case l.Kind == Zip:
 		f.data = n.Detach(f.data, "the zip archive has a checksum, which an edit would break", "the file that it holds")
 	}
-	inside := l.s.Read(f.data, layer.InArchive)
+	scope := layer.InArchive
+	if l.onlyCompresses() {
+		scope = layer.InDump
+	}
+	inside := l.s.Read(f.data, scope)
 	if strings.HasSuffix(m.Name, ".br") && !layer.Readable(inside...) { // brotli has no magic number
 		return n.Add(foreign.Format{Name: "brotli stream", Tool: "brotli -d"}.Sealed(f.data))
 	}

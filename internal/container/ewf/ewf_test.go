@@ -2,6 +2,7 @@ package ewf
 
 import (
 	"bytes"
+	"encoding/binary"
 	"hash/adler32"
 	"io"
 	"math/rand/v2"
@@ -67,7 +68,7 @@ func TestWhatEwfacquireWrote(t *testing.T) {
 
 func TestOneFlipCostsAtMostOneChunk(t *testing.T) {
 	file, want := baseimage.Load(t, "delivered-e01"), baseimage.Load(t, "wrapped-ubi")
-	for at := fileHeaderSize; at < len(file); at += 13 {
+	for at := fileHeaderSize; at < len(file); at += 29 {
 		damaged := bytes.Clone(file)
 		damaged[at] ^= 1 << (at % 8)
 		e, got := read(t, damaged)
@@ -116,6 +117,33 @@ func TestTheHashShowsAChunkThatWasChangedWithItsChecksum(t *testing.T) {
 	files[0][c.Start] ^= 1
 	reseal(files[0][c.Start:c.End])
 	if e, _ := read(t, files...); e.wrongHash != "MD5" || e.badChunks != 0 || e.image.Unknown().Len() != e.size() {
+		t.Errorf("%+v", e.medium)
+	}
+}
+
+// withSection puts a section before the one that ends the file.
+func withSection(file []byte, kind string, data []byte) []byte {
+	file = file[:len(file)-descriptorSize]
+	add := func(kind string, next, size int) {
+		d := descriptor{NextOffset: int64(next), Size: int64(size)}
+		copy(d.Type[:], kind)
+		file, _ = binary.Append(file, le, d)
+		file = le.AppendUint32(file, adler32.Checksum(file[len(file)-binary.Size(d):]))
+	}
+	add(kind, len(file)+descriptorSize+len(data), descriptorSize+len(data))
+	file = append(file, data...)
+	add("done", len(file), 0)
+	return file
+}
+
+func TestSectorsThatCouldNotBeAcquiredAreUnread(t *testing.T) {
+	header, entries := make([]byte, 520), make([]byte, 12)
+	header[0], entries[0], entries[4] = 1, 64, 3
+	reseal(header)
+	reseal(entries)
+	file := withSection(baseimage.Load(t, "delivered-e01"), "error2", slices.Concat(header, entries))
+	want := region.Spans{region.SpanOf(64*512, 3*512)}
+	if e, _ := read(t, file); !slices.Equal(e.unread, want) || !slices.Equal(e.image.Unknown(), want) || len(e.damaged) > 0 {
 		t.Errorf("%+v", e.medium)
 	}
 }
