@@ -13,6 +13,7 @@ import (
 // Check reports what loading found, and decodes the data.
 func (fs *filesystem) Check(c *layer.Findings) {
 	fs.checkEnd(c)
+	fs.checkReading(c)
 	fs.checkFlips(c)
 	for _, g := range fs.faults.InOrder(problems) {
 		fs.reportGroup(c, g)
@@ -152,7 +153,8 @@ func (fs *filesystem) checkChip(c *layer.Findings) {
 		return
 	}
 	if c.Chip.Size != 0 && fs.r.Size() > c.Chip.Size {
-		c.Report(layer.ChipTooSmall, "The filesystem takes %s, and the chip holds %s.", display.Size(fs.r.Size()), display.Size(c.Chip.Size))
+		c.Report(layer.ChipTooSmall, "The filesystem takes %s, and the chip holds %s.", display.Size(fs.r.Size()), display.Size(c.Chip.Size)).
+			Advising("Make the filesystem smaller, with fewer files or a lower --pad, or give it a larger partition.")
 	}
 	if c.Chip.PEB == 0 {
 		return

@@ -72,3 +72,6 @@ func (fs *filesystem) BlockMap() layer.BlockMap {
 	}
 	return m
 }
+
+// Flashing is by flashcp, unless a layer around it knows better. dd would not erase the flash.
+func (*filesystem) Flashing(_, part *layer.Node) *layer.Flashing { return layer.ByFlashCP(part) }

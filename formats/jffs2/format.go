@@ -31,7 +31,7 @@ const formatName layer.Name = "jffs2"
 
 // Format is the row of flashck's table.
 func Format() layer.Format {
-	row := layer.Format{Name: formatName, Title: "JFFS2", Stage: layer.Payload, Open: open, Around: around, Problems: problems}
+	row := layer.Format{Name: formatName, Title: "JFFS2", Stage: layer.Payload, Open: open, Around: around, Reconsider: reconsider, Problems: problems}
 	for _, o := range byteOrders {
 		for _, t := range []nodeType{cleanMarkerType, direntType, inodeType} {
 			row.Signatures = append(row.Signatures, layer.Signature{Magic: o.magicOf(t)})

@@ -22,6 +22,11 @@ type filesystem struct {
 	xattrIndex xattrIndex
 
 	faults layer.Faults
+	// lacks is set if the files show that nodes are gone.
+	lacks bool
+	// isPart is set if the rest of the filesystem seems to have been taken for another.
+	isPart bool
+
 	// What a repair must do, besides what the nodes and the files tell.
 	cleared  []region.Span
 	retired  []*dirent
@@ -36,8 +41,6 @@ type loader struct {
 
 	// blind is set if nodes may be gone of which nothing is known.
 	blind bool
-	// lacks is set if the files show that some are.
-	lacks bool
 	// lostVersions has, for an inode, the highest version that is known to be lost.
 	lostVersions map[inum]uint32
 	// lostXattrs is set if a summary lists a node of an extended attribute that is gone.

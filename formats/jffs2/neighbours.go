@@ -85,8 +85,8 @@ func (w *walker) secondFilesystem() (start int64, found bool) {
 
 // twinOfFirstEntry finds a second copy of the entry that mkfs.jffs2 writes first, as far into an
 // eraseblock. It starts another image of much the same files, unless the garbage collector made it.
-func (w *walker) twinOfFirstEntry() (at, distance int64, found bool) {
-	entries := w.direntsOf(rootIno)
+func (all *nodes) twinOfFirstEntry() (at, distance int64, found bool) {
+	entries := all.direntsOf(rootIno)
 	if len(entries) < 2 {
 		return 0, 0, false
 	}

@@ -16,6 +16,12 @@ var (
 		Cause:   "The dump or its transfer stopped early, or the partition was given too short.",
 		Fix:     "Dump the whole partition again.",
 	})
+	misread = problems.Define(layer.Problem{
+		Code: "jffs2.dump.misread", Severity: layer.Error, Grade: layer.NoFix, Reading: layer.Misread, Loses: true,
+		Meaning: "The damage is of a kind that a faulty dump shows, and that flash seldom does. The device may be fine.",
+		Cause:   "The transfer dropped or added bytes, or the dump has spare bytes in a layout that was not recognised.",
+		Fix:     "Dump the chip again. If the dump has spare bytes, give their layout with --nand.",
+	})
 	unknownFeature = problems.Define(layer.Problem{
 		Code: "jffs2.feature.unknown", Severity: layer.Error, Grade: layer.NoFix,
 		Meaning: "A node has a type that flashck does not know. A kernel that does not know it either refuses to mount for writing. The files were read without it.",
