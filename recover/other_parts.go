@@ -78,7 +78,7 @@ func smallParts(n *scan.Node) (parts []part) {
 	}
 	var taken []region.Span
 	for _, child := range n.Children {
-		held := region.Footprint(child.Region, region.Spans{region.Whole(child.Region)}, data)
+		held := region.Locate(child.Region, region.Spans{region.Whole(child.Region)}, data)
 		if len(held) == 0 && child.Region.Size() > 0 {
 			return nil
 		}
@@ -105,14 +105,14 @@ func verified(n *scan.Node, data region.Region, flaws []tree.Flaw) (region.Regio
 	}
 	for inner, boot := range layer.Each[layer.BootPart](n.Layer()) {
 		for _, patch := range boot.Corrections() {
-			at := region.Footprint(inner.Region, region.Spans{region.SpanOf(patch.At, int64(len(patch.Data)))}, n.Region)
+			at := region.Locate(inner.Region, region.Spans{region.SpanOf(patch.At, int64(len(patch.Data)))}, n.Region)
 			if len(at) != 1 || region.Write(corrected, patch.Data, at[0].Start) != nil {
 				doubt(at)
 			}
 		}
 		for _, sum := range boot.Sums() {
 			if sum.Fails {
-				doubt(region.Footprint(inner.Region, sum.Spans, n.Region))
+				doubt(region.Locate(inner.Region, sum.Spans, n.Region))
 			}
 		}
 	}

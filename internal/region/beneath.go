@@ -43,3 +43,18 @@ func (w *Patchwork) Beneath(s Span) (Region, Spans) {
 	}
 	return w.parent, Merge(stored)
 }
+
+// Locate is Footprint, but outer may also be a slice that lies beside r, and holds the same bytes.
+func Locate(r Region, spans Spans, outer Region) Spans {
+	start := int64(0)
+	for base := outer; ; {
+		if found := Footprint(r, spans, base); len(found) > 0 {
+			return found.Shift(-start).Within(Whole(outer))
+		}
+		part, isSlice := base.(*slice)
+		if !isSlice {
+			return nil
+		}
+		base, start = part.parent, start+part.start
+	}
+}

@@ -13,6 +13,9 @@ func (t *Content) Check(c *layer.Findings) {
 		report(c, fault)
 	}
 	container.ReportCutPartitions(c)
+	if t.scheme == MTDPartsName {
+		reportErased(c)
+	}
 	if len(t.absent) > 0 { // an image for a chip need not fill it
 		var names []string
 		for _, name := range t.absent {

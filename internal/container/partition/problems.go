@@ -10,3 +10,10 @@ var tableLost = problems.Define(layer.Problem{
 	Cause:   "The sectors that held the table were overwritten, or could not be read.",
 	Fix:     "Write a new table with fdisk or testdisk, at the offsets that `flashck info` shows.",
 })
+
+var bootErased = problems.Define(layer.Problem{
+	Code: "boot.partition.blank", Severity: layer.Error,
+	Meaning: "The partition of the boot loader, or that of the only kernel, holds nothing. The device does not boot.",
+	Cause:   "An update was cut short between the erase and the write, the wrong partition was erased, or the image was built without that part.",
+	Fix:     "Write that partition again, from the vendor's firmware or a backup.",
+})

@@ -46,13 +46,29 @@ type environment struct {
 	patches []layer.Patch
 }
 
-var (
-	variablePattern = regexp.MustCompile(`^[\w.#:+/@-]{1,64}=`)
-	// bootVariable tells U-Boot's variables from the many other lists of that form.
-	bootVariable = regexp.MustCompile(`(?s)(?:\x00|^.{0,5})(?:bootcmd|bootdelay|bootargs|baudrate|loadaddr|ethaddr|mtdparts|stdin|stdout)=`)
-)
+var variablePattern = regexp.MustCompile(`^[\w.#:+/@-]{1,64}=`)
 
-func namesBootVariable(b []byte) bool { return bytes.IndexByte(b, '=') >= 0 && bootVariable.Match(b) }
+// bootVariables tell U-Boot's variables from the many other lists of that form.
+var bootVariables = []string{"bootcmd", "bootdelay", "bootargs", "baudrate", "loadaddr", "ethaddr", "mtdparts", "stdin", "stdout"}
+
+// namesBootVariable looks for one of them at the start of a string, or behind a header.
+func namesBootVariable(b []byte) bool {
+	for from := 0; ; {
+		i := bytes.IndexByte(b[from:], '=')
+		if i < 0 {
+			return false
+		}
+		end := from + i
+		endsHere := func(name string) bool {
+			start := end - len(name)
+			return start >= 0 && string(b[start:end]) == name && (start <= redundantHeader || b[start-1] == 0)
+		}
+		if slices.ContainsFunc(bootVariables, endsHere) {
+			return true
+		}
+		from = end + 1
+	}
+}
 
 func isText(b []byte) bool {
 	return !slices.ContainsFunc(b, func(c byte) bool { return c < 0x80 && !display.IsPlainText(c) && c != 0x1b })

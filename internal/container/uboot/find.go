@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"flashck/internal/container/fdt"
+	"flashck/internal/container/foreign"
 	"flashck/internal/layer"
 	"flashck/internal/region"
 )
@@ -28,7 +29,7 @@ const (
 	longestVendorHeader = 1024
 
 	// Of a long run of unknown data, the ends are searched, and between them the start of each eraseblock.
-	searchedHead, searchedTail = 8 << 20, 1 << 20
+	searchedHead, searchedTail = 4 << 20, 1 << 20
 
 	mostTries   = 1024
 	mostImages  = 256
@@ -48,6 +49,8 @@ func newFinder(s layer.Scanner) *finder { return &finder{Scanner: s} }
 func (f *finder) claim(r region.Region, found []layer.Placed) []layer.Placed {
 	end := int64(0)
 	for _, gap := range layer.GapsBetween(found, region.Whole(r)) {
+		_, isForeign := foreign.Label(region.Part(r, gap))
+		isForeign = isForeign && !region.HasAt(r, gap.Start, []byte(uImageMagic)) && !region.HasAt(r, gap.Start, []byte(fdt.Magic))
 		for at := range candidates(r, gap) {
 			if at < end {
 				continue
@@ -57,6 +60,9 @@ func (f *finder) claim(r region.Region, found []layer.Placed) []layer.Placed {
 			}
 			var n *layer.Node
 			where := placeOf(r, at, max(gap.Start, end))
+			if isForeign && where == aligned { // it may be a file of that format, in pieces
+				where = anywhere
+			}
 			if im := readImage(region.From(r, at), where); im != nil {
 				f.images++
 				n, found = f.adopt(im, at, found)
@@ -140,12 +146,12 @@ func candidates(r region.Region, gap region.Span) iter.Seq[int64] {
 	return func(yield func(int64) bool) {
 		buffer := make([]byte, min(chunk, gap.Len())+flashSector)
 		for base := gap.Start; base < gap.End; {
-			length := min(chunk, gap.End-base)
+			length, lookahead := min(chunk, gap.End-base), int64(flashSector)
 			next := base + length
 			if isMiddle := base >= gap.Start+searchedHead && base < gap.End-searchedTail; isMiddle {
-				length, next = longestVendorHeader, base&^(norBlock-1)+norBlock
+				length, lookahead, next = longestVendorHeader, diskSector, base&^(norBlock-1)+norBlock
 			}
-			b := buffer[:region.Read(r, buffer[:length+flashSector], base)]
+			b := buffer[:region.Read(r, buffer[:length+lookahead], base)]
 			for _, i := range candidatesIn(b, base) {
 				if int64(i) < length && !yield(base+int64(i)) {
 					return
@@ -171,7 +177,7 @@ func candidatesIn(b []byte, base int64) (hits []int) {
 	}
 	for i := int(-base & (diskSector - 1)); i+uImageHeaderSize <= len(b); i += diskSector {
 		sector := b[i:min(i+flashSector, len(b))]
-		mayBeDamaged := (base+int64(i))%flashSector == 0 && (i == 0 || isBlank(b[max(i-64, 0):i])) && namesBootVariable(sector)
+		mayBeDamaged := (base+int64(i))%flashSector == 0 && (namesBootVariable(sector) || listsImages(sector))
 		if mayBeDamaged || resemblesUImage(sector) || bitsApart(sector[:4], []byte(fdt.Magic)) == 1 || startsVariables(sector) {
 			hits = append(hits, i)
 		}

@@ -1,6 +1,7 @@
 package uboot
 
 import (
+	"bytes"
 	"cmp"
 	"fmt"
 	"slices"
@@ -18,12 +19,27 @@ import (
 // mostHashed bounds the work, as a multiple of the size: images may share their data.
 const mostHashed = 16
 
-func parseFIT(r region.Region) *image {
-	magic := make([]byte, len(fdt.Magic))
-	if region.Read(r, magic, 0); bitsApart(magic, []byte(fdt.Magic)) > 1 {
-		return nil
+// listsImages reports whether the node of that name starts in a sector, as it does behind the header of a FIT.
+func listsImages(b []byte) bool {
+	return bytes.Contains(b[:min(len(b), diskSector)], []byte("\x00\x00\x00\x01images\x00\x00\x00\x00\x00\x01"))
+}
+
+// headerIsLost tells a FIT without its header from one behind a vendor's.
+func headerIsLost(sector []byte) bool {
+	return listsImages(sector) && !bytes.Contains(sector[1:], []byte(fdt.Magic))
+}
+
+func parseFIT(r region.Region, where place) *image {
+	sector := make([]byte, diskSector)
+	region.Read(r, sector, 0)
+	magic := sector[:len(fdt.Magic)]
+	var tree *fdt.Tree
+	if bitsApart(magic, []byte(fdt.Magic)) <= 1 {
+		tree = fdt.Read(r)
 	}
-	tree := fdt.Read(r)
+	if tree == nil && where == startsPart && headerIsLost(sector) {
+		return &image{format: "fit", title: "FIT", size: min(diskSector, r.Size()), fault: "its header is not valid"}
+	}
 	if tree == nil || !isFIT(tree) {
 		return nil
 	}

@@ -75,7 +75,7 @@ func readImage(r region.Region, where place) *image {
 func parseImage(flash, view region.Region, where place) *image {
 	im := parseUImage(view, where)
 	if im == nil {
-		im = parseFIT(view)
+		im = parseFIT(view, where)
 	}
 	if im == nil {
 		return nil

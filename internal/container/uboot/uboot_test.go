@@ -95,6 +95,8 @@ func TestHealthyOdditiesRaiseNoAlarm(t *testing.T) {
 		"defaults in their own sector": {slices.Concat(erased(4096), padded([]byte(defaults), 8*kib), linux), "uimage"},
 		"defaults inside an image":     {kernel(slices.Concat(erased(4096-64), padded([]byte("\x01\x02\x03\x04"+defaults), 8*kib))), "uimage"},
 		"another kind of settings":     {slices.Concat(padded([]byte("\x01\x02\x03\x04ssid=home\x00key=secret\x00\x00"), 8*kib), linux), "uimage"},
+		"a file of another format":     {slices.Concat([]byte("XFSB"), noise(4092), linux[:4096], noise(8192), linux), "uimage"},
+		"a FIT behind a header":        {slices.Concat(noise(64), baseimage.Load(t, "boot-fit")), "fit device-tree squashfs"},
 		"data after the offset":        {baseimage.Load(t, "boot-fit-offset"), "fit device-tree squashfs"},
 		"a multi-file image":           {baseimage.Load(t, "boot-multi"), "uimage squashfs device-tree"},
 	} {
@@ -110,6 +112,9 @@ func TestEnvironmentsOfEveryForm(t *testing.T) {
 			for _, size := range []int{1000, 8 * kib, 0x1F000, 256*kib - 4} {
 				for _, pad := range []byte{0, 0xFF} {
 					root, codes := examine(t, slices.Concat(noise(512), environment(order, flags, defaults, size, pad), erased(4096)), "")
+					if formatsIn(root) != "u-boot-env" {
+						t.Errorf("%v, flags %q, %d bytes: found %q", order, flags, size, formatsIn(root))
+					}
 					for n, settings := range layer.Each[layer.Settings](root) {
 						text, intact := settings.Variables()
 						if codes != nil || !intact || n.Region.Size() != int64(size) || string(text) != "bootcmd=bootm 0x9f050000\nbootdelay=1\nbaudrate=115200\n" {
