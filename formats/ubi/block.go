@@ -1,8 +1,6 @@
 package ubi
 
 import (
-	"math/bits"
-
 	"flashck/internal/region"
 )
 
@@ -158,7 +156,7 @@ func startsLike(header []byte, magic string) bool {
 	if written := region.TrimErased(header); len(written) > 0 && len(written) < len(magic) {
 		return string(written) == magic[:len(written)]
 	}
-	return bits.OnesCount32(be.Uint32(header)^be.Uint32([]byte(magic))) <= 2
+	return magicFlips(header, magic) <= 2
 }
 
 // isStranger reports whether b holds something, and shows no sign of UBI. It is a neighbour's or a destroyed one.

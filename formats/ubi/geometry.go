@@ -2,7 +2,6 @@ package ubi
 
 import (
 	"cmp"
-	"math/bits"
 	"slices"
 
 	"flashck/internal/region"
@@ -154,7 +153,7 @@ func sightHeaders(r region.Region, start int64, magic string) []sighting {
 		n := region.Read(r, buffer, start+distance)
 		for at := 0; at+HeaderSize <= n; at += step {
 			b := buffer[at : at+HeaderSize]
-			if bits.OnesCount32(be.Uint32(b)^be.Uint32([]byte(magic))) <= 1 && correctHeader(b, magic).usable() {
+			if magicFlips(b, magic) <= wornMagic && correctHeader(b, magic).usable() {
 				last = distance + int64(at)
 				seen = append(seen, sighting{decodeEC(b), last})
 			}

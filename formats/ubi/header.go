@@ -23,7 +23,7 @@ type HeaderState uint8
 const (
 	// Intact headers pass their checksum.
 	Intact HeaderState = iota
-	// Corrected headers had one flipped bit or a damaged magic, and are known exactly.
+	// Corrected headers had flipped bits or a damaged magic, and are known exactly.
 	Corrected
 	// Invalidated headers had their magic zeroed, as Linux does before it erases NOR flash.
 	Invalidated
@@ -76,8 +76,7 @@ func correctHeader(b []byte, magic string) HeaderState {
 	}
 	corrected := [HeaderSize]byte(b)
 	state := Corrected
-	if !correctFlip(corrected[:]) || string(corrected[:len(magic)]) != magic {
-		corrected = [HeaderSize]byte(b)
+	if !correctWornHeader(corrected[:], magic) {
 		copy(corrected[:], magic)
 		if !isSealed(corrected[:]) {
 			return Corrupt
@@ -194,12 +193,15 @@ func (h VIDHeader) fault(v *Volume) string {
 	return ""
 }
 
+// mostFlips is how many wrong bits in so many bytes can still be wear: about two in a thousand.
+func mostFlips(length int) int { return 4 + length/64 }
+
 // erasedFlips counts the zero bits of b, if they are few and scattered enough to be flips.
 func erasedFlips(b []byte) (flips int, erased bool) {
 	if region.IsErased(b) {
 		return 0, true
 	}
-	most := 4 + len(b)/256
+	most := mostFlips(len(b))
 	for _, c := range b {
 		zeros := bits.OnesCount8(^c)
 		flips += zeros
@@ -219,7 +221,7 @@ func cleanPadding(b []byte) (flips int, plain bool) {
 	for _, c := range b {
 		wrong := min(bits.OnesCount8(c), bits.OnesCount8(^c))
 		flips += wrong
-		if wrong > 2 || flips > 4+len(b)/256 {
+		if wrong > 2 || flips > mostFlips(len(b)) {
 			return 0, false
 		}
 	}

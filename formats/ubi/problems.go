@@ -7,7 +7,7 @@ var problems layer.Problems
 var (
 	ubiHeaderFlip = problems.Define(layer.Problem{
 		Code: "ubi.header.bit-flip", Severity: layer.Error, Grade: layer.Lossless,
-		Meaning: "An eraseblock's header fails its checksum by one flipped bit, or by its magic number alone. Linux would lose the erase counter, or the LEB that the block holds.",
+		Meaning: "An eraseblock's header fails its checksum by a few flipped bits, or by its magic number alone. Linux would lose the erase counter, or the LEB that the block holds.",
 		Cause:   "The flash is worn, or the dump was read without error correction.",
 		Fix:     "The checksum shows what the header was, and it is put back.",
 	})

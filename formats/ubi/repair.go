@@ -154,7 +154,7 @@ func (d *Device) repairTable() error {
 		case c.Flips > 0: // back to the bytes that a copy's checksum was made from
 			raw := d.readData(c.Block, records)
 			for record := range slices.Chunk(raw, recordSize) {
-				correctFlip(record)
+				correctRecord(record)
 			}
 			err = d.write(raw, d.dataOffset(c.Block))
 		}

@@ -59,7 +59,7 @@ func (d *Device) readTableCopy(b *Block) TableCopy {
 	for slot := range c.records {
 		record := raw[slot*recordSize:][:recordSize]
 		sealed := isSealed(record)
-		if !sealed && correctFlip(record) {
+		if !sealed && correctRecord(record) {
 			sealed = true
 			c.Flips++
 		}

@@ -19,8 +19,6 @@ package ubi
 import (
 	"encoding/binary"
 	"hash/crc32"
-
-	"flashck/internal/codec/bitflip"
 )
 
 type (
@@ -101,17 +99,6 @@ func seal(b []byte) []byte {
 func isSealed(b []byte) bool {
 	body := len(b) - 4
 	return be.Uint32(b[body:]) == checksum(b[:body])
-}
-
-// correctFlip corrects a sealed structure in place, if one flipped bit is all that is wrong with it.
-func correctFlip(b []byte) bool {
-	body := b[:len(b)-4]
-	flip, found := bitflip.IEEE.Locate(len(body), checksum(body), be.Uint32(b[len(body):]))
-	if found {
-		flip.Apply(body)
-		seal(b)
-	}
-	return found
 }
 
 // commonest gives the value that occurs most often; of several, the first to get there.

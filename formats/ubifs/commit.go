@@ -155,7 +155,7 @@ func (c *committer) listSpares() {
 			continue
 		case int(leb) >= c.LEBs && (c.last.master == nil || int(leb) >= c.last.master.lebs):
 			rank = 3
-		case content.holds((*node).isLeaf):
+		case content.holds((*node).isLeaf), len(content.worn) > 0:
 			rank = 2
 		case content.end == 0:
 			rank = 1

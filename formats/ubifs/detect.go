@@ -8,13 +8,12 @@ import (
 	"flashck/internal/region"
 )
 
-// ReadSuperblock decodes the superblock at the start of r, if at most one bit of it is wrong.
+// ReadSuperblock decodes the superblock at the start of r, if it is intact or can be corrected.
 func ReadSuperblock(r region.Region) (Superblock, bool) {
 	b := make([]byte, superblockSize)
 	region.ReadFlash(r, b, 0)
 	if soundLength(b) == 0 {
-		at, mask := locateFlip(b)
-		b[at] ^= mask
+		copy(b, corrected(b))
 	}
 	if soundLength(b) == 0 || nodeType(b[chNodeType]) != superblockNode {
 		return Superblock{}, false
@@ -50,7 +49,7 @@ func (h *Host) holdsNodes(r region.Region) bool {
 		if !h.Mapped(leb) {
 			continue
 		}
-		if _, ok := nodeAt(r, int64(leb)*int64(h.LEBSize), b); ok || hasMagic(b) { // on a worn chip, few keep their CRC
+		if _, ok := nodeAt(r, int64(leb)*int64(h.LEBSize), b); ok || hasWornMagic(b) { // on a worn chip, few keep their CRC
 			hits++
 		}
 		if !region.IsErased(b[:headerSize]) {

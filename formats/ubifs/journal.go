@@ -281,7 +281,8 @@ func (jr *journalReader) cutTail(b bud) int {
 	}
 	first, last := c.firstFrom(b.offs), c.firstFrom(cut)
 	if last > first && c.stopsOneBitShort(&c.nodes[last-1]) {
-		last, c.flips = last-1, c.flips[:len(c.flips)-1]
+		last--
+		c.flips = slices.DeleteFunc(c.flips, func(f flip) bool { return f.at >= int(c.nodes[last].offs) })
 	}
 	for last > first && jr.Flags.Has(Authentication) && c.nodes[last-1].kind != authNode {
 		last--

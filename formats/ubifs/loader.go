@@ -73,6 +73,7 @@ func (ld *loader) finish(keys [][]byte) *Volume {
 	ld.judgeLPT(lost) // only an index that the two passes above found right can judge it
 	orphans := ld.removeOrphans()
 	ld.inferLive(lost, orphans)
+	ld.giveUnlistedBlocks()
 	ld.judgeFormerEntries()
 
 	// These make one sound tree of the leaves. They know nothing of the index, the log or the LPT.

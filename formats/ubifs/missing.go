@@ -84,7 +84,7 @@ type seeker struct {
 
 // find tries the ways to get a missing leaf back, the surest first.
 func (s seeker) find(gone *node, spares []*node) bool {
-	return s.refile(gone) || s.readRemains(gone) || s.substitute(gone, spares)
+	return s.refile(gone) || s.correctWorn(gone) || s.readRemains(gone) || s.substitute(gone, spares) || s.giveWorn(gone)
 }
 
 // refile takes the leaf that lies where the index points, if the two differ only in key or length.
@@ -224,8 +224,11 @@ func (ld *loader) doubtName(n *node, why string) {
 	ld.doubts.misnamed[inum] = true
 }
 
-func (fl *flash) isDeletion(n *node) bool {
-	return n.kind == inodeNode && decodeInode(fl.body(n)).links == 0 || n.key.hashed() && fl.entryOf(n).target == 0
+func (fl *flash) isDeletion(n *node) bool { return n.kind != dataNode && isDeletion(fl.body(n)) }
+
+func isDeletion(leaf []byte) bool {
+	n := describe(leaf)
+	return n.kind == inodeNode && decodeInode(leaf).links == 0 || n.key.hashed() && decodeEntry(leaf).target == 0
 }
 
 // countedLive reports whether the LPT counts a node as live: its LEB has lost nothing, and has

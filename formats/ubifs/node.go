@@ -2,6 +2,7 @@ package ubifs
 
 import (
 	"math"
+	"math/bits"
 	"slices"
 
 	"flashck/internal/round"
@@ -118,6 +119,11 @@ func (n *node) blockEnd() int64 { return n.blockStart() + int64(min(n.extra, blo
 
 func hasMagic(b []byte) bool { return len(b) >= headerSize && string(b[:len(Magic)]) == Magic }
 
+func magicFlips(b []byte) int { return bits.OnesCount32(le.Uint32(b) ^ le.Uint32([]byte(Magic))) }
+
+// hasWornMagic is hasMagic, but for a few flipped bits.
+func hasWornMagic(b []byte) bool { return len(b) >= headerSize && magicFlips(b) <= 3 }
+
 // statedLength is the length in a header, if its type allows that and b holds as much.
 func statedLength(b []byte) (int, bool) {
 	length, t := le.Uint32(b[chLen:]), int(b[chNodeType])
@@ -174,6 +180,12 @@ func pad(gap []byte) {
 		return
 	}
 	clear(gap)
+	cover(gap)
+}
+
+// cover makes a scan step over a gap, and keeps all of its bytes but the first few.
+func cover(gap []byte) {
+	clear(gap[:padHeaderSize])
 	le.PutUint32(gap[padLen:], uint32(len(gap)-padHeaderSize))
 	seal(gap[:padHeaderSize], padNode, 0)
 }

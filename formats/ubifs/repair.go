@@ -8,6 +8,7 @@ import (
 
 	"flashck/internal/layer"
 	"flashck/internal/region"
+	"flashck/internal/round"
 )
 
 // NeedsRecovery reports whether Linux would have to recover the volume before it mounts it.
@@ -113,7 +114,10 @@ func (lay *layout) tidied(leb LEB, isIndex bool) []byte {
 			continue
 		}
 		damaged := slices.ContainsFunc(c.damage, func(d stretch) bool { return d.start < int(n.offs) && d.end > end })
-		if untidy || damaged {
+		switch {
+		case c.hasWornIn(end, int(n.offs)):
+			cover(b[end:n.offs])
+		case untidy || damaged:
 			pad(b[end:n.offs])
 		}
 		end, untidy = n.end(), false
@@ -121,7 +125,17 @@ func (lay *layout) tidied(leb LEB, isIndex bool) []byte {
 	if lay.isTidy(c, end) && !untidy {
 		return b
 	}
+	if c.hasWornIn(end, c.end) {
+		b = b[:round.Up(len(b), lay.MinIO)]
+		cover(b[end:])
+		return b
+	}
 	return padded(b[:end], lay.MinIO)
+}
+
+// hasWornIn reports whether a gap has a worn block, which a better tool or a person may yet make more of.
+func (c *content) hasWornIn(start, end int) bool {
+	return slices.ContainsFunc(c.worn, func(offs int) bool { return offs >= start && offs+dataHeaderSize <= end })
 }
 
 // isTidy reports whether a LEB has only whole padding from the given offset on.

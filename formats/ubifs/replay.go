@@ -35,6 +35,7 @@ func (ld *loader) replay() *leafSet {
 		set.remove(set.file(inum))
 	}
 	ld.addCutsInGaps(set, cuts)
+	set.cuts = cuts
 	for inum, made := range cuts {
 		truncate(set.file(inum).only(dataNode), made)
 	}

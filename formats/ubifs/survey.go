@@ -1,12 +1,10 @@
 package ubifs
 
 import (
-	"bytes"
 	"math/bits"
 	"slices"
 	"sort"
 
-	"flashck/internal/codec/bitflip"
 	"flashck/internal/region"
 	"flashck/internal/round"
 )
@@ -21,6 +19,8 @@ type content struct {
 	damage []stretch
 	// flips are the bits that a CRC has corrected. Every read applies them.
 	flips []flip
+	// worn are the places in the damage where a data node still has a readable header.
+	worn []int
 	// specks are the places of lone zero bits in the erased space.
 	specks []int
 }
@@ -63,7 +63,7 @@ func (s *surveyor) survey(r region.Region, off int64, leb LEB) *content {
 		if s.step(leb) {
 			continue
 		}
-		if rest := s.leb[s.end:written]; wrongBits(rest, region.Erased, 2) <= 2 {
+		if rest := s.leb[s.end:written]; isWornRun(rest, region.Erased) {
 			specks = append(specks, written-1)
 			break
 		}
@@ -79,17 +79,34 @@ func (s *surveyor) survey(r region.Region, off int64, leb LEB) *content {
 	return &found
 }
 
-// trimSpecks finds where a LEB's erased space starts, if a lone zero bit does not count.
+// trimSpecks finds where a LEB's erased space starts, if lone zero bits do not count.
 func trimSpecks(leb []byte) (written int, specks []int) {
-	const erasedBefore = 16 // bytes, for a zero bit to be a lone one
+	most := maxSpecks + len(leb)/64
 	for {
 		leb = region.TrimErased(leb)
-		last := len(leb) - 1
-		if last < 0 || len(specks) == maxSpecks || bits.OnesCount8(^leb[last]) > 1 || !region.IsErased(leb[max(last-erasedBefore, 0):last]) {
+		if len(leb) == 0 || len(specks) == most || !endsInSpeck(leb) {
 			return len(leb), specks
 		}
-		specks, leb = append(specks, last), leb[:last]
+		specks, leb = append(specks, len(leb)-1), leb[:len(leb)-1]
 	}
+}
+
+// endsInSpeck reports whether the last byte has a zero bit with erased bytes before it, or lies in
+// a longer run that is erased but for wear.
+func endsInSpeck(b []byte) bool {
+	const shortRun, longRun, mostInLongRun = 16, 128, 8
+	last := len(b) - 1
+	if bits.OnesCount8(^b[last]) == 1 && region.IsErased(b[max(last-shortRun, 0):last]) {
+		return true
+	}
+	return len(b) >= longRun && wrongBits(b[len(b)-longRun:], region.Erased, mostInLongRun) <= mostInLongRun && bits.OnesCount8(^b[last]) <= 2
+}
+
+// isWornRun reports whether b is a run of want, but for a few flipped bits.
+func isWornRun(b []byte, want byte) bool {
+	most := 2 + len(b)/32
+	isWritten := func(c byte) bool { return bits.OnesCount8(c^want) > 2 }
+	return wrongBits(b, want, most) <= most && !slices.ContainsFunc(b, isWritten)
 }
 
 // wrongBits counts the bits in which b differs from a run of want, and stops once past most.
@@ -132,83 +149,45 @@ func (s *surveyor) padding(b []byte, length int) int {
 		return 0
 	}
 	// Past damage, this may be a pad node in a file's data, which must not hide real nodes.
-	if len(s.damage) > 0 && !region.IsZero(region.TrimErased(b[length:gap])) {
+	if len(s.damage) > 0 && !isWornRun(region.TrimErased(b[length:gap]), 0) {
 		return 0
 	}
 	return int(gap)
 }
 
-// correct flips one bit at the end, if that makes a sound node or padding of what lies there.
+// correct undoes the flipped bits of the node or padding at the end, if it is sure of them all.
 func (s *surveyor) correct(written int) bool {
-	s.failures++
 	if s.failures > maxFailures {
 		return false
 	}
-	at, mask := locateFlip(s.leb[s.end:])
-	if mask == 0 {
-		return false
-	}
-	at += s.end
-	s.flips = append(s.flips, flip{at, mask, s.leb[at]&mask != 0 && at >= written-1})
-	s.leb[at] ^= mask
-	return true
-}
-
-// locateFlip finds the one bit that spoils the node or padding at the start of b. A CRC cannot
-// place a flip in the magic, which it leaves out, or in the length, which says what it covers.
-func locateFlip(b []byte) (at int, mask byte) {
-	if wrongBits(b[:8], padByte, 1) == 1 {
-		at = slices.IndexFunc(b[:8], func(c byte) bool { return c != padByte })
-		return at, b[at] ^ padByte
-	}
-	if len(b) < headerSize {
-		return 0, 0
-	}
-	corrects := func(at int, mask byte) bool {
-		b[at] ^= mask
-		sound := soundLength(b) > 0
-		b[at] ^= mask
-		return sound
-	}
-	wordAt := chLen
-	if !hasMagic(b) {
-		wordAt = 0
-	}
-	for bit := range 32 {
-		at, mask = wordAt+bit/8, 1<<(bit%8)
-		if corrects(at, mask) {
-			return at, mask
+	right := corrected(s.leb[s.end:])
+	before := len(s.flips)
+	for i, c := range right {
+		at := s.end + i
+		if mask := s.leb[at] ^ c; mask != 0 {
+			s.flips = append(s.flips, flip{at, mask, s.leb[at]&mask != 0 && at >= written-1})
+			s.leb[at] = c
 		}
 	}
-	length := le.Uint32(b[chLen:])
-	if !hasMagic(b) || length < headerSize || length > uint32(min(len(b), 1<<16)) {
-		return 0, 0
-	}
-	computed, stored := checksum(b[chSqnum:length]), le.Uint32(b[chCRC:])
-	found, ok := bitflip.IEEE.Locate(int(length)-chSqnum, computed, stored)
-	at, mask = chSqnum+found.Byte, found.Mask
-	if found.InChecksum {
-		bit := bits.TrailingZeros32(computed ^ stored)
-		at, mask = chCRC+bit/8, 1<<(bit%8)
-	}
-	if !ok || !corrects(at, mask) {
-		return 0, 0
-	}
-	return at, mask
+	return len(s.flips) > before
 }
 
 // skipDamage moves the end on to the next header.
 func (s *surveyor) skipDamage(written int) {
+	s.failures++
 	rest := s.leb[s.end:]
 	d := stretch{start: s.end, end: align8(written)}
 	magic := le.Uint32([]byte(Magic))
 	d.begun = rest[0] != region.Erased && (rest[0]&padByte == padByte || le.Uint32(rest)&magic == magic)
-	if hasMagic(rest) {
+	if hasWornMagic(rest) {
 		if length, ok := statedLength(rest); ok {
 			d.claimed = align8(length)
+			if nodeType(rest[chNodeType]) == dataNode && s.end+length <= written {
+				s.worn = append(s.worn, s.end)
+			}
 		}
 	}
-	if next := s.end + d.claimed; d.claimed > 0 && hasMagic(s.leb[next:]) {
+	if next := s.end + d.claimed; d.claimed > 0 && hasWornMagic(s.leb[next:]) {
 		d.end = next
 	} else if next := nextMagic(s.leb[:written], s.end+8); next > 0 && s.failures <= maxFailures {
 		d.end = next
@@ -223,8 +202,7 @@ func (s *surveyor) skipDamage(written int) {
 
 // isWholeNodes reports whether damaged bytes still have headers whose lengths lead to their end.
 func isWholeNodes(b []byte) bool {
-	const tolerated = 3 // flipped bits in a magic
-	for len(b) >= padHeaderSize && bits.OnesCount32(le.Uint32(b)^le.Uint32([]byte(Magic))) <= tolerated {
+	for len(b) >= padHeaderSize && hasWornMagic(b) {
 		length := int64(le.Uint32(b[chLen:]))
 		if nodeType(b[chNodeType]) == padNode {
 			length += int64(le.Uint32(b[padLen:]))
@@ -240,16 +218,10 @@ func isWholeNodes(b []byte) bool {
 }
 
 func nextMagic(b []byte, from int) int {
-	for from < len(b) {
-		i := bytes.Index(b[from:], []byte(Magic))
-		if i < 0 {
-			break
-		}
-		from += i
-		if from%8 == 0 {
+	for ; from+len(Magic) <= len(b); from += 8 {
+		if magicFlips(b[from:]) <= 1 {
 			return from
 		}
-		from = align8(from)
 	}
 	return -1
 }

@@ -5,12 +5,19 @@ import (
 	"io"
 	"sync"
 
+	"github.com/anchore/go-lzo"
 	"github.com/klauspost/compress/flate"
 	"github.com/klauspost/compress/zstd"
 )
 
 // maxZstdWindow is the largest window that a frame may ask of ZstdPrefix. Linux allows 1 MiB.
 const maxZstdWindow = 16 << 20
+
+// LZOPrefix decodes an LZO stream up to its first fault, and returns how many bytes it decoded.
+func LZOPrefix(dst, src []byte) int {
+	n, _ := lzo.Decompress(src, dst)
+	return min(max(n, 0), len(dst))
+}
 
 // DeflatePrefix decodes the start of a raw deflate stream, and returns how many bytes it decoded.
 func DeflatePrefix(dst, src []byte) int {

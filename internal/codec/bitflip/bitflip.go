@@ -1,4 +1,4 @@
-// Package bitflip finds the one flipped bit that explains a failed CRC-32.
+// Package bitflip finds the one or two flipped bits that explain a failed CRC-32.
 //
 // A CRC is linear: the stored sum XOR the computed one depends only on which bits flipped, not
 // on the data, the seed or a final inversion. Other damage passes for a single flip about once
