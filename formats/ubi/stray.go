@@ -45,7 +45,7 @@ func (d *Device) Strays() []Stray {
 	var strays []Stray
 	for _, b := range d.In(Superseded, TornCopy, Released, Duplicate, Misfit, Foreign, TornErase, HeaderLost, Unreadable, PastEOF) {
 		isInternal := b.VIDState.Readable() && b.VID.Volume >= LayoutVolume && b.State != Misfit
-		if !b.HasData() || b.zeroed || isInternal {
+		if !b.HasData() || isInternal || b.zeroed && region.IsZero(d.readData(b, d.LEBSize())) {
 			continue
 		}
 		s := Stray{PEB: b.PEB, Foreign: b.State == Foreign || b.State == PastEOF, Data: region.Slice(d.r, d.dataOffset(b), int64(d.LEBSize()))}

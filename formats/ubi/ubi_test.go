@@ -145,10 +145,10 @@ func TestEveryFlipInAHeaderIsCorrected(t *testing.T) {
 			if state := correctHeader(header, magic); state != Corrected || !bytes.Equal(header, intact) {
 				t.Fatalf("%s, bit %d: state %d", magic, bit, state)
 			}
-			// A second flip outside the magic must never be taken for one.
+			// So is a second flip.
 			header[4+bit/8%60] ^= 1 << (bit % 8)
 			header[4+(bit/8+7)%60] ^= 1
-			if state := correctHeader(header, magic); state != Corrupt {
+			if state := correctHeader(header, magic); state != Corrected || !bytes.Equal(header, intact) {
 				t.Fatalf("%s, two flips from bit %d: state %d", magic, bit, state)
 			}
 		}

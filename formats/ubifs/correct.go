@@ -1,7 +1,6 @@
 package ubifs
 
 import (
-	"math/bits"
 	"slices"
 
 	"flashck/internal/codec/bitflip"
@@ -28,11 +27,19 @@ func corrected(b []byte) []byte {
 	if node := withOneFlip(b, stated); node != nil {
 		return node
 	}
-	for _, length := range likelyLengths(b, stated) {
+	for tried, length := range likelyLengths(b, stated) {
 		node := slices.Clone(b[:length])
 		le.PutUint32(node[chLen:], uint32(length))
-		if c := correctNode(node, region.Spans{{Start: chCRC, End: int64(length)}}); c.isSure() {
+		if _, allowed := statedLength(node); !allowed && tried > 0 {
+			continue
+		}
+		c := correctNode(node, region.Spans{{Start: chCRC, End: int64(length)}})
+		c.chance *= float64(tried + 1)
+		if c.isSure() {
 			return c.node
+		}
+		if c.node != nil {
+			break
 		}
 	}
 	return nil
@@ -74,23 +81,27 @@ func withCRC(node []byte) []byte {
 	return node
 }
 
-// likelyLengths are those within two bits of the stated one, nearest first, after which the LEB
-// goes on as it should. Where it does not, the damage is wider than some flipped bits.
-func likelyLengths(b []byte, stated uint32) []int {
-	const mostTried = 3
-	longest := min(len(b), maxLeafSize)
-	for flips := range 3 {
-		var lengths []int
-		for length := padHeaderSize; length <= longest && len(lengths) < mostTried; length++ {
-			if bits.OnesCount32(uint32(length)^stated) == flips && endsNode(b, length) {
-				lengths = append(lengths, length)
-			}
-		}
-		if lengths != nil {
-			return lengths
+// likelyLengths are the first few within two bits of the stated one, after which the LEB goes on as
+// it should. Where it does not, the damage is wider than some flipped bits.
+func likelyLengths(b []byte, stated uint32) (lengths []int) {
+	const mostTried, lengthBits = 8, 13
+	try := func(flips int) {
+		length := int(stated%(1<<lengthBits)) ^ flips
+		fits := length >= padHeaderSize && length <= min(len(b), maxLeafSize)
+		if fits && len(lengths) < mostTried && endsNode(b, length) {
+			lengths = append(lengths, length)
 		}
 	}
-	return nil
+	try(0)
+	for i := range lengthBits {
+		try(1 << i)
+	}
+	for i := range lengthBits {
+		for j := range i {
+			try(1<<i | 1<<j)
+		}
+	}
+	return lengths
 }
 
 // endsNode reports whether what follows so many bytes can follow a node.

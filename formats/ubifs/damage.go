@@ -125,23 +125,6 @@ func (ld *loader) garbageIn(leb LEB, end int) (int, bool) {
 	return c.end, c.end < end && c.end%ld.MinIO != 0 && end == ld.lebSize
 }
 
-// doubtJournalled names the files that were being changed when the journal was written. The nodes
-// that it has lost are most likely theirs, though they could be any file's.
-func (ld *loader) doubtJournalled() {
-	if !ld.journalMayLackNodes() {
-		return
-	}
-	for _, f := range ld.files {
-		if !f.changedSince(ld.journal.start) {
-			continue
-		}
-		ld.doubts.add(f.inum(), "its last changes may be in a part of the journal that is lost")
-		if fault := ld.faults.of(journalCorrupt); fault != nil {
-			fault.touching(f.inum())
-		}
-	}
-}
-
 // damagedLEBs are those that a block map marks.
 func (ld *loader) damagedLEBs(lost *losses) map[LEB]bool {
 	damaged := maps.Clone(lost.inLEB)

@@ -2,6 +2,7 @@ package ubifs
 
 import (
 	"cmp"
+	"maps"
 	"math/big"
 	"slices"
 )
@@ -18,12 +19,10 @@ func (ld *loader) inferLive(lost *losses, orphans int) {
 	}
 	inf := inference{loader: ld, lost: lost, orphans: orphans}
 	inf.lossSeen = inf.lostLeaves()
-	if !inf.lossSeen {
-		inf.balanceLEBs()
-		ld.regroup()
-		if ld.lpt != nil && !slices.ContainsFunc(ld.live, isInferred) {
-			return
-		}
+	inf.balanceLEBs()
+	ld.regroup()
+	if !inf.lossSeen && ld.lpt != nil && !slices.ContainsFunc(ld.live, isInferred) {
+		return
 	}
 	inf.renamedDirectories()
 	inf.dropUnreached()
@@ -66,16 +65,20 @@ func (inf *inference) committed() map[LEB][]*node {
 
 func (inf *inference) lostLeaves() bool {
 	// What the last commit's index nodes list as missing is a loss that is known in full.
-	accounted := map[LEB]int{}
+	accounted, inferredIn := maps.Clone(inf.lost.dropped), map[LEB]int{}
 	for _, n := range inf.live {
-		if n.is(indexed) && (n.is(missing) || !n.is(inferred)) {
+		switch {
+		case n.is(indexed) && (n.is(missing) || !n.is(inferred)):
 			accounted[n.leb] += n.size()
+		case n.is(inferred):
+			inferredIn[n.leb] += n.size()
 		}
 	}
 	for leb := inf.mainFirst(); int(leb) < inf.lebCount; leb++ {
 		c := inf.leb(leb)
 		if s, known := inf.spaceOf(leb); known && !inf.journal.isBud(leb) {
-			if !s.index && !inf.isWhole(leb) && inf.usedIn(s) != accounted[leb] && inf.usedIn(s) > 0 {
+			addsUp := inf.usedIn(s) == accounted[leb] || inf.usedIn(s) == accounted[leb]+inferredIn[leb]
+			if !s.index && !inf.isWhole(leb) && !addsUp && inf.usedIn(s) > 0 {
 				return true
 			}
 		} else if _, torn := inf.journal.cuts[leb]; len(c.damage) > 0 && !torn && !c.holds(func(n *node) bool { return n.kind == indexNode }) {
@@ -190,7 +193,7 @@ func (inf *inference) balance(leaves []*node, total int64, weight func(*node) in
 		dropped.Or(&ifKept, &ifDropped)
 		if ifDropped.Sign() == 0 {
 			inf.confirm(n)
-		} else if ifKept.Sign() == 0 {
+		} else if ifKept.Sign() == 0 && !inf.lossSeen { // or else it may be the best that is left
 			drop(n)
 			inf.progress = true
 		}
@@ -268,6 +271,9 @@ func (inf *inference) doubtFiles() {
 		j, _ := slices.BinarySearch(known, to)
 		return sqnum(j-i) >= to-from
 	}
+	for _, f := range inf.files {
+		inf.confirmUnchanged(f, unbroken)
+	}
 	reached := map[Inum]bool{}
 	for f := range inf.reachable {
 		reached[f.inum()] = true
@@ -307,16 +313,35 @@ func (inf *inference) doubtFiles() {
 		switch {
 		case !reached[f.inum()]:
 			inf.doubts.add(f.inum(), "found without the index, and may have been deleted")
-		case inf.lossSeen && !in.mode.IsDir():
+		case inf.lossSeen && !in.mode.IsDir() && !f.isConfirmed():
 			inf.doubts.add(f.inum(), "found without the index, and newer parts of it may be lost")
 		case oldest < newest && !unbroken(oldest, newest):
 			inf.doubts.add(f.inum(), "found without the index, and may have blocks that were cut off")
 		}
-		if inf.index.blind.Overlaps(keysOf(f.inum())) && (inf.lossSeen || inf.lpt == nil) {
+		if inf.lossSeen || inf.lpt == nil && inf.index.blind.Overlaps(keysOf(f.inum())) {
 			inf.doubts.holes[f.inum()] = true
 		}
 	}
 }
+
+// confirmUnchanged confirms the leaves of a file that cannot have been replaced. A change also writes
+// the inode, so if that is the last version, none came after it. Up to then, an old index node or an
+// unbroken row of sqnums can speak for a leaf.
+func (inf *inference) confirmUnchanged(f file, unbroken func(from, to sqnum) bool) {
+	last := f.inode()
+	if last == nil || last.is(inferred|standIn|missing) || last.leb == inMemory {
+		return
+	}
+	for _, n := range f[1:] {
+		isListed := n.is(indexed) && inf.index.knownUntil(n.key) >= last.sqnum
+		if !n.is(missing) && (isListed || n.sqnum < last.sqnum && unbroken(n.sqnum, last.sqnum)) {
+			inf.confirm(n)
+		}
+	}
+}
+
+// isConfirmed reports whether the inode, and all else that is left of a file, is known to be live.
+func (f file) isConfirmed() bool { return f.inode() != nil && !slices.ContainsFunc(f, isInferred) }
 
 // wasCollected reports whether a missing leaf that only an old index lists was obsolete, as its LEB has lost nothing.
 func (inf *inference) wasCollected(n *node) bool {

@@ -20,7 +20,9 @@ type journal struct {
 	// corrupt is set if nodes are lost in a way that no power cut explains, and damaged has the LEBs where that shows.
 	corrupt bool
 	damaged map[LEB]bool
-	lag     int // see JournalLag
+	// hasUnplacedLoss is set if nodes are lost in another way than by damage within a bud.
+	hasUnplacedLoss bool
+	lag             int // see JournalLag
 }
 
 type journalReader struct {
@@ -49,6 +51,7 @@ type bud struct {
 
 const (
 	gcHead    = 0 // copies nodes with their old sqnums, and has no groups
+	baseHead  = 1 // writes all but the blocks of files
 	headCount = 3
 )
 
@@ -237,6 +240,7 @@ func (jr *journalReader) readBuds() {
 		}
 		// A head does not leave a LEB while that is empty, and a bud starts where the LEB was written to.
 		if end == 0 && !last || end < b.offs && jr.mayBeCut() {
+			j.hasUnplacedLoss = true
 			jr.journal.reportDamage(jr.faults, b.place)
 		}
 		for _, d := range c.damage {
@@ -247,9 +251,12 @@ func (jr *journalReader) readBuds() {
 		for k := c.firstFrom(b.offs); k < len(c.nodes) && int(c.nodes[k].offs) < end; k++ {
 			switch n := &c.nodes[k]; {
 			case !jr.replayable(n) && n.kind != authNode:
+				j.hasUnplacedLoss = true
 				jr.journal.reportDamage(jr.faults, place{b.leb, int(n.offs)})
 			case n.kind != authNode && !n.is(adrift):
 				j.nodes = append(j.nodes, n)
+			case n.is(adrift):
+				j.hasUnplacedLoss = true
 			}
 		}
 	}

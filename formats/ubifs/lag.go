@@ -52,7 +52,7 @@ func (ld *loader) findLag() {
 	})
 	ld.journal.lag = max(ld.neverBuffered(gaps), ld.absentFromShortBuds(gaps))
 	if ld.journal.lag > 0 {
-		ld.journal.corrupt = true
+		ld.journal.corrupt, ld.journal.hasUnplacedLoss = true, true
 		ld.faults.report(journalCorrupt, "the journal lacks about %d nodes, as their sqnums are absent", ld.journal.lag).losing()
 	}
 }

@@ -32,7 +32,7 @@ func load(r region.Region, s Superblock, found bool, host *Host) *loader {
 		if attempt == maxAdoptionRounds {
 			return ld
 		}
-		if gained := ld.restoreBuds() || ld.adoptStrays(); !gained {
+		if gained := ld.restoreNeeded() || ld.adoptStrays(); !gained {
 			return ld
 		}
 		s, found = ReadSuperblock(r)
@@ -75,6 +75,7 @@ func (ld *loader) finish(keys [][]byte) *Volume {
 	ld.inferLive(lost, orphans)
 	ld.giveUnlistedBlocks()
 	ld.judgeFormerEntries()
+	ld.renumberTwins()
 
 	// These make one sound tree of the leaves. They know nothing of the index, the log or the LPT.
 	rc := &reconciler{leafSet: ld.leafSet, faults: ld.faults, doubts: ld.doubts, evidence: ld.evidence(lost)}

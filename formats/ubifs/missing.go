@@ -14,13 +14,15 @@ type losses struct {
 	any    bool
 	inLEB  map[LEB]bool
 	inodes map[Inum]bool // for which nothing stands in
+	// dropped is the space that those took which the last commit lists, and are no longer among the leaves.
+	dropped map[LEB]int
 }
 
 // replaceMissing deals with the leaves that the index names in vain, and that the journal has not
 // replaced. Each is found elsewhere, or has an older version stand in, or is lost. A lost block
 // stays in its file, to mark the place. It yields what was lost.
 func (ld *loader) replaceMissing() *losses {
-	lost := &losses{inLEB: map[LEB]bool{}, inodes: map[Inum]bool{}}
+	lost := &losses{inLEB: map[LEB]bool{}, inodes: map[Inum]bool{}, dropped: map[LEB]int{}}
 	wanted := map[key][]*node{}
 	s := seeker{loader: ld, lost: lost, unaccounted: map[LEB]int{}}
 	for _, n := range ld.live {
@@ -48,6 +50,9 @@ func (ld *loader) replaceMissing() *losses {
 		}
 		if n.is(inferred) || !s.find(n, wanted[n.key]) {
 			s.giveUp(n)
+		}
+		if !n.isLive() && !n.is(inferred) {
+			lost.dropped[n.leb] += n.size()
 		}
 	}
 	ld.regroup()

@@ -84,6 +84,12 @@ var (
 		Cause:   causeDecayed,
 		Fix:     "A repair commits all the nodes that are sound, also those after the damage.",
 	})
+	journalTwins = problems.Define(layer.Problem{
+		Code: "ubifs.journal.duplicate-sqnum", Severity: layer.Error, Grade: layer.Lossless,
+		Meaning: "Two nodes of the journal have the same sqnum, so their order is not known. An assertion fails in Linux when it replays them, which makes the volume read-only in the usual configuration.",
+		Cause:   causeBug,
+		Fix:     "A repair gives one of them a new sqnum, and commits the journal.",
+	})
 	orphansCorrupt = problems.Define(layer.Problem{
 		Code: "ubifs.orphans.corrupt", Severity: layer.Error, Grade: layer.Lossless,
 		Meaning: "The list of files that were deleted while open is damaged. Linux refuses the volume when it next needs the list.",
@@ -122,9 +128,9 @@ var (
 	})
 	flippedBit = problems.Define(layer.Problem{
 		Code: "ubifs.node.bitflip", Severity: layer.Error, Grade: layer.Lossless,
-		Meaning: "One bit of a node is wrong. Linux refuses the node, or if it is file data, may hand it out as it is.",
+		Meaning: "A few bits of a node are wrong. Linux refuses the node, or if it is file data, may hand it out as it is.",
 		Cause:   causeDecayed,
-		Fix:     "The CRC shows which bit it is, and a repair writes it back.",
+		Fix:     "The CRC shows which bits they are, and a repair writes them back.",
 	})
 	erasedFlip = problems.Define(layer.Problem{
 		Code: "ubifs.erased.bitflip", Severity: layer.Error, Grade: layer.Lossless,
@@ -142,7 +148,7 @@ var (
 		Code: "ubifs.node.lost", Severity: layer.Error, Grade: layer.Lossless,
 		Meaning: "Inodes, entries or blocks that the index points to are unreadable. Only those nodes are lost, and not the rest of their files.",
 		Cause:   causeWiped,
-		Fix:     "Where no copy survives, lost data becomes zeros, a lost inode is made again, and a file with no name goes to lost+found.",
+		Fix:     "Where no copy survives, a damaged block keeps what it decodes to, other lost data becomes zeros, a lost inode is made again, and a file with no name goes to lost+found.",
 	})
 	dataUndecodable = problems.Define(layer.Problem{
 		Code: "ubifs.data.undecodable", Severity: layer.Error, Grade: layer.DropsData,
@@ -212,6 +218,7 @@ var faultOrder = []*layer.Problem{
 	logLost, journalCorrupt, orphansCorrupt, lptLost, lptWrong, indexLost, indexWrong, hashMismatch,
 	flippedBit, erasedFlip, lebGarbage, nodesLost, dataUndecodable, inodeMissing, inodeInvalid, inodeCounts,
 	inodeLeaked, entryInvalid, entryDropped, xattrDropped, contextLost, inodeUnreachable, volumeTooSmall,
+	journalTwins,
 }
 
 var (

@@ -40,6 +40,7 @@ const (
 	ContextLost
 	Unreachable
 	TooLarge
+	DuplicateSqnum
 )
 
 // Audit is the outcome of reading everything.

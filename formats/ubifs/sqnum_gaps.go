@@ -37,7 +37,7 @@ func (ld *loader) findJournalGaps(seemsSound bool) {
 	}
 	absent := ld.absentSqnums()
 	if lost := ld.neverBuffered(absent); lost > 0 {
-		j.corrupt = true
+		j.corrupt, j.hasUnplacedLoss = true, true
 		ld.faults.report(journalCorrupt, "the journal has lost about %d nodes, as their sqnums are absent", lost).losing()
 	} else if !j.whole {
 		ld.doubtHoles(absent)

@@ -46,25 +46,47 @@ func (lay *layout) spareNodes() iter.Seq[*node] {
 	return nodesOf(lebs)
 }
 
-// restoreBuds takes back the eraseblocks of buds that are not mapped, if they hold a finished write
-// that is newer than the bud. Linux erases no bud before its commit. It reports whether it did.
-func (ld *loader) restoreBuds() bool {
-	if !ld.fitsHost() {
+// restoreNeeded takes back the eraseblocks that UBI takes for half erased, if they hold what the
+// filesystem lacks. It reports whether it did.
+func (ld *loader) restoreNeeded() bool {
+	isCandidate := func(s Stray) bool { return s.Restore != nil && ld.isVacant(s.LEB) }
+	if !ld.fitsHost() || !slices.ContainsFunc(ld.host.Strays, isCandidate) {
 		return false
 	}
+	ld.surveyStrays()
+	wanted := ld.expectations()
+	var left []Stray
 	for i, stray := range ld.host.Strays {
-		at, isBud := ld.journal.budIn[stray.LEB]
-		if stray.Restore == nil || !isBud || !ld.isVacant(stray.LEB) {
-			continue
-		}
-		ld.surveyStrays()
-		if ld.strays[i].holds(func(n *node) bool { return n.isLeaf() && n.sqnum > ld.journal.buds[at].sqnum && !ld.groupGoesOn(n) }) {
+		if isCandidate(stray) && ld.isNeeded(i, wanted) {
 			stray.Restore()
-			ld.host.Strays = slices.Delete(ld.host.Strays, i, i+1)
-			return true
+		} else {
+			left = append(left, stray)
 		}
 	}
-	return false
+	restored := len(left) < len(ld.host.Strays)
+	ld.host.Strays = left
+	return restored
+}
+
+// isNeeded reports whether Linux would not have begun to erase a stray. It erases no bud before its
+// commit, and nothing that the last commit points to before that has been copied.
+func (ld *loader) isNeeded(i int, wanted map[expectation][]branch) bool {
+	c, leb := ld.strays[i], ld.host.Strays[i].LEB
+	if at, isBud := ld.journal.budIn[leb]; isBud {
+		isNewWrite := func(n *node) bool { return n.isLeaf() && n.sqnum > ld.journal.buds[at].sqnum && !ld.groupGoesOn(n) }
+		if c.holds(isNewWrite) {
+			return true
+		}
+		if ld.journal.buds[at].offs == 0 {
+			return false
+		}
+	}
+	if leb >= ld.mainFirst() {
+		expected, found := byExpectation(c, wanted)
+		return found && expected == leb
+	}
+	expected, found := ld.byKind(i)
+	return found && expected == leb && !c.startsWith(masterNode)
 }
 
 // adoptStrays gives the eraseblocks that have lost their header to the unmapped LEBs whose
