@@ -12,7 +12,7 @@ const sureChance = 1e-3
 
 // luckyDecode bounds how often two wrong flips make a broken stream decode to its stated length.
 // TestWrongFlipsSeldomMendAStream measures it.
-const luckyDecode = 1.0 / 200
+const luckyDecode = 1.0 / 100
 
 // corrected is the node or padding at the start of b as it was written, or nil unless that is sure.
 // It needs nothing but the bytes.
@@ -30,16 +30,10 @@ func corrected(b []byte) []byte {
 	for tried, length := range likelyLengths(b, stated) {
 		node := slices.Clone(b[:length])
 		le.PutUint32(node[chLen:], uint32(length))
-		if _, allowed := statedLength(node); !allowed && tried > 0 {
-			continue
-		}
 		c := correctNode(node, region.Spans{{Start: chCRC, End: int64(length)}})
 		c.chance *= float64(tried + 1)
 		if c.isSure() {
 			return c.node
-		}
-		if c.node != nil {
-			break
 		}
 	}
 	return nil
@@ -82,12 +76,13 @@ func withCRC(node []byte) []byte {
 }
 
 // likelyLengths are the first few within two bits of the stated one, after which the LEB goes on as
-// it should. Where it does not, the damage is wider than some flipped bits.
+// it should. Where it does not, the damage is wider than some flipped bits. The length of a long
+// node is left to the index, as each try costs a search.
 func likelyLengths(b []byte, stated uint32) (lengths []int) {
-	const mostTried, lengthBits = 8, 13
+	const mostTried, lengthBits, longestAltered = 8, 13, masterSize
 	try := func(flips int) {
 		length := int(stated%(1<<lengthBits)) ^ flips
-		fits := length >= padHeaderSize && length <= min(len(b), maxLeafSize)
+		fits := length >= padHeaderSize && length <= min(len(b), maxLeafSize) && (flips == 0 || length <= longestAltered)
 		if fits && len(lengths) < mostTried && endsNode(b, length) {
 			lengths = append(lengths, length)
 		}

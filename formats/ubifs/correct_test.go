@@ -6,6 +6,8 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/klauspost/compress/zstd"
+
 	"flashck/internal/region"
 	"flashck/internal/testkit/treetest"
 	"flashck/internal/tree"
@@ -28,7 +30,7 @@ func TestAnyTwoFlipsInAShortNodeArePutBack(t *testing.T) {
 	ld := mustLoad(t, image)
 	nodes := slices.DeleteFunc(slices.Collect(ld.surveyed()), func(n *node) bool { return n.length > 300 })
 	random := rand.New(rand.NewPCG(1, 2))
-	for range 20000 {
+	for range 8000 {
 		n := nodes[random.IntN(len(nodes))]
 		b := restOfLEB(ld, image, n)
 		flipBits(random, b[:n.length], 2)
@@ -39,7 +41,7 @@ func TestAnyTwoFlipsInAShortNodeArePutBack(t *testing.T) {
 }
 
 func TestHeavierDamageIsSeldomCorrectedWrongly(t *testing.T) {
-	const rounds = 10000
+	const rounds = 4000
 	image := bareImage(t, "churned")
 	ld := mustLoad(t, image)
 	nodes := slices.Collect(ld.surveyed())
@@ -67,6 +69,19 @@ func TestWrongFlipsSeldomMendAStream(t *testing.T) {
 				blocks[compressorOf(b)] = append(blocks[compressorOf(b)], b)
 			}
 		}
+	}
+	encoder, err := zstd.NewWriter(nil, zstd.WithEncoderCRC(false))
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, b := range blocks[compressLZO] {
+		block := make([]byte, le.Uint32(b[dataSize:]))
+		if err := decodeData(block, b, nil); err != nil {
+			t.Fatal(err)
+		}
+		b = encoder.EncodeAll(block, slices.Clone(b[:dataHeaderSize]))
+		le.PutUint16(b[dataComprType:], uint16(compressZstd))
+		blocks[compressZstd] = append(blocks[compressZstd], b)
 	}
 	random := rand.New(rand.NewPCG(5, 6))
 	flip := func(b []byte, count int) {

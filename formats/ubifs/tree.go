@@ -148,7 +148,7 @@ func (v *Volume) Files() int {
 // FilesAt lists the paths whose inode, name or data lies in the given bytes of the volume.
 func (v *Volume) FilesAt(spans region.Spans) []string {
 	var subjects []layer.Subject
-	for _, n := range v.fs.live {
+	for _, n := range slices.Concat(v.fs.live, v.fs.worn) {
 		if n.leb >= 0 && spans.Overlaps(region.SpanOf(v.fs.offset(n.place()), int64(n.length))) {
 			subjects = append(subjects, v.fs.subjectOf(n))
 		}

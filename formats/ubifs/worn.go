@@ -88,8 +88,16 @@ func (s seeker) giveWorn(gone *node) bool {
 	if block == nil {
 		return false
 	}
-	s.lost.report(s.faults, gone).about(s.take(gone, s.draft(block), standIn)).losing()
+	s.lost.report(s.faults, gone).about(s.take(gone, s.draftFrom(gone, block), 0)).losing()
 	return true
+}
+
+// draftFrom makes a live block, which is uncertain, of what was had of a worn one.
+func (set *leafSet) draftFrom(worn *node, body []byte) *node {
+	set.worn = append(set.worn, worn)
+	n := set.draft(body)
+	n.flags |= standIn
+	return n
 }
 
 // nearlyRight is the body of a data node that decodes, and holds the best that can be had of a worn
@@ -157,7 +165,7 @@ func (ld *loader) giveUnlistedBlocks() {
 		}
 		if block := ld.nearlyRight(found, likely); block != nil {
 			drop(present...)
-			ld.draft(block).flags |= standIn
+			ld.draftFrom(n, block)
 			cause.touching(n.key.inum()).losing()
 			given[n.key] = true
 		}
