@@ -177,7 +177,7 @@ func (image *Image) stateOf(part *scan.Node, layers layerIndex, reachesEnd bool)
 		return slices.ContainsFunc(image.Findings, func(f *Finding) bool { return around[f.Layer] && f.problem.Reading == reading })
 	}
 	errorsIn := len(filter(own, (*Finding).isError))
-	hasUnverified := slices.ContainsFunc(image.Unverified, func(r Remark) bool { return inside[r.Layer] && r.Bytes > 0 })
+	hasUnverified := slices.ContainsFunc(image.Unverified, func(r Remark) bool { return inside[r.Layer] })
 	switch {
 	case errorsIn > 0:
 		return partState{display.Count(errorsIn, "error"), "damaged"}
