@@ -172,6 +172,28 @@ func TestAnyFlippedBitIsCorrected(t *testing.T) {
 	}
 }
 
+type withBadBlock struct {
+	region.Region
+	bad region.Spans
+}
+
+func (r withBadBlock) BadBlocks(s region.Span) region.Spans { return r.bad.Within(s) }
+
+func TestAKernelGoesOnBehindABadBlock(t *testing.T) {
+	linux := kernel(noise(40 * kib))
+	good := slices.Concat(linux[:16*kib], noise(16*kib), linux[16*kib:])
+	dump := slices.Clone(good)
+	dump[50*kib] ^= 8
+	found, err := scan.Find(&withBadBlock{region.Bytes(dump), region.Spans{region.SpanOf(16*kib, 16*kib)}}, scan.Options{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer found.Close()
+	if !bytes.Equal(corrected(found.Root.Layer(), dump), good) {
+		t.Error("the flipped bit behind the bad block is not corrected")
+	}
+}
+
 func packed(t *testing.T, data []byte) []byte {
 	var out bytes.Buffer
 	w, err := lzma.NewWriter(&out)
