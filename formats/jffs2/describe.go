@@ -55,7 +55,7 @@ func (fs *filesystem) BlockMap() layer.BlockMap {
 		c.State, c.Detail = layer.CellUsed, display.Size(bytes)+" in use"
 	}
 	for p := range fs.places() {
-		if p.state == damaged || p.state == broken || p.state == salvaged {
+		if p.isDamaged() {
 			cell(p.at).State = layer.CellDamaged
 		}
 	}

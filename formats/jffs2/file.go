@@ -161,7 +161,8 @@ func (m *medium) readFile(f *file, span region.Span, emit tree.Emit) ([]tree.Fla
 	r.stored, r.out = r.stored[:0], r.out[:0]
 	flush := func() error {
 		out := r.out
-		if r.out = r.out[:0]; len(out) == 0 {
+		r.out = r.out[:0]
+		if len(out) == 0 {
 			return nil
 		}
 		return emit(r.outAt, out)

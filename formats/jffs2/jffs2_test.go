@@ -305,6 +305,16 @@ func TestACleanMarkerInCodeIsNoFilesystem(t *testing.T) {
 	}
 }
 
+func TestSpareBytesLeftInAreNotRepaired(t *testing.T) {
+	var raw []byte
+	for page := range slices.Chunk(baseimage.Load(t, "jffs2-be"), 512) {
+		raw = slices.Concat(raw, page, bytes.Repeat([]byte{0x5A}, 16))
+	}
+	if found := codes(mustOpen(t, raw)); !slices.Contains(found, misread.Code) {
+		t.Errorf("findings %v", found)
+	}
+}
+
 func TestAFullFilesystemRefusesTheRepair(t *testing.T) {
 	fs := mustOpen(t, slices.Concat(name(2, 0, "kept"), write(2, 1, 0, 4, "text"), write(3, 1, 0, 4, "lost")))
 	if found := findings(fs); len(found) != 1 || !strings.Contains(found[0].Refusal, "no room") {
@@ -346,7 +356,8 @@ func FuzzNodes(f *testing.F) {
 		image, nodes := slices.Clone(images[int(pick)%len(images)]), starts[int(pick)%len(images)]
 		change := func(node, within uint8, edit []byte) {
 			at := nodes[int(node)%len(nodes)]
-			if copy(image[min(at+int64(within), int64(len(image))):], edit); seal {
+			copy(image[min(at+int64(within), int64(len(image))):], edit)
+			if seal {
 				reseal(image, at)
 			}
 		}

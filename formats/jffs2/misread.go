@@ -36,15 +36,15 @@ func (fs *filesystem) checkReading(c *layer.Findings) {
 	var failures, markers int
 	var failedBytes, allBytes int64
 	for p := range fs.places() {
-		switch {
-		case p.kind == cleanMarkerType:
+		if p.kind == cleanMarkerType {
 			markers++
-		case p.kind != inodeType:
-		case p.state == damaged || p.state == broken || p.state == salvaged:
+		}
+		if p.kind != inodeType {
+			continue
+		}
+		allBytes += int64(p.totlen)
+		if p.isDamaged() {
 			failures, failedBytes = failures+1, failedBytes+int64(p.totlen)
-			fallthrough
-		default:
-			allBytes += int64(p.totlen)
 		}
 	}
 	switch {

@@ -60,7 +60,14 @@ type place struct {
 }
 
 func (p *place) span() region.Span { return region.SpanOf(p.at, padded(p.totlen)) }
-func (p *place) isFaulty() bool    { return p.state == torn || p.state == damaged || p.state == broken }
+
+// isFaulty holds for a node that fails a CRC, and that a repair clears.
+func (p *place) isFaulty() bool { return p.state == torn || p.state == damaged || p.state == broken }
+
+// isDamaged holds for one that was once whole, and is not.
+func (p *place) isDamaged() bool {
+	return p.state == damaged || p.state == broken || p.state == salvaged
+}
 
 // An inodeNode leaves the attributes and the data on the flash, as there is one for each page of each file.
 type inodeNode struct {

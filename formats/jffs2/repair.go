@@ -128,7 +128,8 @@ func (p *planner) planEntries() {
 		return p.encodeDirent(d)
 	}
 	for _, d := range p.retired {
-		if retired[d] = true; d.state != inferred {
+		retired[d] = true
+		if d.state != inferred {
 			p.rewrite(&d.place, deletion(*d))
 		}
 	}

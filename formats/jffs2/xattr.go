@@ -101,7 +101,8 @@ func (o order) hostACL(stored []byte) []byte {
 	for rest := stored[wordSize:]; len(rest) > 0; rest = rest[wordSize:] {
 		tag, permissions, id := o.Uint16(rest), o.Uint16(rest[2:]), uint32(math.MaxUint32)
 		if tag == namedUser || tag == namedGroup {
-			if rest = rest[wordSize:]; len(rest) == 0 {
+			rest = rest[wordSize:]
+			if len(rest) == 0 {
 				return nil
 			}
 			id = o.Uint32(rest)
