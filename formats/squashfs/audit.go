@@ -27,7 +27,7 @@ const (
 type audit struct {
 	damage
 	failures  map[block]error
-	corrected map[block]correction
+	corrected map[region.Span]correction
 	// blanked has the runs of erased or zero bytes that reach out of a damaged stream.
 	blanked region.Spans
 }
@@ -76,7 +76,7 @@ func compareBlocks(a, b block) int {
 }
 
 func (s *survey) takeAudit() *audit {
-	a := &audit{failures: map[block]error{}, corrected: map[block]correction{}}
+	a := &audit{failures: map[block]error{}, corrected: map[region.Span]correction{}}
 	defer s.audited.Store(true)
 	blocks, budget := s.usedBlocks(), dataBudgetBase+dataBudgetPerByte*s.Size()
 	for i, b := range blocks {

@@ -43,32 +43,29 @@ func (s *surveyor) claims() (region.Spans, map[int64]region.Spans) {
 			tails[b.start] = nil
 		}
 	}
-	for in := range s.seen {
-		file, _ := s.inode(in)
-		if file.kind != regularType {
-			continue
-		}
-		for e := range s.extents(&file) {
-			switch {
-			case e.isLost():
-			case e.inFragment:
-				tails[e.block.start] = tails[e.block.start].Add(region.SpanOf(e.skip, e.Len()))
-			default:
-				blocks = append(blocks, e.block.stored())
-			}
+	for _, e := range s.allExtents() {
+		if e.inFragment {
+			tails[e.block.start] = tails[e.block.start].Add(region.SpanOf(e.skip, e.Len()))
+		} else {
+			blocks = append(blocks, e.block.stored())
 		}
 	}
 	return region.Merge(blocks), tails
 }
 
 // streamsIn yields each valid stream that starts in span.
-func (im *image) streamsIn(span region.Span) iter.Seq[block] {
+func (s *survey) streamsIn(span region.Span) iter.Seq[block] {
 	return func(yield func(block) bool) {
 		// A false header costs a trial, and bytes can be made to be nothing else.
 		budget := dataBudgetBase + 16*span.Len()
-		dst := make([]byte, im.blockSize())
+		dst := make([]byte, s.blockSize())
 		for at := span.Start; at < span.End; {
-			window := im.bytesAt(region.SpanOf(at, 4*im.blockSize()).Intersect(span))
+			window := s.bytesAt(region.SpanOf(at, 4*s.blockSize()).Intersect(span))
+			for _, c := range s.audit().corrections {
+				if c.at >= at && c.at < at+int64(len(window)) {
+					c.apply(window, at)
+				}
+			}
 			limit := len(window) - len(dst) // a stream that starts before this lies wholly in the window
 			if at+int64(len(window)) == span.End {
 				limit = len(window)
@@ -76,11 +73,11 @@ func (im *image) streamsIn(span region.Span) iter.Seq[block] {
 			i := 0
 			for i < limit && budget > 0 {
 				src := window[i:min(i+len(dst), len(window))]
-				if !im.compressor.hasHeader(src) {
+				if !s.compressor.hasHeader(src) {
 					i++
 					continue
 				}
-				n, size, err := im.compressor.first(dst, src)
+				n, size, err := s.compressor.first(dst, src)
 				if err != nil || n == 0 {
 					i, budget = i+1, budget-int64(n)-256
 					continue

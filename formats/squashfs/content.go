@@ -72,7 +72,7 @@ func (s *survey) load(dst []byte, b block, need int64) decoded {
 
 func (s *survey) loadDamaged(dst []byte, b block) decoded {
 	src := s.bytesAt(b.stored())
-	if c, found := s.audit().corrected[b]; found {
+	if c, found := s.audit().corrected[b.stored()]; found {
 		c.apply(src, b.start)
 		if data, err := s.decodeStored(dst, src, b); err == nil {
 			return decoded{data: data}

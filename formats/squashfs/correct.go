@@ -107,7 +107,7 @@ func (a *audit) correctData(im *image, failed []usedBlock) {
 			if data, err := im.decodeStored(buffer, stream, b.block); err == nil && len(data) >= int(b.need) {
 				c.what = b.String()
 				a.addCorrection(c)
-				a.corrected[b.block], work = c, work+spent[b.block]
+				a.corrected[src], work = c, work+spent[b.block]
 				delete(a.failures, b.block)
 			}
 		}

@@ -84,6 +84,7 @@ func (im *image) takeSurvey() *survey {
 		s.findInodes()
 		s.findEntries()
 	}
+	s.found = slices.Sorted(maps.Keys(s.seen))
 	if s.inodesLost {
 		s.carve()
 	}
@@ -189,7 +190,6 @@ func (s *surveyor) loseInode(dir tree.ID, e entry, c condition, why error) {
 
 // resolve makes one tree of the inodes and the links.
 func (s *surveyor) resolve() {
-	s.found = slices.Sorted(maps.Keys(s.seen))
 	nodes := make([]namespace.Node, 0, len(s.found)+len(s.standIns))
 	for _, r := range s.found {
 		nodes = append(nodes, namespace.Node{ID: tree.ID(r), IsDir: s.seen[r]})
