@@ -5,7 +5,7 @@ import (
 	"sync"
 )
 
-const cacheSize = 12 << 20
+const cacheSize = 8 << 20
 
 // A blockCache keeps the blocks that were used last, as many files share one fragment.
 type blockCache struct {

@@ -13,7 +13,7 @@ import (
 
 // A search that finds its bit costs little. These bound the ones that do not: 2^30 units take a few seconds.
 const (
-	quickSearch, longSearch codec.Work = 1 << 26, 1 << 29
+	quickSearch, longSearch codec.Work = 1 << 26, 1 << 30
 	tableWork, dataWork     codec.Work = 1 << 30, 1 << 32
 )
 
@@ -67,7 +67,7 @@ func (r *tableReader) correct(name string, span region.Span, length int) []byte 
 		}
 		return data
 	}
-	allowed := min(longSearch/4, r.work)
+	allowed := min(longSearch/8, r.work)
 	left := allowed
 	if allowed <= 0 {
 		return nil

@@ -1,18 +1,9 @@
 package codec
 
-import (
-	lzo "github.com/anchore/go-lzo"
-	"github.com/pierrec/lz4/v4"
-)
+import "github.com/pierrec/lz4/v4"
 
 // These decode a block whose length is known only to be at most len(dst). They return how much
 // of dst they filled: with an error, that is what they decoded before they stopped.
-
-// LZOUpTo decodes a bare LZO1X stream.
-func LZOUpTo(dst, src []byte) (int, error) {
-	n, err := lzo.Decompress(src, dst)
-	return min(n, len(dst)), err
-}
 
 // LZ4UpTo decodes one LZ4 block, with no frame.
 func LZ4UpTo(dst, src []byte) (int, error) {

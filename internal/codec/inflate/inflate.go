@@ -127,10 +127,10 @@ func (b *block) decode(dst []byte, done int, s stream, at int) (_, _ int, _ erro
 }
 
 // decodeRegular runs up to a symbol that needs care: one that is near either end, ends the block or is wrong.
-func (b *block) decodeRegular(dst []byte, done int, s []byte, from int) (_, _ int) {
-	const step = 16 // a match is copied in steps, and may run over
-	lastInput, lastOutput := 8*(len(s)-trailerSize-8), len(dst)-maxMatch-2*step
-	at := uint(from)
+func (b *block) decodeRegular(dst []byte, done int, s []byte, start int) (_, _ int) {
+	const step, room = 16, maxMatch + 16 // a match is copied in steps, and may run over
+	lastInput, lastOutput := 8*(len(s)-trailerSize-8), len(dst)-room
+	at := uint(start)
 	for int(at) < lastInput && done < lastOutput {
 		bits := binary.LittleEndian.Uint64(s[at>>3:at>>3+8]) >> (at & 7)
 		e := b.literals[bits&(1<<literalBits-1)]
@@ -168,17 +168,20 @@ func (b *block) decodeRegular(dst []byte, done int, s []byte, from int) (_, _ in
 			break
 		}
 		at += e.size() + d.size()
-		end := done + length
-		if distance >= step {
-			for ; done < end; done += step {
-				*(*[step]byte)(dst[done : done+step]) = *(*[step]byte)(dst[done-distance : done-distance+step])
+		to, from := (*[room]byte)(dst[done:done+room]), (*[room]byte)(dst[done-distance:done-distance+room])
+		done += length
+		if distance < step {
+			for i := range to[:length] {
+				to[i] = from[i]
 			}
-		} else {
-			for ; done < end; done++ {
-				dst[done] = dst[done-distance]
-			}
+			continue
 		}
-		done = end
+		// Nearly every match ends within two steps, and a branch on its length is seldom predicted.
+		*(*[step]byte)(to[:]) = *(*[step]byte)(from[:])
+		*(*[step]byte)(to[step:]) = *(*[step]byte)(from[step:])
+		for i := 2 * step; i < length; i += step {
+			*(*[step]byte)(to[i : i+step]) = *(*[step]byte)(from[i : i+step])
+		}
 	}
 	return int(at), done
 }

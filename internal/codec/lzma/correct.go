@@ -74,9 +74,9 @@ func (s *search) isValid() bool {
 	return err == nil && XZHasChecksum(s.src)
 }
 
-// inPackedChunks searches before the offset at which decoding stopped. Half of the work is kept for the headers of the chunks.
+// inPackedChunks searches before the offset at which decoding stopped. A quarter of the work is kept for the headers of the chunks.
 func (s *search) inPackedChunks(h xzHeader, stop int) (int, bool) {
-	kept := *s.work / 2
+	kept := *s.work / 4
 	*s.work -= kept
 	defer func() { *s.work += kept }()
 	var copies []*chunkReader

@@ -40,16 +40,18 @@ func makeFixture(name string) error {
 		from string // the kind of its source
 		make func(from, to string) error
 	}{
-		"tree":    {"", func(_, to string) error { return makeTree(treeName, to) }},
-		"tar":     {"tree", func(from, to string) error { return tool("tar", "cSf", to, "-C", from, ".") }},
-		"erofs":   {"tree", makeEROFS},
-		"ubi":     {"tree", makeUBI},
-		"qnx6":    {"tree", makeQNX6},
-		"jffs2":   {"tree", makeJFFS2},
-		"verity":  {"erofs", makeVerity},
-		"nand":    {"ubi", addSpareBytes},
-		"noindex": {"ubi", eraseIndex},
-		"noise":   {"", func(_, to string) error { return writeFile(to, fillWithNoise) }},
+		"tree":     {"", func(_, to string) error { return makeTree(treeName, to) }},
+		"tar":      {"tree", func(from, to string) error { return tool("tar", "cSf", to, "-C", from, ".") }},
+		"erofs":    {"tree", makeEROFS},
+		"ubi":      {"tree", makeUBI},
+		"qnx6":     {"tree", makeQNX6},
+		"squashfs": {"tree", makeSquashFS("gzip")},
+		"squashxz": {"tree", makeSquashFS("xz")},
+		"jffs2":    {"tree", makeJFFS2},
+		"verity":   {"erofs", makeVerity},
+		"nand":     {"ubi", addSpareBytes},
+		"noindex":  {"ubi", eraseIndex},
+		"noise":    {"", func(_, to string) error { return writeFile(to, fillWithNoise) }},
 		"zeros": {"", func(_, to string) error {
 			return writeFile(to, func(f *os.File) error { return f.Truncate(nothingSize) })
 		}},

@@ -128,7 +128,7 @@ func processor() string {
 func tool(name string, args ...string) error {
 	output, err := exec.Command(name, args...).CombinedOutput()
 	if errors.Is(err, exec.ErrNotFound) {
-		return fmt.Errorf("%s is not installed; the benchmark needs mtd-utils and erofs-utils", name)
+		return fmt.Errorf("%s is not installed; the benchmark needs squashfs-tools, mtd-utils and erofs-utils", name)
 	} else if err != nil {
 		return fmt.Errorf("%s: %w: %.300s", name, err, output)
 	}

@@ -41,12 +41,12 @@ func rowsOf(group, tree string, jobs ...job) []row {
 }
 
 func tables() []table {
-	all := slices.Concat(fileJobs, jffs2Jobs, flashJobs)
+	all := slices.Concat(fileJobs, squashFSJobs, jffs2Jobs, flashJobs)
 	columns := []string{"Job", "Image", "Time", "CPU", "Baseline", "Its time", "Its CPU", "Ratio", "Peak memory"}
 	return []table{
-		{"The Go toolchain's tree", columns, rowsOf("speed", toolchain, all...), (*bench).besideBaseline},
+		{"The Go toolchain's tree", columns, rowsOf("speed", toolchain, append(all, squashFSXZJob)...), (*bench).besideBaseline},
 		{"Ten copies of it", []string{"Job", "Image", "Time", "Growth", "Peak memory", "Growth"}, rowsOf("scale", tenfold, all...), (*bench).growth},
-		{"One directory of 200,000 files", columns, rowsOf("crowd", crowd, fileJobs...), (*bench).besideBaseline},
+		{"One directory of 200,000 files", columns, rowsOf("crowd", crowd, slices.Concat(fileJobs, squashFSJobs)...), (*bench).besideBaseline},
 		{"A sparse file of 8 GiB", columns, rowsOf("sparse", sparse, fileJobs...), (*bench).besideBaseline},
 		{"Nothing to find", columns, rowsOf("nothing", "", searchJob("noise"), searchJob("zeros")), (*bench).besideBaseline},
 		verityTable(),
