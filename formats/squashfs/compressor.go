@@ -4,6 +4,7 @@ import (
 	"bytes"
 
 	"flashck/internal/codec"
+	"flashck/internal/codec/bitflip"
 	"flashck/internal/codec/inflate"
 	"flashck/internal/codec/lzma"
 )
@@ -33,7 +34,7 @@ type compressor struct {
 	// The rest is set if streams have a checksum.
 	hasChecksum func(src []byte) bool
 	// correct finds one flipped bit. The stream decodes to length bytes, or if that is zero, to at most limit.
-	correct func(src []byte, length, limit int, work *codec.Work) (bit int, ok bool)
+	correct func(src []byte, length, limit int, work *bitflip.Work) (bit int, ok bool)
 	// first decodes the stream that src starts with, and gives its size too.
 	first func(dst, src []byte) (n, size int, err error)
 }
@@ -46,7 +47,9 @@ var compressors = []*compressor{
 	},
 	{
 		id: xzCompression, name: "xz", decode: lzma.XZ, hasHeader: startsWith(lzma.XZMagic), hasChecksum: lzma.XZHasChecksum, first: lzma.FirstXZ,
-		correct: func(src []byte, _, limit int, work *codec.Work) (int, bool) { return lzma.CorrectXZ(src, limit, work) },
+		correct: func(src []byte, _, limit int, work *bitflip.Work) (int, bool) {
+			return lzma.CorrectXZ(src, limit, work)
+		},
 	},
 	{id: zstdCompression, name: "zstd", decode: codec.ZstdUpTo, hasHeader: startsWith("\x28\xb5\x2f\xfd")},
 	{id: lzmaCompression, name: "lzma", decode: lzma.Alone},

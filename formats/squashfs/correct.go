@@ -5,7 +5,7 @@ import (
 	"math/bits"
 	"slices"
 
-	"flashck/internal/codec"
+	"flashck/internal/codec/bitflip"
 	"flashck/internal/display"
 	"flashck/internal/layer"
 	"flashck/internal/region"
@@ -13,8 +13,8 @@ import (
 
 // A search that finds its bit costs little. These bound the ones that do not: 2^30 units take a few seconds.
 const (
-	quickSearch, longSearch codec.Work = 1 << 26, 1 << 30
-	tableWork, dataWork     codec.Work = 1 << 30, 1 << 32
+	quickSearch, longSearch bitflip.Work = 1 << 26, 1 << 30
+	tableWork, dataWork     bitflip.Work = 1 << 30, 1 << 32
 )
 
 // A correction is one flipped bit, which the checksum of a stream proves.
@@ -34,7 +34,7 @@ func (d *damage) addCorrection(c correction) {
 }
 
 // findFlip searches a stream that starts at an offset of the image.
-func (im *image) findFlip(src []byte, start int64, length, limit int, work *codec.Work) (correction, bool) {
+func (im *image) findFlip(src []byte, start int64, length, limit int, work *bitflip.Work) (correction, bool) {
 	if im.compressor.correct == nil || len(beforeErased(src)) < len(src) {
 		return correction{}, false
 	}
@@ -89,8 +89,8 @@ func (r *tableReader) correct(name string, span region.Span, length int) []byte 
 // correctData gives each block a quick search before any gets a long one, so that worse damage does not use up the work.
 func (a *audit) correctData(im *image, failed []usedBlock) {
 	work, buffer := dataWork, make([]byte, im.blockSize())
-	settled, spent := map[block]bool{}, map[block]codec.Work{}
-	for _, allowed := range []codec.Work{quickSearch, longSearch} {
+	settled, spent := map[block]bool{}, map[block]bitflip.Work{}
+	for _, allowed := range []bitflip.Work{quickSearch, longSearch} {
 		for _, b := range failed {
 			src := b.stored()
 			if settled[b.block] || b.isPlain() || src.End > im.Size() || work <= 0 {

@@ -27,7 +27,7 @@ var (
 		Code: "squashfs.stream.bitflip", Severity: layer.Error, Grade: layer.Lossless,
 		Meaning: "One bit of a zlib or xz stream is wrong. Linux gives an I/O error for all that the stream holds. Extract saves the corrected files.",
 		Cause:   "A cell of the flash has decayed, or a copy was faulty.",
-		Fix:     "With that one bit inverted, the stream passes its checksum. A repair writes the bit back in place.",
+		Fix:     "With that one bit inverted, the stream passes its checksum. A repair writes the bit back in place. The checksum of zlib is weak, and in rare cases two flips pass for one.",
 	})
 	metadataCorrupt = problems.Define(layer.Problem{
 		Code: "squashfs.metadata.corrupt", Severity: layer.Error,

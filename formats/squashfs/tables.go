@@ -6,6 +6,7 @@ import (
 	"io"
 
 	"flashck/internal/codec"
+	"flashck/internal/codec/bitflip"
 	"flashck/internal/display"
 	"flashck/internal/layer"
 	"flashck/internal/region"
@@ -78,11 +79,11 @@ type tableReader struct {
 	*damage
 	budget int64
 	// work is what it may still spend on searches for a flipped bit that fail.
-	work   codec.Work
+	work   bitflip.Work
 	buffer [metadataSize]byte
 }
 
-func (im *image) newTableReader(d *damage, work codec.Work) *tableReader {
+func (im *image) newTableReader(d *damage, work bitflip.Work) *tableReader {
 	stored := region.Span{Start: im.super.InodeTableStart, End: im.Size()}.Len()
 	return &tableReader{image: im, damage: d, work: work, budget: min(tableBudgetBase+tableBudgetPerByte*stored, 1<<30)}
 }

@@ -47,9 +47,11 @@ func LZOUpTo(dst, src []byte) (int, error) {
 			if op < 32 {
 				distance += op&8<<11 + farDistance - 1
 			}
-			if isEnd := op < 32 && distance == farDistance; isEnd && at == len(src) && length == 3 {
+			isEnd := op < 32 && distance == farDistance
+			if isEnd && at == len(src) && length == 3 {
 				return done, nil
-			} else if isEnd {
+			}
+			if isEnd {
 				return done, errLZO
 			}
 		case previous == 0:

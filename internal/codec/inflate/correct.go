@@ -4,7 +4,7 @@ import (
 	"bytes"
 	"slices"
 
-	"flashck/internal/codec"
+	"flashck/internal/codec/bitflip"
 )
 
 // A flip in a deflate stream seldom stops the decoder. It changes a few tokens, the decoder falls
@@ -24,7 +24,7 @@ const (
 // Correct finds the one bit whose flip makes src a valid stream. The stream must decode to length
 // bytes, or if that is zero, to at most limit. It gives up if two bits would do, with different
 // results: Adler-32 is weak enough for that to happen.
-func Correct(src []byte, length, limit int, work *codec.Work) (bit int, ok bool) {
+func Correct(src []byte, length, limit int, work *bitflip.Work) (bit int, ok bool) {
 	if len(src) <= headerBits/8+trailerSize {
 		return 0, false
 	}
@@ -52,7 +52,7 @@ type search struct {
 	stream
 	length int
 	trial  []byte
-	work   *codec.Work
+	work   *bitflip.Work
 
 	bit       int
 	result    []byte

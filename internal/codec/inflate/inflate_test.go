@@ -9,7 +9,7 @@ import (
 	"os"
 	"testing"
 
-	"flashck/internal/codec"
+	"flashck/internal/codec/bitflip"
 )
 
 // sample mixes text, noise and long repeats.
@@ -78,7 +78,7 @@ func TestCorrectFindsAFlipAnywhere(t *testing.T) {
 		if _, err := Zlib(dst, src); err == nil { // it was padding
 			continue
 		}
-		work := codec.Work(1 << 28)
+		work := bitflip.Work(1 << 28)
 		bit, ok := Correct(src, len(data)*min(round%10, 1), len(data), &work)
 		if !ok {
 			missed++
@@ -102,7 +102,7 @@ func TestCorrectLeavesNoiseAloneAndKeepsToItsBudget(t *testing.T) {
 		for at, i := random.IntN(len(src)-16), 0; i < 16; i++ {
 			src[at+i] = byte(random.Uint32())
 		}
-		work := codec.Work(1 << 22)
+		work := bitflip.Work(1 << 22)
 		if bit, ok := Correct(src, len(data), len(data), &work); ok || work < -1<<20 {
 			t.Errorf("round %d: bit %d, %v, with %d left", round, bit, ok, work)
 		}
@@ -117,7 +117,7 @@ func FuzzZlib(f *testing.F) {
 		dst := make([]byte, 4096)
 		n, err := Zlib(dst, src)
 		if err != nil {
-			work := codec.Work(1 << 20)
+			work := bitflip.Work(1 << 20)
 			Correct(src, len(src)%2*n, len(dst), &work)
 			return
 		}

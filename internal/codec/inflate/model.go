@@ -3,7 +3,7 @@ package inflate
 import (
 	"slices"
 
-	"flashck/internal/codec"
+	"flashck/internal/codec/bitflip"
 )
 
 // A model gives the checksum of an output that starts as the parsed one does, goes on with other
@@ -72,7 +72,7 @@ func (m *model) residue(at int) int {
 }
 
 // checksum is that of the output with detour in the place of the tokens from first up to rejoins. That must give the right length.
-func (m *model) checksum(first int, detour []token, rejoins int, work *codec.Work) uint32 {
+func (m *model) checksum(first int, detour []token, rejoins int, work *bitflip.Work) uint32 {
 	start := int(m.tokens[first].out)
 	end := start
 	for _, t := range detour {

@@ -6,7 +6,6 @@ import (
 	"math/bits"
 	"slices"
 
-	"flashck/internal/codec"
 	"flashck/internal/codec/bitflip"
 )
 
@@ -23,7 +22,7 @@ const (
 )
 
 // CorrectXZ finds the one bit whose flip makes src a valid stream with a checksum, of at most limit bytes.
-func CorrectXZ(src []byte, limit int, work *codec.Work) (bit int, ok bool) {
+func CorrectXZ(src []byte, limit int, work *bitflip.Work) (bit int, ok bool) {
 	s := &search{src: bytes.Clone(src), dst: make([]byte, limit), trial: make([]byte, limit), work: work}
 	h, err := readXZHeader(src)
 	if err != nil {
@@ -47,7 +46,7 @@ func CorrectXZ(src []byte, limit int, work *codec.Work) (bit int, ok bool) {
 
 type search struct {
 	src, dst, trial []byte
-	work            *codec.Work
+	work            *bitflip.Work
 }
 
 func (s *search) flip(bit int) { s.src[bit/8] ^= 1 << (bit % 8) }

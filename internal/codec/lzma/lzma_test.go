@@ -13,7 +13,7 @@ import (
 	"github.com/ulikunitz/xz"
 	otherlzma "github.com/ulikunitz/xz/lzma"
 
-	"flashck/internal/codec"
+	"flashck/internal/codec/bitflip"
 )
 
 func read(t testing.TB, path string) []byte {
@@ -121,7 +121,7 @@ func TestCorrectXZFindsAFlipAnywhere(t *testing.T) {
 		if _, err := XZ(make([]byte, 128<<10), src); err == nil { // some properties make no difference
 			continue
 		}
-		work := codec.Work(1 << 30)
+		work := bitflip.Work(1 << 30)
 		if bit, ok := CorrectXZ(src, 128<<10, &work); !ok || bit != flipped {
 			t.Errorf("round %d: got bit %d, %v; want %d", round, bit, ok, flipped)
 		}
@@ -135,7 +135,7 @@ func TestCorrectXZLeavesTwoFlipsAloneAndKeepsToItsBudget(t *testing.T) {
 		src := bytes.Clone(valid)
 		src[100+random.IntN(1000)] ^= 1
 		src[len(src)-1-random.IntN(1000)] ^= 2
-		work := codec.Work(1 << 23)
+		work := bitflip.Work(1 << 23)
 		if bit, ok := CorrectXZ(src, 20000, &work); ok || work < -1<<20 {
 			t.Errorf("round %d: bit %d, %v, with %d left", round, bit, ok, work)
 		}
@@ -154,7 +154,7 @@ func FuzzStreams(f *testing.F) {
 		for _, filter := range filters {
 			filter(bytes.Clone(src))
 		}
-		work := codec.Work(1 << 18)
+		work := bitflip.Work(1 << 18)
 		CorrectXZ(src, len(dst), &work)
 		n, err := XZ(dst, src)
 		other, otherErr := otherxz.NewReader(bytes.NewReader(src), 0)
@@ -181,7 +181,11 @@ func BenchmarkXZ(b *testing.B) {
 	b.Run("library", func(b *testing.B) {
 		b.SetBytes(int64(len(data)))
 		for b.Loop() {
-			if err := codec.XZ(data, src); err != nil {
+			r, err := otherxz.NewReader(bytes.NewReader(src), 0)
+			if err == nil {
+				_, err = io.ReadFull(r, data)
+			}
+			if err != nil {
 				b.Fatal(err)
 			}
 		}

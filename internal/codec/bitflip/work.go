@@ -1,4 +1,4 @@
-package codec
+package bitflip
 
 // Work is what a search for a flipped bit may still do. One unit is about the work of inflating one
 // byte. It is counted and not timed, so that a search gives the same result on every machine.
