@@ -82,9 +82,10 @@ func TestImportsRunDown(t *testing.T) {
 }
 
 func TestOnlyTheTableNamesFormats(t *testing.T) {
-	// The search falls back on foreign for whatever no row claims.
+	// The search falls back on foreign for whatever no row claims. A tarball is no row, but a side of a diff.
+	noRows := []string{"internal/container/foreign", "internal/container/tarball"}
 	isFormat := func(folder string) bool {
-		isContainer := strings.HasPrefix(folder, "internal/container/") && folder != "internal/container/foreign"
+		isContainer := strings.HasPrefix(folder, "internal/container/") && !slices.Contains(noRows, folder)
 		return isContainer || isIn(folder, "formats") || folder == "internal/nand"
 	}
 	for file, imported := range imports(t) {
