@@ -183,6 +183,9 @@ func (c *columns) dataMaps() (maps []dataMap) {
 				maps = append(maps, dataMap{data, isClear})
 			}
 		}
+		if isClear {
+			break
+		}
 	}
 	return maps
 }

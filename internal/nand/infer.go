@@ -124,15 +124,16 @@ func (d *detector) placeData(candidates []Geometry, headers []int64, listed *Lay
 	return best, from
 }
 
-// placements puts the listed layout first, and gives the others the names that the table has for them.
+// placements starts with the listed layout, or else with the data first. The others have the table's names where it has any.
 func (c *columns) placements(listed *Layout) (all []placement) {
-	if listed != nil && listed.Geometry == c.Geometry && !listed.Known() {
-		all = append(all, placement{Layout: listed})
-	}
 	table := unknownLayouts(c.Geometry)
+	all = []placement{{Layout: table[0]}}
+	if listed != nil && listed.Geometry == c.Geometry && !listed.Known() {
+		all[0].Layout = listed
+	}
 	for _, m := range c.dataMaps() {
 		isSame := func(l *Layout) bool { return slices.Equal(l.data, m.data) }
-		if len(all) > 0 && isSame(all[0].Layout) {
+		if isSame(all[0].Layout) {
 			all[0].clear = m.clear
 			continue
 		}

@@ -1,6 +1,7 @@
 package nand
 
 import (
+	"bytes"
 	"math/bits"
 	"slices"
 	"sync"
@@ -102,6 +103,9 @@ type sample struct {
 	markedAt [markerPlaces]int
 	// edged counts pages whose data runs right up to an erased marker, and against those that have no such marker.
 	edged, against int
+	// dense counts pages with few erased bytes, and denseAt those of them that have one at each place for a marker.
+	dense   int
+	denseAt [markerPlaces]int
 }
 
 // glance is the number of pages after which a geometry that nothing speaks for is given up.
@@ -163,7 +167,14 @@ func (g Geometry) markerPlaces() [markerPlaces]int {
 
 func (s *sample) tally(page []byte) {
 	isErased := func(at int) bool { return page[at] == region.Erased }
+	isDense := s.isDense(page)
+	if isDense {
+		s.dense++
+	}
 	for i, at := range s.markerPlaces() {
+		if isErased(at) && isDense {
+			s.denseAt[i]++
+		}
 		if isErased(at) && !region.IsErased(page[s.Page:]) {
 			s.markedAt[i]++
 			s.marked = max(s.marked, s.markedAt[i])
@@ -177,7 +188,17 @@ func (s *sample) tally(page []byte) {
 }
 
 // mayHaveParity is the cheap test that keeps plain dumps from the costly ones.
-func (s *sample) mayHaveParity() bool { return s.marked > 0 && 3*s.marked >= s.tried }
+func (s *sample) mayHaveParity() bool {
+	// Pages that are partly erased seem to have markers however they are cut, so dense ones overrule them.
+	const enoughDense, leastShare = 6, 8
+	refuted := s.dense >= enoughDense && leastShare*slices.Max(s.denseAt[:]) < s.dense
+	return s.marked > 0 && 3*s.marked >= s.tried && !refuted
+}
+
+// isDense reports whether a raw page has few more erased bytes than its spare area may.
+func (g Geometry) isDense(raw []byte) bool {
+	return bytes.Count(raw, []byte{region.Erased}) <= g.Spare+g.Page/16
+}
 
 // hasMarkers reports whether written pages have a column of erased bytes where the marker belongs.
 func (s *sample) hasMarkers() bool { return s.edged >= 6 && 8*s.against <= s.tried }

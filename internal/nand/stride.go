@@ -1,7 +1,6 @@
 package nand
 
 import (
-	"bytes"
 	"slices"
 
 	"flashck/internal/region"
@@ -118,7 +117,7 @@ func (d *detector) hasErasedColumn(g Geometry) bool {
 	for _, site := range d.sites() {
 		start := site - site%int64(len(raw))
 		region.ReadFlash(d.raw, raw, start)
-		if bytes.Count(raw, []byte{region.Erased}) > g.Spare+g.Page/8 || seen[start] {
+		if !g.isDense(raw) || seen[start] {
 			continue
 		}
 		seen[start] = true
