@@ -301,13 +301,23 @@ func (t *trial) difference(a, b int) ecc.Sample {
 
 // solve looks for the parity of a trial's message over one field.
 func (f *codeFinder) solve(sieve *ecc.Sieve, p ecc.Polynomial, t *trial, tries int) *solution {
-	const longestGap = 64
+	const longestGap, nearTail = 64, 160
+	// Trying every polynomial is affordable only on as much of the tail as holds the longest parity.
+	cut := func(s ecc.Sample) ecc.Sample {
+		if tries == fewTries {
+			s.Tail = s.Tail[:min(len(s.Tail), nearTail)]
+		}
+		return s
+	}
 	if t.message.bits() >= 1<<p.Degree() {
 		return nil
 	}
 	sieve.Use(p)
 	for i, pages := range f.tries[:tries] {
-		for _, m := range sieve.Matches(t.differences[i][0], t.differences[i][1], min(f.Spare, longestGap)) {
+		for _, m := range sieve.Matches(cut(t.differences[i][0]), cut(t.differences[i][1]), min(f.Spare, longestGap)) {
+			if _, possible := f.constantBytes(t, m); !possible {
+				continue
+			}
 			m, clean := f.confirm(sieve, t, m, pages)
 			if len(clean) < len(pages)+minConfirmations {
 				continue

@@ -91,7 +91,7 @@ type Sieve struct {
 	carry [256]uint16 // each byte times x^m
 	// starts has, for each value that the sum in Matches took at the start of a byte, that byte's number plus one.
 	starts [1 << MaxDegree]uint16
-	sums   []uint16
+	marks  []mark
 }
 
 // Use picks the polynomial.
@@ -131,32 +131,36 @@ func (s *Sieve) Matches(a, b Sample, maxGap int) (found []Match) {
 	if ofA == 0 || ofB == 0 || ofA == ofB {
 		return nil
 	}
-	weightA, weightB, sum := ofB, ofA, uint32(0)
-	s.sums = s.sums[:0]
+	// Each weight is divided by x for each bit. ownSum is that of a's tail alone.
+	weightA, weightB, ownWeight, sum, ownSum := ofB, ofA, uint32(1), uint32(0), uint32(0)
+	s.marks = s.marks[:0]
 	for bit := range 8 * len(a.Tail) {
 		if bit&7 == 0 {
-			s.starts[sum], s.sums = uint16(bit/8+1), append(s.sums, uint16(sum))
+			s.starts[sum], s.marks = uint16(bit/8+1), append(s.marks, mark{sum, ownSum, weightB})
 		}
-		sum ^= weightA&-bitAt(a.Tail, bit) ^ weightB&-bitAt(b.Tail, bit)
-		weightA, weightB = s.p.overX(weightA), s.p.overX(weightB)
-		if start := 8 * (int(s.starts[sum]) - 1); start >= 0 && bit+1-start >= s.m {
-			if gap, ok := s.gapBefore(ofA, a.Tail, start, bit+1, maxGap); ok {
-				found = append(found, Match{gap, start, bit + 1})
+		inA := -bitAt(a.Tail, bit)
+		sum, ownSum = sum^weightA&inA^weightB&-bitAt(b.Tail, bit), ownSum^ownWeight&inA
+		weightA, weightB, ownWeight = s.p.overX(weightA), s.p.overX(weightB), s.p.overX(ownWeight)
+		if start := int(s.starts[sum]) - 1; start >= 0 && bit+1-8*start >= s.m {
+			if gap, ok := s.gapBefore(s.marks[start], ownSum, maxGap); ok {
+				found = append(found, Match{gap, 8 * start, bit + 1})
 			}
 		}
 	}
-	for _, sum := range s.sums {
-		s.starts[sum] = 0
+	for _, m := range s.marks {
+		s.starts[m.sum] = 0
 	}
 	return found
 }
 
-// gapBefore finds how many bytes of zeros must follow a message for the given bits to complete it.
-func (s *Sieve) gapBefore(message uint32, tail []byte, start, end, maxGap int) (int, bool) {
-	wanted := s.finish(0, tail, start, end)
-	moved := wanted ^ s.finish(message, tail, start, end)
+// A mark is the state of Matches at the start of a byte. message is a's, under that byte's weight.
+type mark struct{ sum, ownSum, message uint32 }
+
+// gapBefore finds how many bytes of zeros must follow the message for the bits since a mark to complete it.
+func (s *Sieve) gapBefore(from mark, ownSum uint32, maxGap int) (int, bool) {
+	moved := s.p.timesX(from.message)
 	for gap := range maxGap + 1 {
-		if moved == wanted {
+		if moved == ownSum^from.ownSum {
 			return gap, true
 		}
 		moved = s.shift(moved, 0)
