@@ -73,6 +73,7 @@ func Dump(root *scan.Node, options Options) *Report {
 
 // checkNode never passes what cannot be checked for clean.
 func checkNode(c *layer.Findings, format scan.Format) {
+	defer c.ReportDonation()
 	if checker, ok := c.Node.Content.(layer.Checker); ok {
 		checker.Check(c)
 		return

@@ -15,9 +15,9 @@ import (
 // repairOf is the zero Repair for a node that has none.
 func repairOf(n *scan.Node) layer.Repair {
 	if content, ok := n.Layer().Content.(layer.Repairer); ok {
-		return content.Repair(n.Layer())
+		return n.Layer().WithDonation(content.Repair(n.Layer()))
 	}
-	return layer.Repair{}
+	return n.Layer().WithDonation(layer.Repair{})
 }
 
 // sinkOf is where the repair of n ends up: in the dump, which is the root; above the nearest

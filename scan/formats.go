@@ -87,7 +87,7 @@ func dumpContent(dump region.Region, o Options, table []layer.Format) misread.Du
 
 // Problems is the whole catalogue, in no order. Programs should use check.Catalogue.
 func Problems() []*layer.Problem {
-	all := slices.Concat(container.Problems, misread.Problems, layer.TargetProblems)
+	all := slices.Concat(container.Problems, misread.Problems, layer.TargetProblems, layer.DonorProblems)
 	for _, f := range formats(Options{}) {
 		for _, p := range f.Problems {
 			if !slices.Contains(all, p) { // formats may share one

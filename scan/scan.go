@@ -22,6 +22,9 @@ type Options struct {
 
 	// Split says which files the dump was joined from, so that a missing one is named.
 	Split segments.Set
+	// Donor is the vendor's firmware, or the dump of a sister device. The nodes then read as restored
+	// from it, wherever it is provably the same, and a repair writes that down.
+	Donor Region
 
 	NAND NANDOptions
 	UBI  UBIOptions
@@ -90,6 +93,7 @@ func find(dump region.Region, options Options, suffices func(top []*layer.Node) 
 		return nil, err
 	}
 	s := newScanner(options, dump.Size())
+	s.readDonor(options)
 	root := &layer.Node{Content: dumpContent(dump, options, s.formats), Region: dump}
 	if root.Add(s.Read(dump, layer.InDump)...); s.err == nil && !suffices(root.Children) {
 		s.err = unrecognised(root)

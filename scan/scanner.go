@@ -19,6 +19,7 @@ type scanner struct {
 	// What tentative formats unpack has a budget of its own, so that it cannot fail the scan.
 	unpacked, tentatively spool.Budget
 	leads                 map[bool]*leadSet // by whether the bytes are swapped already
+	donor                 *layer.Node       // may be nil
 
 	position
 	held []io.Closer
@@ -75,6 +76,9 @@ func (s *scanner) Enter() bool {
 func (s *scanner) Read(r region.Region, scope layer.Scope) []*layer.Node {
 	if s.err != nil {
 		return nil
+	}
+	if s.restores(r) {
+		return s.readWithDonor(r, scope)
 	}
 	defer func(before position) { s.position = before }(s.position)
 	inOtherVolume := s.scope == layer.InVolume

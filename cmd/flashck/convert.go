@@ -37,6 +37,9 @@ func (c *convertCommand) run(s *session) error {
 	if c.Unallocated && (tool != "" || c.SkipBad) {
 		return usagef("--unallocated goes with neither --for nor --skip-bad")
 	}
+	if c.Donor != "" {
+		return usagef("convert repairs nothing; run flashck --repair --donor first, and convert the result")
+	}
 	in, err := c.open(s, c.Image)
 	if err != nil {
 		return err

@@ -18,6 +18,7 @@ import (
 type inputFlags struct {
 	Key         []string   `group:"input" placeholder:"FILE" sep:"none" help:"Decrypt fscrypt files with the master key in FILE: raw, in hex or in base64. Repeat it for each key."`
 	Device      []string   `group:"input" placeholder:"FILE" sep:"none" help:"An extra device of an EROFS image. Repeat it for each, in order."`
+	Donor       string     `group:"input" placeholder:"FILE" help:"The vendor's firmware, or a dump of a sister device. Damaged parts are taken from it, where it is provably the same."`
 	Mapfile     string     `group:"input" placeholder:"FILE" help:"The GNU ddrescue map of the dump. What it lists as unread counts as damaged."`
 	Offset      size       `group:"input" placeholder:"SIZE" help:"Start this far into the dump, after any unpacking. A SIZE is 2048, 0x800 or 128KiB."`
 	Length      size       `group:"input" placeholder:"SIZE" help:"Read only this much of it."`
@@ -87,7 +88,7 @@ func (f *inputFlags) scanOptions() scan.Options {
 // files lists the dumps with all else that is read, and so must not be written over.
 func (f *inputFlags) files(dumps ...string) []string {
 	paths := slices.Concat([]string{f.Mapfile, f.MTDParts}, f.Key, f.AlsoMapfile)
-	for _, dump := range slices.Concat(dumps, f.Device, f.Also) {
+	for _, dump := range slices.Concat(dumps, f.Device, f.Also, []string{f.Donor}) {
 		paths = append(paths, source.Files(dump)...)
 	}
 	return slices.DeleteFunc(paths, func(path string) bool { return path == "" })
@@ -105,6 +106,13 @@ func (in *input) load(f *inputFlags) (err error) {
 			return fmt.Errorf("--device: %w", err)
 		}
 		in.held, in.options.Devices = append(in.held, device), append(in.options.Devices, device.Region)
+	}
+	if f.Donor != "" {
+		donor, err := source.Open(f.Donor, source.Options{MaxUnpacked: int64(f.MaxUnpacked)})
+		if err != nil {
+			return fmt.Errorf("--donor: %w", err)
+		}
+		in.held, in.options.Donor = append(in.held, donor), donor.Region
 	}
 	for _, path := range f.Key {
 		if path == "" { // a script's variable that is not set

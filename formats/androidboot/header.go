@@ -66,6 +66,8 @@ type part struct {
 	span region.Span
 }
 
+func (p part) in(r region.Region) region.Region { return region.Slice(r, p.span.Start, p.span.Len()) }
+
 // header is what all the versions have in common.
 type header struct {
 	kind      string

@@ -34,7 +34,8 @@ func Format() layer.Format {
 // filesystem is the content of a node. It reads nothing until it is asked.
 type filesystem struct {
 	*image
-	survey func() *survey
+	survey      func() *survey
+	uncorrected func() *filesystem
 }
 
 func nodeOf(im *image) *layer.Node {
@@ -42,7 +43,7 @@ func nodeOf(im *image) *layer.Node {
 		return nil
 	}
 	im.Region = region.Slice(im.Region, 0, im.super.BytesUsed)
-	return &layer.Node{Content: &filesystem{im, sync.OnceValue(im.takeSurvey)}, Region: im.Region}
+	return &layer.Node{Content: &filesystem{im, sync.OnceValue(im.takeSurvey), sync.OnceValue(im.readUncorrected)}, Region: im.Region}
 }
 
 func (*filesystem) Format() layer.Name { return name }

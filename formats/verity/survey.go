@@ -27,6 +27,7 @@ const (
 	byHashing means = iota // what lies below it
 	byFEC
 	byFlip
+	byDonor
 	byInference // with no root digest to prove it
 )
 
@@ -46,7 +47,8 @@ type surveyor struct {
 	survey
 	hashTree
 	fec       *fec
-	digests   [][]byte // of each block as it now stands, by level
+	donor     region.Region // data of another copy, or nil
+	digests   [][]byte      // of each block as it now stands, by level
 	hasher    *hasher
 	flipTried map[block]bool
 	flipWork  int64
@@ -58,12 +60,7 @@ func takeSurvey(v *view) *survey {
 		s.modified = true
 		return &s.survey
 	}
-	for range maxPasses {
-		// The cheapest means goes first, and starts over after any success.
-		if !s.improves(s.rehash) && !s.improves(s.decode) && !s.improves(s.findFlips) && !s.improves(s.inferTop) {
-			break
-		}
-	}
+	s.correctAll()
 	for _, b := range slices.Concat(s.bad, s.unproven) {
 		if b.level == 0 {
 			s.doubts = append(s.doubts, s.spanOf(b))
@@ -72,6 +69,15 @@ func takeSurvey(v *view) *survey {
 	s.doubts = region.Merge(s.doubts)
 	result := s.survey
 	return &result
+}
+
+// correctAll tries the cheapest means first, and starts over after any success.
+func (s *surveyor) correctAll() {
+	for range maxPasses {
+		if !slices.ContainsFunc([]func(){s.rehash, s.decode, s.borrow, s.findFlips, s.inferTop}, s.improves) {
+			return
+		}
+	}
 }
 
 func newSurveyor(v *view) *surveyor {
@@ -89,7 +95,10 @@ func newSurveyor(v *view) *surveyor {
 			}
 		}
 	}
-	v.eachUnverified(func(h *hasher, b block, content []byte) { copy(s.actual(b), h.digest(content)) })
+	v.eachUnverified(func(h *hasher, b block, content []byte) {
+		copy(s.actual(b), h.digest(content))
+		v.stored().verified[b.index].Store(s.matches(b))
+	})
 	s.classify()
 	return s
 }
@@ -225,6 +234,9 @@ func (s *surveyor) decodeRound(round int64, bad []block) map[block][]byte {
 
 // findFlips looks for one flipped bit in each bad block, as far as the budget goes.
 func (s *surveyor) findFlips() {
+	if s.donor != nil {
+		return // the right donor has left none, and the search is slow
+	}
 	var tries []block
 	for _, b := range s.bad {
 		size := s.spanOf(b).Len()

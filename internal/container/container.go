@@ -61,6 +61,8 @@ func ReportUnread(c *layer.Findings, spans region.Spans, what string) {
 	message := fmt.Sprintf("%s of the dump %s (%s).", display.Size(spans.Len()), what, display.List(ranges))
 	var f *layer.Finding
 	switch reached, files := FilesInDoubt(c.Node); {
+	case !reached && !c.Node.Incomplete() && c.Node.HoldsRestored():
+		f = c.Report(inputUnreadOutside, "%s With what the donor restores, no filesystem lacks any of it.", message)
 	case !reached && !c.Node.Incomplete():
 		f = c.Report(inputUnreadOutside, "%s No filesystem was found there.", message)
 	case len(files) == 0:

@@ -22,6 +22,8 @@ type Node struct {
 	SecondaryName bool
 	// Title is set by the scan to that of the node's Format.
 	Title string
+	// Donation is set by the scan on a damaged part, if a donor was given.
+	Donation *Donation
 
 	Parent   *Node
 	Children []*Node
