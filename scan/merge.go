@@ -7,6 +7,7 @@ import (
 	"flashck/internal/host/segments"
 	"flashck/internal/host/spool"
 	"flashck/internal/layer"
+	"flashck/internal/nand"
 	"flashck/internal/region"
 	"flashck/internal/reread"
 )
@@ -46,6 +47,9 @@ func Merge(reads []Read, o Options) (*Merged, error) {
 		}
 		defer found.Close()
 		unwrapped = append(unwrapped, reread.NewRead(r.Name, found.Root.Layer()))
+	}
+	if o.NAND.Order != "" {
+		o.NAND.Order = nand.None // it is undone in each read
 	}
 	file, err := spool.Create(&spool.Budget{Limit: max(o.MaxUnpacked, DefaultMaxUnpacked)})
 	if err != nil {

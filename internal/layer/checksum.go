@@ -17,7 +17,7 @@ type Checksum struct {
 	// Residue is the computed checksum of one such part, XOR the stored one. The effect of each
 	// bit on it must not depend on the other bits, so it reads no length from b.
 	Residue func(b []byte, part region.Span) uint32
-	// Serial grows with each structure that the device writes. It may be nil.
+	// Serial grows with each structure that the device writes. It may be nil, and is only for one whose part starts with the magic.
 	Serial func(b []byte) uint64
 	// Image is the same in all such structures of one image, and differs between images. It may be nil.
 	Image func(b []byte) uint32
@@ -47,12 +47,21 @@ func (c Checksum) Places(b []byte) iter.Seq[int] {
 	}
 }
 
+// OverlapLimit is the most bytes that the parts of one kind in b are worth looking at. Real
+// structures do not overlap, and false ones that all do would take a time that grows with the square.
+func OverlapLimit(b []byte) int64 { return 16 * int64(len(b)) }
+
 // Valid yields the parts of b that pass a checksum.
 func (all Checksums) Valid(b []byte) iter.Seq[region.Span] {
 	return func(yield func(region.Span) bool) {
 		for _, c := range all {
+			left := OverlapLimit(b)
 			for at := range c.Places(b) {
 				for _, part := range c.Covers(b[at:]) {
+					left -= part.Len()
+					if left < 0 {
+						return
+					}
 					if c.Residue(b[at:], part) == 0 && !yield(part.Shift(int64(at))) {
 						return
 					}

@@ -27,6 +27,8 @@ type shift struct {
 	marker          marker // may be nil
 	// chance is the number of marks that may be there by chance.
 	chance int
+	// effort is how many bytes may be looked at while its cuts are tried.
+	effort int64
 }
 
 // A cut undoes a slip: it takes bytes out at an offset, or puts some in.
@@ -318,6 +320,9 @@ func (n *neighbourhood) choose(windows []region.Span, possible region.Span) cut 
 	switch {
 	case n.chance > 0:
 		window = possible
+	case n.by < 0 && n.ruler.hasWeakECC() && !region.IsErased(n.part(region.SpanOf(window.Start, n.ruler.stride()/4))):
+		// A wrong cut may pass the ECC, and the right one lacks bytes.
+		window = region.Span{Start: n.pageStart(window.Start), End: n.pageStart(chosen.at) + n.ruler.stride()}
 	case !triesAll && !telltale:
 		window = tried
 	}
@@ -326,14 +331,17 @@ func (n *neighbourhood) choose(windows []region.Span, possible region.Span) cut 
 	return c
 }
 
-// affordable is the number of cuts that can be tried in about a second.
+// effortFor allows about a second for one slip, and some seconds for all of them.
+func effortFor(slips int) int64 { return min(1<<30, 8<<30/int64(slips)) }
+
+// affordable is the number of cuts that can be tried.
 func (n *neighbourhood) affordable(tried region.Span) int {
-	const bytesTried, eccCost = 1 << 30, 16
+	const eccCost = 16
 	each := tried.Len() + n.added() + n.dropped() + 2*margin
 	if n.ruler.layout != nil && n.ruler.layout.Known() && !n.isWholePages() {
 		each += eccCost * tried.Len()
 	}
-	return int(bytesTried / each)
+	return int(n.effort / each)
 }
 
 // bestOf also reports whether they are better than most, and not just better than a few.

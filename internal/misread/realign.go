@@ -45,6 +45,7 @@ func (given Given) realign(s layer.Scanner, r region.Region, found []*layer.Node
 	}
 	content := &Realigned{}
 	for _, shift := range shifts {
+		shift.effort = effortFor(len(shifts))
 		content.cuts = append(content.cuts, shift.place(r))
 	}
 	content.view = applyCuts(r, content.cuts)

@@ -74,7 +74,7 @@ func (g *reading) gridShifts(checksums layer.Checksums) (shifts []*shift) {
 	if g.holdsOtherChip() {
 		return nil
 	}
-	grids := slices.DeleteFunc(g.surveyHeaders(), func(d grid) bool { return d.stride == 0 })
+	grids := slices.DeleteFunc(g.surveyHeaders(), func(d grid) bool { return d.stride == 0 || d.stride > 2*ubi.MaxPEBSize })
 	var ruled *ruler
 	from := int64(0) // a place on the grid, up to which all is accounted for
 	for _, d := range grids {
@@ -320,14 +320,17 @@ func (g *reading) lebShifts(checksums layer.Checksums) (shifts []*shift) {
 		}
 		size, image := int64(v.LEBSize), region.From(g.raw, start)
 		moved, found := movedLEBs(image, size)
-		if !found {
-			continue
+		if !found { // too few LEBs follow, so the length of the image must tell
+			moved = shift{within: region.Whole(image), by: image.Size() - int64(v.LEBs)*size}
 		}
 		leb := lebMarker{page: max(int(v.MinIO), 1), index: sync.OnceValue(func() map[address]bool { return indexed(image) })}
-		shifts = append(shifts, &shift{
+		s := &shift{
 			within: moved.within.Shift(start), by: moved.by, ruler: newRuler(checksums, nil), unit: size, firstUnit: moved.within.Start / size,
-			marker: leb.marks, evidence: "the later LEBs of the UBIFS image start " + thatMuch(moved.by),
-		})
+			marker: leb.marks, evidence: "the later nodes of the UBIFS image lie " + thatMuch(moved.by),
+		}
+		if found || 2*layer.Slip(s.by).Distance() < size && s.isShown(g.raw) {
+			shifts = append(shifts, s)
+		}
 	}
 	return shifts
 }

@@ -36,9 +36,14 @@ func (m *merger) solveAll(w window, length int, inDump func(int) int64) (settled
 			places = slices.AppendSeq(places, c.Places(version[:min(length+len(c.Magic)-1, len(version))]))
 		}
 		slices.Sort(places)
+		left := layer.OverlapLimit(w.merged)
 		for _, at := range slices.Compact(places) {
 			s := structure{c, w.part(at, len(w.merged))}
-			parts := s.openParts()
+			parts, covered := s.openParts()
+			left -= covered
+			if left < 0 {
+				break
+			}
 			if len(parts) == 0 || m.kinship.judge(s, parts, inDump(at)) {
 				continue
 			}
@@ -57,15 +62,16 @@ type structure struct {
 }
 
 // openParts lists the parts with open bits that it has in any read, as the reads may differ in a length.
-func (s structure) openParts() (parts []region.Span) {
+// It also gives the length of all its parts.
+func (s structure) openParts() (parts []region.Span, covered int64) {
 	for _, version := range append([][]byte{s.merged}, s.versions...) {
 		for _, part := range s.Covers(version) {
-			if !region.IsZero(s.open[part.Start:part.End]) && !slices.Contains(parts, part) {
-				parts = append(parts, part)
+			if !slices.Contains(parts, part) {
+				parts, covered = append(parts, part), covered+part.Len()
 			}
 		}
 	}
-	return parts
+	return slices.DeleteFunc(parts, func(part region.Span) bool { return region.IsZero(s.open[part.Start:part.End]) }), covered
 }
 
 // isValidIn reports whether a version has the part, and passes its checksum.

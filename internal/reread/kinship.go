@@ -74,13 +74,10 @@ func (k *kinship) noteShared(checksums layer.Checksums, w window) {
 		if c.Serial == nil {
 			continue
 		}
-		for at := range c.Places(w.merged) {
-			b := w.merged[at:]
-			for _, part := range c.Covers(b) {
-				isBlank := func(version []byte) bool { return region.IsErased(version[at:][part.Start:part.End]) }
-				if c.Serial(b) > k.newestShared && c.Residue(b, part) == 0 && !slices.ContainsFunc(w.versions, isBlank) {
-					k.newestShared = c.Serial(b)
-				}
+		for part := range (layer.Checksums{c}).Valid(w.merged) {
+			isBlank := func(version []byte) bool { return region.IsErased(version[part.Start:part.End]) }
+			if !slices.ContainsFunc(w.versions, isBlank) {
+				k.newestShared = max(k.newestShared, c.Serial(w.merged[part.Start:]))
 			}
 		}
 	}

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"testing"
 
+	"flashck/formats/ubifs"
 	"flashck/internal/layer"
 	"flashck/internal/misread"
 	"flashck/internal/region"
@@ -98,6 +99,54 @@ func TestSlipsInNeighbouringBlocksAreEachUndone(t *testing.T) {
 	}
 	if wrong, _ := wrongBytes(view, image); wrong > 0 {
 		t.Errorf("%d bytes are wrong", wrong)
+	}
+}
+
+func TestRawPagesShowSlipsWithoutUBI(t *testing.T) {
+	for _, base := range []string{"nand-bch8", "nand-hamming"} {
+		chip := region.NewOverlay(region.Bytes(baseOf(t, base)))
+		data, page := dataOf(t, chip), make([]byte, 2048)
+		for at, noise := int64(0), rand.NewChaCha8([32]byte{}); at < data.Size(); at += int64(len(page)) {
+			_, _ = noise.Read(page)
+			_ = region.Write(data, page, at) // a bad block takes nothing
+		}
+		image := make([]byte, chip.Size())
+		region.Read(chip, image, 0)
+		view := realigned(t, slipped(slipped(image, len(image)*4/5, 37), len(image)/6, -5))
+		if view == nil || view.Size() != int64(len(image)) {
+			t.Fatalf("%s was not realigned to its length", base)
+		}
+		if wrong, silent := wrongBytes(view, image); silent > 0 || wrong > 2*len(page) {
+			t.Errorf("%s: %d bytes are wrong, %d of them in silence", base, wrong, silent)
+		}
+	}
+}
+
+func TestASlipInTheLastEraseblockIsUndone(t *testing.T) {
+	const block = 16 << 10
+	image := baseOf(t, "nor")
+	end := len(image) / block * block
+	for bytes.Count(image[end-block/2:end], []byte(ubifs.Magic)) < 10 {
+		end -= block
+	}
+	view := realigned(t, slipped(image[:end], end-block/2, 3))
+	if view == nil {
+		t.Fatal("the dump was not realigned")
+	}
+	if wrong, _ := wrongBytes(view, image[:end]); wrong > 0 {
+		t.Errorf("%d bytes are wrong", wrong)
+	}
+}
+
+func TestTheLengthOfABareUBIFSShowsALateSlip(t *testing.T) {
+	image := baseOf(t, "bare")
+	at := bytes.LastIndex(image, []byte("busybox")) - 300
+	view := realigned(t, slipped(image, at, 21))
+	if view == nil {
+		t.Fatal("the dump was not realigned")
+	}
+	if wrong, silent := wrongBytes(view, image); silent > 0 {
+		t.Errorf("%d bytes are wrong, %d of them in silence", wrong, silent)
 	}
 }
 
