@@ -231,6 +231,7 @@ func (g *reading) pageShifts(r *ruler, span region.Span) (shifts []*shift) {
 			next = at + stride<<min(inVain, 10) // a bad block, or an area with another ECC
 			continue
 		}
+		found += stride // a weak code may pass the very page that holds the slip
 		by := grid{stride: stride}.offBy(at, found)
 		shifts = append(shifts, &shift{
 			within: region.Span{Start: lastValid, End: found}, by: by, ruler: r, unit: stride,
