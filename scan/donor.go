@@ -44,6 +44,21 @@ type restored struct {
 	*region.Overlay
 	// passesDown is set once the donor has been tried. Later writes are those of a repair.
 	passesDown bool
+	// isPlain is set once it is known to lie in no outer layer.
+	isPlain bool
+}
+
+// outerLayerOnce spares a second search for spare bytes and the like, which a restored part cannot bring.
+func (s *scanner) outerLayerOnce(r region.Region) (*layer.Node, layer.Format) {
+	view, isRestored := r.(*restored)
+	if isRestored && view.isPlain {
+		return nil, layer.Format{}
+	}
+	n, format := s.outerLayer(r)
+	if isRestored {
+		view.isPlain = n == nil
+	}
+	return n, format
 }
 
 func (r *restored) WriteAt(p []byte, off int64) (int, error) {

@@ -90,7 +90,7 @@ func (s *scanner) Read(r region.Region, scope layer.Scope) []*layer.Node {
 	if scope == layer.InVolume {
 		return s.readVolume(r, inOtherVolume)
 	}
-	n, format := s.outerLayer(r)
+	n, format := s.outerLayerOnce(r)
 	switch {
 	case s.err != nil:
 		return nil
