@@ -1,6 +1,8 @@
 package scan
 
 import (
+	"slices"
+
 	"flashck/internal/layer"
 	"flashck/internal/region"
 )
@@ -34,4 +36,11 @@ func (s *scanner) withHashesBehind(n *layer.Node, r region.Region) *layer.Node {
 		}
 	}
 	return n
+}
+
+// readsHashedData reports whether the region being read is the data of an Integrity format. The slow
+// tests for a log or for spare bytes were made of the whole image, and are not repeated.
+func (s *scanner) readsHashedData() bool {
+	holder := s.outer[len(s.outer)-1]
+	return slices.ContainsFunc(s.formats, func(f layer.Format) bool { return f.Name == holder && f.Stage == layer.Integrity })
 }

@@ -143,6 +143,9 @@ func (s *scanner) outerLayer(r region.Region) (*layer.Node, layer.Format) {
 		if f.Stage == layer.Payload || s.err != nil {
 			break
 		}
+		if f.Stage < layer.Table && s.readsHashedData() {
+			continue
+		}
 		if n := s.openOuter(f, r); n != nil {
 			return n, f
 		}
