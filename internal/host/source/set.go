@@ -33,7 +33,7 @@ func (s *siblings) open(name string) region.Region {
 	if err != nil || !info.Mode().IsRegular() { // to open a pipe would block
 		return nil
 	}
-	file, err := os.Open(s.folder + name)
+	file, err := OpenUntouched(s.folder + name)
 	if err != nil {
 		if s.err == nil && !errors.Is(err, fs.ErrNotExist) {
 			s.err = openError(display.Text(s.folder+name), err)
