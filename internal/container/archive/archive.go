@@ -13,6 +13,7 @@ import (
 
 	"flashck/internal/container/unpack"
 	"flashck/internal/region"
+	"flashck/internal/round"
 )
 
 // Kind is "tar" or "zip".
@@ -32,6 +33,10 @@ type Archive struct {
 	End int64
 	// Cut is set if the archive ends between two files, with no sign that the first was the last.
 	Cut bool
+	// Broken is set if what follows the last member of a tar is neither a header nor the end marker.
+	Broken bool
+	// Lost names the files that a zip's directory lists, and whose headers are damaged.
+	Lost []string
 
 	// sparse goes through a tar a second time, for its sparse files, and has passed so many entries.
 	sparse  *tar.Reader
@@ -89,6 +94,7 @@ func openTar(r region.Region) *Archive {
 	a := &Archive{Kind: Tar}
 	file := io.NewSectionReader(r, 0, r.Size())
 	reader := tar.NewReader(file)
+	var next int64 // no later header starts before this
 	for entry := 1; ; entry++ {
 		header, err := reader.Next()
 		at, _ := file.Seek(0, io.SeekCurrent)
@@ -97,14 +103,33 @@ func openTar(r region.Region) *Archive {
 			a.Members[last].End = a.End
 		}
 		if err != nil && !errors.Is(err, tar.ErrInsecurePath) {
+			a.endTar(r, next, err)
 			return a
 		}
+		next = at
 		switch {
-		case isSparse(header):
+		case IsSparse(header):
 			a.Members = append(a.Members, Member{Span: region.SpanOf(at, 0), Name: header.Name, Packed: true, Size: min(header.Size, maxSize), entry: entry})
 		case header.Typeflag == tar.TypeReg:
 			a.add(r, Member{Span: region.SpanOf(at, min(header.Size, maxSize)), Name: header.Name, Size: min(header.Size, maxSize)})
+			next += round.Up(min(header.Size, maxSize), tarBlock)
 		}
+	}
+}
+
+const tarBlock = 512
+
+// endTar tells why there is no header at an offset. Package tar takes a cut between two files for the end.
+func (a *Archive) endTar(r region.Region, at int64, err error) {
+	block := make([]byte, tarBlock)
+	switch {
+	case region.Read(r, block, at) < tarBlock:
+		a.Cut = true
+	case errors.Is(err, io.EOF), region.IsZero(block), region.IsErased(block):
+	case errors.Is(err, io.ErrUnexpectedEOF):
+		a.Cut = true
+	default:
+		a.Broken = true
 	}
 }
 
@@ -115,7 +140,8 @@ func (a *Archive) add(r region.Region, m Member) {
 	a.Members, a.End = append(a.Members, m), min(m.End, r.Size())
 }
 
-func isSparse(header *tar.Header) bool {
+// IsSparse reports whether a file of a tar is stored without its holes.
+func IsSparse(header *tar.Header) bool {
 	describesHoles := func(key string) bool { return strings.HasPrefix(key, "GNU.sparse.") }
 	return header.Typeflag == tar.TypeGNUSparse || slices.ContainsFunc(slices.Collect(maps.Keys(header.PAXRecords)), describesHoles)
 }
@@ -145,9 +171,15 @@ func openZip(r region.Region) *Archive {
 	if directory == nil {
 		return walkZip(r)
 	}
+	a := &Archive{Kind: Zip}
 	var members []Member
 	for _, f := range directory.File {
-		if at, err := f.DataOffset(); err == nil && !f.Mode().IsDir() {
+		at, err := f.DataOffset()
+		switch {
+		case f.Mode().IsDir():
+		case err != nil:
+			a.Lost = append(a.Lost, f.Name)
+		default:
 			members = append(members, zipMember(&f.FileHeader, at))
 		}
 	}
@@ -155,7 +187,6 @@ func openZip(r region.Region) *Archive {
 	if len(members) == 0 || members[0].Start > maxZipLead {
 		return walkZip(r) // the directory is that of another archive, further on
 	}
-	a := &Archive{Kind: Zip}
 	for _, m := range members {
 		if m.Start >= a.End { // a bomb lists the same bytes many times
 			a.add(r, m)

@@ -41,3 +41,36 @@ func FuzzMembersAreInOrder(f *testing.F) {
 		}
 	})
 }
+
+func TestATarMustReachItsEndMarker(t *testing.T) {
+	var b bytes.Buffer
+	w := tar.NewWriter(&b)
+	for _, name := range []string{"mtd0", "mtd1"} {
+		if err := w.WriteHeader(&tar.Header{Name: name, Size: 1000}); err != nil {
+			t.Fatal(err)
+		}
+		_, _ = w.Write(make([]byte, 1000))
+	}
+	if err := w.Close(); err != nil {
+		t.Fatal(err)
+	}
+	const second, marker = 3 * tarBlock, 6 * tarBlock
+	whole, flipped := b.Bytes(), bytes.Clone(b.Bytes())
+	flipped[second] ^= 1
+	for name, c := range map[string]struct {
+		data        []byte
+		cut, broken bool
+	}{
+		"whole":              {data: whole},
+		"with a trailer":     {data: append(bytes.Clone(whole), "d41d8cd9  backup.tar\n"...)},
+		"half a marker":      {data: whole[:marker+tarBlock+9]},
+		"cut in the padding": {data: whole[:second-5], cut: true},
+		"cut between files":  {data: whole[:second], cut: true},
+		"cut in a header":    {data: whole[:second+100], cut: true},
+		"a flipped header":   {data: flipped, broken: true},
+	} {
+		if a := Open(region.Bytes(c.data)); a.Cut != c.cut || a.Broken != c.broken {
+			t.Errorf("%s: cut is %t, and broken %t", name, a.Cut, a.Broken)
+		}
+	}
+}

@@ -41,6 +41,8 @@ type content struct {
 	files int
 	// cut says where the archive ends, if that is too soon: `in its file "mtd2"`.
 	cut string
+	// damage says which header is damaged: `the header of its file "mtd2"`.
+	damage string
 	// unlisted is the size of the files that have no node, in an archive with too many to list.
 	unlisted int64
 }
@@ -61,11 +63,7 @@ func open(s layer.Scanner, r region.Region) *layer.Node {
 		return nil
 	}
 	a.unlisted = listing.unlisted
-	if last := files.Members[a.files-1]; last.End > r.Size() || files.Cut && !last.hasCRC {
-		a.cut = fmt.Sprintf(`in its file "%s"`, display.Name(last.Name))
-	} else if files.Cut {
-		a.cut = fmt.Sprintf(`after its file "%s"`, display.Name(last.Name))
-	}
+	a.cut, a.damage = files.placeOfCut(r), files.damagedHeader()
 	// The user who gives such an archive learns more from what is wrong with its file.
 	speaksForItself := s.Scope() == layer.InDump && (a.cut != "" || files.onlyCompresses())
 	if !layer.Readable(n) && len(container.ForeignNames(n)) == 0 && !speaksForItself {
@@ -75,6 +73,30 @@ func open(s layer.Scanner, r region.Region) *layer.Node {
 		return asForeign[a.kind].Node(n.Region)
 	}
 	return n
+}
+
+func (a *Archive) placeOfCut(r region.Region) string {
+	last := a.Members[len(a.Members)-1]
+	hasKnownEnd := last.hasCRC || a.Kind == Tar && !last.Packed
+	switch {
+	case last.End > r.Size(), a.Cut && !hasKnownEnd:
+		return fmt.Sprintf(`in its file "%s"`, display.Name(last.Name))
+	case a.Cut:
+		return fmt.Sprintf(`after its file "%s"`, display.Name(last.Name))
+	}
+	return ""
+}
+
+func (a *Archive) damagedHeader() string {
+	switch {
+	case a.Broken:
+		return fmt.Sprintf(`the header after its file "%s"`, display.Name(a.Members[len(a.Members)-1].Name))
+	case len(a.Lost) == 1:
+		return fmt.Sprintf(`the header of its file "%s"`, display.Name(a.Lost[0]))
+	case len(a.Lost) > 1:
+		return fmt.Sprintf(`the headers of its file "%s" and %d more`, display.Name(a.Lost[0]), len(a.Lost)-1)
+	}
+	return ""
 }
 
 func (a *content) Format() layer.Name { return layer.Name(a.kind) }
@@ -88,7 +110,7 @@ func (a *content) Describe() layer.Description {
 
 func (a *content) EndsEarly() bool { return a.cut != "" }
 
-func (a *content) Incomplete(*layer.Node) bool { return a.EndsEarly() }
+func (a *content) Incomplete(*layer.Node) bool { return a.EndsEarly() || a.damage != "" }
 
 func (a *content) Excuse(*layer.Node) string {
 	if a.cut == "" {
@@ -100,6 +122,9 @@ func (a *content) Excuse(*layer.Node) string {
 func (a *content) Check(c *layer.Findings) {
 	if a.cut != "" && !container.InCutStream(c.Node) {
 		c.Report(container.Truncated, "The %s archive is cut short %s.", a.kind, a.cut)
+	}
+	if a.damage != "" {
+		c.Report(container.Corrupt, "The %s archive is corrupt in %s, so files may be missing.", a.kind, a.damage)
 	}
 	if a.unlisted > 0 {
 		c.DataNotVerified(a.unlisted, "The archive's other files, of %s, hold nothing that flashck reads.", display.Size(a.unlisted))

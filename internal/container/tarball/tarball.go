@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 
+	"flashck/internal/container/archive"
 	"flashck/internal/container/unpack"
 	"flashck/internal/display"
 	"flashck/internal/host/spool"
@@ -50,7 +51,7 @@ func (t *Tree) read(r region.Region) error {
 		}
 		start, _ := stream.Seek(0, io.SeekCurrent) // this whence cannot fail
 		content := region.Slice(data, start, min(header.Size, data.Size()-start))
-		if isSparse(header) {
+		if archive.IsSparse(header) {
 			content, err = t.expanded(members)
 		}
 		if err == nil {
@@ -87,10 +88,6 @@ func (t *Tree) unpacked(r region.Region) (region.Region, error) {
 		err = fmt.Errorf("the tarball's %s stream is damaged or cut short", codec)
 	}
 	return region.NewSource(out, out.Size()), err
-}
-
-func isSparse(header *tar.Header) bool {
-	return header.Typeflag == tar.TypeGNUSparse || header.PAXRecords["GNU.sparse.major"] != "" || header.PAXRecords["GNU.sparse.numblocks"] != ""
 }
 
 // expanded copies a sparse member, as package tar does not tell where its holes are.
