@@ -32,9 +32,14 @@ func Counterpart(device, lone tree.Tree) *tree.Visit {
 	return best
 }
 
-// Mirrors reports whether a folder has the layout that an extract of the device would give it.
+// Mirrors reports whether a folder has the layout that an extract of the device would give it. One
+// name does not tell, as a root filesystem often has a mount point that is named after a volume.
 func Mirrors(folder, device tree.Tree) bool {
-	return sharedNames(device.ReadDir(device.Root()), folder) > 0
+	volumes := sharedNames(device.ReadDir(device.Root()), folder)
+	if v := Counterpart(device, folder); v != nil && sharedNames(device.ReadDir(v.ID), folder) > volumes {
+		return false
+	}
+	return volumes > 0
 }
 
 func sharedNames(entries []tree.Entry, other tree.Tree) (count int) {
