@@ -18,14 +18,15 @@ func atGate(gate *layer.Gate, root *layer.Node, checks []layer.Findings) (found 
 	for _, want := range gate.Expect {
 		found = append(found, unmet(want, root)...)
 	}
+	if !gate.Verified {
+		return found
+	}
 	for _, checked := range checks {
 		c := layer.Findings{Node: checked.Node}
 		for _, u := range checked.Unverified {
 			c.Report(layer.NotVerified, "%s", u.Message)
 		}
-		if gate.Verified {
-			found = append(found, c.Found...)
-		}
+		found = append(found, c.Found...)
 	}
 	return found
 }
@@ -66,11 +67,26 @@ func expectIn(c *layer.Findings, subject, wanted string) {
 	held := formatsIn(c.Node)
 	switch {
 	case slices.ContainsFunc(held, func(name string) bool { return strings.EqualFold(name, wanted) }):
+		if isEmptyRoot(c.Node, wanted) {
+			c.Report(layer.Unexpected, "%s holds %s with no files in it.", subject, wanted)
+		}
 	case len(held) == 0:
 		c.Report(layer.Unexpected, "%s should hold %s, and is empty or holds nothing that flashck knows.", subject, wanted)
 	default:
 		c.Report(layer.Unexpected, "%s should hold %s, and holds %s.", subject, wanted, display.List(held))
 	}
+}
+
+// isEmptyRoot is true if n has a read-only filesystem of that format with no files. One that can be written may well start empty.
+func isEmptyRoot(n *layer.Node, format string) bool {
+	for inner, filesystem := range layer.Each[layer.Filesystem](n) {
+		if inner.Label() != n.Label() || !layer.Is[layer.ReadOnly](inner) || !strings.EqualFold(string(inner.Content.Format()), format) {
+			continue
+		}
+		files, err := filesystem.Tree(layer.Live)
+		return err == nil && len(files.ReadDir(files.Root())) == 0
+	}
+	return false
 }
 
 // formatsIn lists what a device would find in n: it unpacks no archive, and enters no other volume.

@@ -45,8 +45,7 @@ func (e *expectation) UnmarshalText(text []byte) error {
 type chipSize size
 
 func (s *chipSize) UnmarshalText(text []byte) error {
-	inBits := regexp.MustCompile(`^(\d+)([KMGT]i?|[kmgt])(b|bit)$`).FindSubmatch(text)
-	if inBits == nil {
+	if inBits := regexp.MustCompile(`(?i:[kmgt]i?)b(its?)?$`); !inBits.Match(text) {
 		return (*size)(s).UnmarshalText(text)
 	}
 	return fmt.Errorf("%q could mean bits, as in a data sheet; give bytes, as 128MiB for a chip of 1 Gbit", text)
