@@ -3,6 +3,7 @@ package main
 import (
 	"errors"
 	"fmt"
+	"path"
 	"strings"
 
 	"flashck/internal/output/report"
@@ -73,7 +74,7 @@ func (f *viewFlags) browse(s *session, from *inputFlags, path string, sought []s
 func (f *viewFlags) holding(paths []string, root *scan.Node, files tree.Tree) tree.Tree {
 	var folders []string
 	for _, name := range paths {
-		folder, _, _ := strings.Cut(strings.TrimLeft(name, "/"), "/")
+		folder, _, _ := strings.Cut(path.Join("/", name)[1:], "/")
 		if _, err := tree.Lookup(files, folder); err == nil {
 			return files
 		}
