@@ -25,7 +25,7 @@ var levels = [][]string{
 	{"internal/container", "internal/nand"},
 	{"internal/layer"},
 	{"internal/host", "internal/codec"},
-	{"internal/region", "internal/tree", "internal/namespace", "internal/display", "internal/magic", "internal/parallel", "internal/round", "internal/scratch"},
+	{"internal/region", "internal/tree", "internal/namespace", "internal/display", "internal/lazy", "internal/magic", "internal/parallel", "internal/round", "internal/scratch"},
 }
 
 func isIn(folder, group string) bool { return strings.HasPrefix(folder+"/", group+"/") }

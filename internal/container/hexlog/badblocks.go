@@ -3,18 +3,18 @@ package hexlog
 import (
 	"bytes"
 	"math/bits"
-	"regexp"
 	"strconv"
 
+	"flashck/internal/lazy"
 	"flashck/internal/region"
 )
 
 // U-Boot's "nand read" leaves a bad block out of its buffer and reads on, so the rows after it
 // belong one eraseblock further. The message gives the block's address, but not its size.
 var (
-	skipMessage = regexp.MustCompile(`(?i)\bskipping bad block (?:at +)?(?:0x)?([0-9a-f]+)`)
+	skipMessage = lazy.Regexp(`(?i)\bskipping bad block (?:at +)?(?:0x)?([0-9a-f]+)`)
 	// "nand info" has "sector size 128 KiB" or "Erase size 131072 b", and "mtd list" has "block size: 0x20000 bytes".
-	blockSizeMessage = regexp.MustCompile(`(?i)\b(?:sector|erase|block) size:? +(0x[0-9a-f]+|\d+) *(k)?`)
+	blockSizeMessage = lazy.Regexp(`(?i)\b(?:sector|erase|block) size:? +(0x[0-9a-f]+|\d+) *(k)?`)
 )
 
 const (
@@ -70,7 +70,7 @@ func (c *blockClues) blockSize() (size int64, assumed bool) {
 
 // noteBlocks takes what a line says of bad blocks and their size.
 func (p *parser) noteBlocks(line []byte) {
-	if m := blockSizeMessage.FindSubmatch(line); m != nil {
+	if m := blockSizeMessage().FindSubmatch(line); m != nil {
 		size, _ := strconv.ParseInt(string(m[1]), 0, 32)
 		if len(m[2]) > 0 {
 			size <<= 10
@@ -80,7 +80,7 @@ func (p *parser) noteBlocks(line []byte) {
 		}
 	}
 	// Once a buffer has been shown, the message is of another command's read.
-	if m := skipMessage.FindSubmatch(line); m != nil && !p.load.shown && !p.load.ram.Empty() && len(p.load.bad) < maxSkips {
+	if m := skipMessage().FindSubmatch(line); m != nil && !p.load.shown && !p.load.ram.Empty() && len(p.load.bad) < maxSkips {
 		address, _ := parseHex(m[1])
 		p.load.bad = append(p.load.bad, address&maxAddress)
 		p.clues.skipped, p.clues.addresses = true, p.clues.addresses|address&maxAddress

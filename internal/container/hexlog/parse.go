@@ -3,10 +3,10 @@ package hexlog
 import (
 	"bytes"
 	"io"
-	"regexp"
 	"strconv"
 
 	"flashck/internal/host/textfile"
+	"flashck/internal/lazy"
 	"flashck/internal/region"
 )
 
@@ -21,10 +21,10 @@ const (
 var (
 	// "Page 00020000 dump:", "Page at offset 00020000 dump:", and the mtd command's "Dump 2048 data bytes from 0x00020000:"
 	// Any other count is of a chip without pages, whose rows are placed like those of "md".
-	pageHeading  = regexp.MustCompile(`(?i)\bpage +(?:at offset )?(?:0x)?([0-9a-f]+) +dump|\bdump (?:512|2048|4096|8192|16384) data bytes from 0x([0-9a-f]+)`)
-	spareHeading = regexp.MustCompile(`(?i)\boob:|\bdump \d+ oob bytes`)
+	pageHeading  = lazy.Regexp(`(?i)\bpage +(?:at offset )?(?:0x)?([0-9a-f]+) +dump|\bdump (?:512|2048|4096|8192|16384) data bytes from 0x([0-9a-f]+)`)
+	spareHeading = lazy.Regexp(`(?i)\boob:|\bdump \d+ oob bytes`)
 	// A command that copies flash to RAM: "nand read RAM FLASH SIZE". mmc counts in sectors.
-	loadCommand = regexp.MustCompile(`(?i)\b(nand|sf|mmc) +read(?:\.[ei]|\.jffs2)? +((?:0x)?[0-9a-f]+|\$\S+) +((?:0x)?[0-9a-f]+) +((?:0x)?[0-9a-f]+)\s*(?:;|$)`)
+	loadCommand = lazy.Regexp(`(?i)\b(nand|sf|mmc) +read(?:\.[ei]|\.jffs2)? +((?:0x)?[0-9a-f]+|\$\S+) +((?:0x)?[0-9a-f]+) +((?:0x)?[0-9a-f]+)\s*(?:;|$)`)
 )
 
 // A page is the rows that follow one heading of "nand dump".
@@ -115,19 +115,19 @@ func (p *parser) take(line []byte, found row) {
 }
 
 func (p *parser) heading(line []byte) bool {
-	if m := spareSizeMessage.FindSubmatch(line); m != nil {
+	if m := spareSizeMessage().FindSubmatch(line); m != nil {
 		p.spareSize, _ = strconv.Atoi(string(m[1]) + string(m[2]))
 	}
 	if bytes.Contains(line, []byte("md")) || bytes.Contains(line, []byte("Reading")) {
 		p.promises.seeLine(line)
 	}
-	if m := pageHeading.FindSubmatch(line); m != nil {
+	if m := pageHeading().FindSubmatch(line); m != nil {
 		p.closePage()
 		address, _ := parseHex(append(bytes.Clone(m[1]), m[2]...))
 		p.open = &page{address: address}
 		return true
 	}
-	if m := loadCommand.FindSubmatch(line); m != nil {
+	if m := loadCommand().FindSubmatch(line); m != nil {
 		p.closePage()
 		p.load = parseLoad(m)
 		return true
@@ -137,9 +137,9 @@ func (p *parser) heading(line []byte) bool {
 	case p.open == nil:
 	case bytes.Contains(line, []byte("md.b ")), bytes.Contains(line, []byte(" data bytes from ")):
 		p.closePage()
-	case p.open.inSpare && spareHeading.Match(line): // the next page's heading was lost
+	case p.open.inSpare && spareHeading().Match(line): // the next page's heading was lost
 		p.closePage()
-	case spareHeading.Match(line):
+	case spareHeading().Match(line):
 		p.open.inSpare = true
 	}
 	return false

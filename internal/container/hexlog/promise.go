@@ -1,17 +1,18 @@
 package hexlog
 
 import (
-	"regexp"
 	"strconv"
+
+	"flashck/internal/lazy"
 )
 
 var (
 	// "md.b ADDRESS COUNT" counts in its unit, which is four bytes unless it says otherwise.
-	displayCommand = regexp.MustCompile(`(?i)(?:^|[\s>#;])md(?:\.([bwlq]))? +(?:(?:0x)?[0-9a-f]+|\$\S+) +((?:0x)?[0-9a-f]+)\s*(?:;|$)`)
+	displayCommand = lazy.Regexp(`(?i)(?:^|[\s>#;])md(?:\.([bwlq]))? +(?:(?:0x)?[0-9a-f]+|\$\S+) +((?:0x)?[0-9a-f]+)\s*(?:;|$)`)
 	// "mtd dump" says this first.
-	readingMessage = regexp.MustCompile(`\bReading (\d+) byte\(s\)`)
+	readingMessage = lazy.Regexp(`\bReading (\d+) byte\(s\)`)
 	// "mtd dump" has this in each page, "nand info" the second, and "mtd list" the third.
-	spareSizeMessage = regexp.MustCompile(`(?i)\bdump (\d+) oob bytes|\boob size:? +(\d+) *b`)
+	spareSizeMessage = lazy.Regexp(`(?i)\bdump (\d+) oob bytes|\boob size:? +(\d+) *b`)
 )
 
 // A promise is how much a command was asked to show. It tells a log that stops half-way from a short dump.
@@ -32,10 +33,10 @@ type promises struct {
 var unitSizes = map[string]int64{"b": 1, "w": 2, "l": 4, "": 4, "q": 8}
 
 func (p *promises) seeLine(line []byte) {
-	if m := displayCommand.FindSubmatch(line); m != nil {
+	if m := displayCommand().FindSubmatch(line); m != nil {
 		count, _ := parseHex(m[2])
 		p.make((count & maxAddress) * unitSizes[string(m[1])])
-	} else if m := readingMessage.FindSubmatch(line); m != nil {
+	} else if m := readingMessage().FindSubmatch(line); m != nil {
 		size, _ := strconv.ParseInt(string(m[1]), 10, 41)
 		p.make(size)
 	}

@@ -2,25 +2,26 @@ package hexlog
 
 import (
 	"bytes"
-	"regexp"
+
+	"flashck/internal/lazy"
 )
 
 var (
 	// escapes are colours and cursor moves, window titles (xterm's and screen's), and changes of mode or character set.
-	escapes = regexp.MustCompile(`\x1b(\[[0-9;?]*[A-Za-z]|[\]k][^\x07\x1b]*(\x07|\x1b\\)|[()][0-9A-Z]|[=>78cM])`)
+	escapes = lazy.Regexp(`\x1b(\[[0-9;?]*[A-Za-z]|[\]k][^\x07\x1b]*(\x07|\x1b\\)|[()][0-9A-Z]|[=>78cM])`)
 	// Terminal programs and ts put the time before each line: in brackets, as a date and a time, or in seconds.
-	timestamp = regexp.MustCompile(`^(?:\[[^\]]{3,40}\]` +
+	timestamp = lazy.Regexp(`^(?:\[[^\]]{3,40}\]` +
 		`|(?:(?:\pL{2,5}\.? +){1,2}\d\d? +|\d[\d/.-]+[ T_])?\d\d?:\d\d:\d\d(?:[.,:](\d+))?(?:Z| ?[+-]\d\d:?\d\d\b| [AP]M)?(?::| ->)?` +
 		`|\d{1,10}\.(\d{3,}):?)`)
 	// joinedAddress is the digits of a fraction of a second, and then an address with no space between.
 	// Nine digits are nanoseconds.
-	joinedAddress = regexp.MustCompile(`^\d[0-9a-fA-F]{9,}: `)
+	joinedAddress = lazy.Regexp(`^\d[0-9a-fA-F]{9,}: `)
 )
 
 // clean takes away what the terminal program added to a line.
 func clean(line []byte) []byte {
 	if bytes.IndexByte(line, 0x1B) >= 0 {
-		line = escapes.ReplaceAll(line, nil)
+		line = escapes().ReplaceAll(line, nil)
 	}
 	line = bytes.TrimSpace(line)
 	if mayHaveStamp(line) {
@@ -38,7 +39,7 @@ func mayHaveStamp(line []byte) bool {
 
 func stampLength(line []byte) int {
 	const shortAddress, longAddress = 8, 16
-	match := timestamp.FindSubmatchIndex(line)
+	match := timestamp().FindSubmatchIndex(line)
 	if match == nil {
 		return 0
 	}
@@ -46,7 +47,7 @@ func stampLength(line []byte) int {
 	if fraction < 0 {
 		return match[1]
 	}
-	digits := len(joinedAddress.Find(line[fraction:])) - len(": ")
+	digits := len(joinedAddress().Find(line[fraction:])) - len(": ")
 	if digits <= 0 {
 		return match[1]
 	}

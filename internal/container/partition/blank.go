@@ -1,19 +1,19 @@
 package partition
 
 import (
-	"regexp"
 	"slices"
 
 	"flashck/internal/display"
 	"flashck/internal/layer"
+	"flashck/internal/lazy"
 	"flashck/internal/region"
 )
 
 var (
-	loaderName = regexp.MustCompile(`(?i)^(u-?boot|boot_?loader)$`)
-	kernelName = regexp.MustCompile(`(?i)^(kernel|linux|firmware)$`)
+	loaderName = lazy.Regexp(`(?i)^(u-?boot|boot_?loader)$`)
+	kernelName = lazy.Regexp(`(?i)^(kernel|linux|firmware)$`)
 	// mayBoot is any name under which a device may keep another kernel.
-	mayBoot = regexp.MustCompile(`(?i)kernel|linux|firmware|^(os|fw|fit|boot$|boot_)|image|recovery|production`)
+	mayBoot = lazy.Regexp(`(?i)kernel|linux|firmware|^(os|fw|fit|boot$|boot_)|image|recovery|production`)
 )
 
 func isErased(n *layer.Node) bool {
@@ -24,14 +24,14 @@ func isErased(n *layer.Node) bool {
 // reportErased finds a boot loader or a kernel that is not there at all, and so has no checksum to fail.
 func reportErased(c *layer.Findings) {
 	hasKernel := slices.ContainsFunc(slices.Collect(c.Node.All()), func(n *layer.Node) bool {
-		return mayBoot.MatchString(n.Name) && !isErased(n)
+		return mayBoot().MatchString(n.Name) && !isErased(n)
 	})
 	for i, n := range c.Node.Children {
 		consequence := ""
 		switch {
-		case i == 0 && loaderName.MatchString(n.Name):
+		case i == 0 && loaderName().MatchString(n.Name):
 			consequence = "the device has no boot loader, and will not start at all"
-		case !hasKernel && kernelName.MatchString(n.Name):
+		case !hasKernel && kernelName().MatchString(n.Name):
 			consequence = "the boot loader will find no kernel"
 		}
 		if consequence != "" && !n.Incomplete() && isErased(n) {

@@ -3,23 +3,23 @@ package partition
 import (
 	"errors"
 	"fmt"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
 
 	"flashck/internal/display"
 	"flashck/internal/host/textfile"
+	"flashck/internal/lazy"
 	"flashck/internal/region"
 )
 
 // A line may have anything before it, such as a time stamp, and any kind of quotes.
 var (
-	procLine      = regexp.MustCompile(`(?i)\bmtd(\d+):\s+([0-9a-f]{1,15})\s+([0-9a-f]{1,15})\s+(.*)`)
-	logLine       = regexp.MustCompile(`(?i)\b0x([0-9a-f]{1,15})\s*[-–]\s*0x([0-9a-f]{1,15})\s*:\s*(["“].*)`)
-	creatingLine  = regexp.MustCompile(`(?i)Creating\s+(\d+)\s+MTD\s+partitions?\s+on\s+(.*)`)
-	splittingLine = regexp.MustCompile(`(?i)partitions?\s+found\s+on\s+MTD\s+device\s+(.*)`)
-	quotedName    = regexp.MustCompile(`^["“]+([^"”]*)["”]`)
+	procLine      = lazy.Regexp(`(?i)\bmtd(\d+):\s+([0-9a-f]{1,15})\s+([0-9a-f]{1,15})\s+(.*)`)
+	logLine       = lazy.Regexp(`(?i)\b0x([0-9a-f]{1,15})\s*[-–]\s*0x([0-9a-f]{1,15})\s*:\s*(["“].*)`)
+	creatingLine  = lazy.Regexp(`(?i)Creating\s+(\d+)\s+MTD\s+partitions?\s+on\s+(.*)`)
+	splittingLine = lazy.Regexp(`(?i)partitions?\s+found\s+on\s+MTD\s+device\s+(.*)`)
+	quotedName    = lazy.Regexp(`^["“]+([^"”]*)["”]`)
 )
 
 // errNeedsFitting is for a /proc/mtd whose sizes do not tell where the partitions are.
@@ -35,7 +35,7 @@ func Given(text string, size int64) (*Table, error) {
 		return nil, err
 	case len(chips) > 0:
 		return chipOfSize(chips, size)
-	case slices.ContainsFunc(lines, procLine.MatchString):
+	case slices.ContainsFunc(lines, procLine().MatchString):
 		return fromProcMTD(text, size)
 	}
 	t, err := MTDParts(strings.Join(lines, "\n"), size)
@@ -58,7 +58,7 @@ func linesOf(text string) (lines []string) {
 }
 
 func unquoted(text string) string {
-	if m := quotedName.FindStringSubmatch(text); m != nil {
+	if m := quotedName().FindStringSubmatch(text); m != nil {
 		return m[1]
 	}
 	return strings.TrimSpace(text)
@@ -130,16 +130,16 @@ func inBootLog(lines []string) ([]*Table, error) {
 	current := &loggedChip{Table: chips[0]}
 	announced, listed := 0, 0
 	for _, line := range lines {
-		if m := creatingLine.FindStringSubmatch(line); m != nil {
+		if m := creatingLine().FindStringSubmatch(line); m != nil {
 			count, _ := strconv.Atoi(m[1])
 			announced += min(count, MaxPartitions)
 			if !current.divides(unquoted(m[2]), true) {
 				current = &loggedChip{Table: &Table{}}
 				chips = append(chips, current.Table)
 			}
-		} else if m := splittingLine.FindStringSubmatch(line); m != nil {
+		} else if m := splittingLine().FindStringSubmatch(line); m != nil {
 			current.divides(unquoted(m[1]), false)
-		} else if m := logLine.FindStringSubmatch(line); m != nil {
+		} else if m := logLine().FindStringSubmatch(line); m != nil {
 			span := region.Span{Start: hexNumber(m[1]), End: hexNumber(m[2])}
 			if listed++; span.End < span.Start || span.End > maxMTDSize || listed > MaxPartitions {
 				return nil, fmt.Errorf(`"%s" is out of range`, display.Text(m[0]))
@@ -164,7 +164,7 @@ type procEntry struct {
 func procEntries(text string) (entries []procEntry) {
 	seen := map[int]bool{}
 	for _, line := range linesOf(text) {
-		m := procLine.FindStringSubmatch(line)
+		m := procLine().FindStringSubmatch(line)
 		if m == nil {
 			continue
 		}
@@ -205,7 +205,7 @@ func procMTDLayouts(text string, size int64) (tables []*Table) {
 	return tables
 }
 
-var enclosingName = regexp.MustCompile(`(?i)^(firmware|linux|all|whole|full|entire|total|image)`)
+var enclosingName = lazy.Regexp(`(?i)^(firmware|linux|all|whole|full|entire|total|image)`)
 
 func layOut(entries []procEntry, size int64, firmwareOverlaps, dataOverlaps bool) *Table {
 	t := &Table{Partitions: make([]Partition, len(entries))}
@@ -220,7 +220,7 @@ func layOut(entries []procEntry, size int64, firmwareOverlaps, dataOverlaps bool
 			t.Partitions[i].Span = region.Span{End: size}
 		case dataOverlaps && endsRootfs:
 			t.Partitions[i].Span = region.Span{Start: next - e.size, End: next}
-		case firmwareOverlaps && enclosingName.MatchString(e.name) && len(enclosing) == 0:
+		case firmwareOverlaps && enclosingName().MatchString(e.name) && len(enclosing) == 0:
 			enclosing = append(enclosing, i)
 		default:
 			row, next = append(row, i), next+e.size

@@ -3,11 +3,11 @@ package partition
 import (
 	"errors"
 	"fmt"
-	"regexp"
 	"strconv"
 	"strings"
 
 	"flashck/internal/display"
+	"flashck/internal/lazy"
 	"flashck/internal/region"
 )
 
@@ -18,8 +18,8 @@ const (
 
 var (
 	// One partition: size or "-", "@" offset, "(" name ")", flags, and what ends it.
-	mtdPartition = regexp.MustCompile(`^\s*(?:-|` + memSize + `)(?:@` + memSize + `)?(?:\(([^)]*)\))?(?:ro|lk|slc|enc)*\s*(,|$)`)
-	mtdChip      = regexp.MustCompile(`^[^(]*:`)
+	mtdPartition = lazy.Regexp(`^\s*(?:-|` + memSize + `)(?:@` + memSize + `)?(?:\(([^)]*)\))?(?:ro|lk|slc|enc)*\s*(,|$)`)
+	mtdChip      = lazy.Regexp(`^[^(]*:`)
 )
 
 // MTDParts lays out a chip of the given size by Linux's mtdparts= syntax. The "mtdparts=" and
@@ -32,10 +32,10 @@ func MTDParts(text string, size int64) (*Table, error) {
 	if strings.Contains(text, ";") {
 		return nil, errors.New(`it lists several chips; give only the part between ";" for the chip that was dumped`)
 	}
-	text = text[len(mtdChip.FindString(text)):]
+	text = text[len(mtdChip().FindString(text)):]
 	t := &Table{}
 	for next, more := int64(0), true; more; {
-		m := mtdPartition.FindStringSubmatch(text)
+		m := mtdPartition().FindStringSubmatch(text)
 		if m == nil {
 			return nil, fmt.Errorf(`expected SIZE[@OFFSET][(NAME)], as in 1m(boot),-(ubi), at "%.40s"`, display.Text(text))
 		}

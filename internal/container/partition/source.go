@@ -3,12 +3,12 @@ package partition
 import (
 	"bytes"
 	"cmp"
-	"regexp"
 	"slices"
 	"strings"
 
 	"flashck/internal/container/fdt"
 	"flashck/internal/layer"
+	"flashck/internal/lazy"
 	"flashck/internal/magic"
 	"flashck/internal/region"
 )
@@ -50,11 +50,11 @@ func Maps(tables []*Table, from string, trust Trust) (maps []Map) {
 	return maps
 }
 
-var mtdArgument = regexp.MustCompile(`mtdparts=((?:[^\s"'(]|\([^)\n]*\))+)`)
+var mtdArgument = lazy.Regexp(`mtdparts=((?:[^\s"'(]|\([^)\n]*\))+)`)
 
 // InCommandLine has a table for each chip of each mtdparts= in text.
 func InCommandLine(text string, size int64) (tables []*Table) {
-	for _, argument := range mtdArgument.FindAllStringSubmatch(text, mostMaps) {
+	for _, argument := range mtdArgument().FindAllStringSubmatch(text, mostMaps) {
 		for chip := range strings.SplitSeq(argument[1], ";") {
 			if t, err := MTDParts(chip, size); err == nil {
 				tables = append(tables, t)

@@ -4,12 +4,12 @@ import (
 	"bytes"
 	"encoding/binary"
 	"hash/crc32"
-	"regexp"
 	"slices"
 
 	"flashck/internal/codec/bitflip"
 	"flashck/internal/display"
 	"flashck/internal/layer"
+	"flashck/internal/lazy"
 	"flashck/internal/region"
 )
 
@@ -46,7 +46,7 @@ type environment struct {
 	patches []layer.Patch
 }
 
-var variablePattern = regexp.MustCompile(`^[\w.#:+/@-]{1,64}=`)
+var variablePattern = lazy.Regexp(`^[\w.#:+/@-]{1,64}=`)
 
 // bootVariables tell U-Boot's variables from the many other lists of that form.
 var bootVariables = []string{"bootcmd", "bootdelay", "bootargs", "baudrate", "loadaddr", "ethaddr", "mtdparts", "stdin", "stdout"}
@@ -81,7 +81,7 @@ func startsVariables(b []byte) bool {
 	}
 	return slices.ContainsFunc(envHeaders, func(header int) bool {
 		first, _, ends := bytes.Cut(b[header:], []byte{0})
-		return ends && variablePattern.Match(first) && isText(first)
+		return ends && variablePattern().Match(first) && isText(first)
 	})
 }
 
@@ -136,7 +136,7 @@ func validEnvironment(b []byte) *environment {
 	}
 	start, end := paddingOf(b)
 	for _, header := range envHeaders {
-		if header > start || !variablePattern.Match(b[header:]) {
+		if header > start || !variablePattern().Match(b[header:]) {
 			continue
 		}
 		crc := crc32.ChecksumIEEE(b[header:start])
@@ -178,7 +178,7 @@ func damagedEnvironment(b []byte, where place) *environment {
 		return e
 	}
 	const leastPadding = 1024
-	hasHeader := !variablePattern.Match(text) && (where == startsPart || startsVariables(b))
+	hasHeader := !variablePattern().Match(text) && (where == startsPart || startsVariables(b))
 	// Padding that is damaged too must still be most of the first sectors.
 	sectors := b[:min((start+leastPadding+flashSector-1)&^(flashSector-1), len(b))]
 	isPadded := len(sectors)-start >= leastPadding && 10*bytes.Count(sectors[start:], b[start:start+1]) >= 9*(len(sectors)-start)
@@ -186,7 +186,7 @@ func damagedEnvironment(b []byte, where place) *environment {
 		return nil
 	}
 	e := &environment{state: corrupt, header: singleHeader, data: bytes.Clone(b[:max(end&^(diskSector-1), start)])}
-	if !variablePattern.Match(text[singleHeader:]) && variablePattern.Match(text[redundantHeader:]) {
+	if !variablePattern().Match(text[singleHeader:]) && variablePattern().Match(text[redundantHeader:]) {
 		e.header = redundantHeader
 	}
 	return e
@@ -204,7 +204,7 @@ func mostlyVariables(text []byte, where place) bool {
 // variablesIn lists the strings that have the form of a variable.
 func variablesIn(text []byte) (variables []string) {
 	for s := range bytes.SplitSeq(text, []byte{0}) {
-		if variablePattern.Match(s) && isText(s) {
+		if variablePattern().Match(s) && isText(s) {
 			variables = append(variables, string(s))
 		}
 	}

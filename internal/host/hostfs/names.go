@@ -4,15 +4,16 @@ import (
 	"fmt"
 	"hash/crc32"
 	"path"
-	"regexp"
 	"strings"
 	"unicode/utf8"
+
+	"flashck/internal/lazy"
 )
 
 // shortName fits every filesystem in use, with room for a number. eCryptfs has the least: 143 bytes.
 const shortName = 128
 
-var windowsDevice = regexp.MustCompile(`(?i)^(CON|PRN|AUX|NUL|CONIN\$|CONOUT\$|(COM|LPT)[0-9¹²³]) *(\.|$)`)
+var windowsDevice = lazy.Regexp(`(?i)^(CON|PRN|AUX|NUL|CONIN\$|CONOUT\$|(COM|LPT)[0-9¹²³]) *(\.|$)`)
 
 // Portable is a valid name in the form that Windows, macOS and FAT can hold: each byte that one
 // of them refuses or gives a meaning is written as %XX.
@@ -23,7 +24,7 @@ func Portable(name string) string {
 		switch {
 		case r < ' ', strings.ContainsRune(`<>:"/\|?*`, r), r == utf8.RuneError && size == 1,
 			at == len(name)-1 && (r == '.' || r == ' '),
-			at == 0 && windowsDevice.MatchString(name):
+			at == 0 && windowsDevice().MatchString(name):
 			fmt.Fprintf(&out, "%%%02X", name[at])
 		default:
 			out.WriteString(name[at : at+size])

@@ -8,12 +8,12 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"regexp"
 	"slices"
 	"strings"
 
 	"flashck/internal/display"
 	"flashck/internal/host/textfile"
+	"flashck/internal/lazy"
 )
 
 // The sizes of an fscrypt master key.
@@ -43,9 +43,9 @@ func Read(path string) ([][]byte, error) {
 
 var (
 	// hexFrame is what keyctl, openssl, C and Python put around hex digits.
-	hexFrame = regexp.MustCompile(`:hex:|0[xX]|\\x|[\s:,;{}"'-]`)
+	hexFrame = lazy.Regexp(`:hex:|0[xX]|\\x|[\s:,;{}"'-]`)
 	// base64Frame has the padding too, which some tools leave out.
-	base64Frame = regexp.MustCompile(`[\s"'=]`)
+	base64Frame = lazy.Regexp(`[\s"'=]`)
 	urlSafe     = strings.NewReplacer("-", "+", "_", "/")
 )
 
@@ -64,8 +64,8 @@ func readings(content []byte) (keys [][]byte) {
 	}
 	// A key may be folded over several lines, or have a title on a line of its own.
 	for _, text := range append([]string{strings.Join(lines, "\n")}, lines...) {
-		add(hex.DecodeString(hexFrame.ReplaceAllString(text, "")))
-		add(base64.RawStdEncoding.DecodeString(urlSafe.Replace(base64Frame.ReplaceAllString(text, ""))))
+		add(hex.DecodeString(hexFrame().ReplaceAllString(text, "")))
+		add(base64.RawStdEncoding.DecodeString(urlSafe.Replace(base64Frame().ReplaceAllString(text, ""))))
 		add([]byte(text), nil)
 	}
 	// A raw key may itself end in the byte of a line end.

@@ -4,12 +4,12 @@ package segments
 import (
 	"encoding/binary"
 	"fmt"
-	"regexp"
 	"slices"
 	"sort"
 	"strconv"
 	"strings"
 
+	"flashck/internal/lazy"
 	"flashck/internal/region"
 )
 
@@ -36,9 +36,9 @@ type Folder func(name string) region.Region
 const longestGap = 16
 
 var (
-	evidenceName = regexp.MustCompile(`^(.*\.)([EeSs])01$`)
-	numberedName = regexp.MustCompile(`^(.*?)(\d{1,6})(\.img)?$`)
-	plainName    = regexp.MustCompile(`\.0{2,}[01]$`)
+	evidenceName = lazy.Regexp(`^(.*\.)([EeSs])01$`)
+	numberedName = lazy.Regexp(`^(.*?)(\d{1,6})(\.img)?$`)
+	plainName    = lazy.Regexp(`\.0{2,}[01]$`)
 )
 
 // Find gives the set that starts with the named file. It has no segments if that file stands alone.
@@ -46,14 +46,14 @@ func Find(first string, folder Folder) Set {
 	head := folder(first)
 	switch {
 	case head == nil:
-	case evidenceName.MatchString(first) && isEvidence(head):
+	case evidenceName().MatchString(first) && isEvidence(head):
 		return gather(evidenceNames(first), folder, func(region.Region) bool { return true })
-	case numberedName.MatchString(first) && isSparse(head):
+	case numberedName().MatchString(first) && isSparse(head):
 		if set := gather(numberedNames(first), folder, continuesSparse); len(set.Segments) > 0 {
 			return set
 		}
 		fallthrough
-	case plainName.MatchString(first):
+	case plainName().MatchString(first):
 		return findPlain(first, folder)
 	}
 	return Set{}
@@ -81,13 +81,13 @@ func gather(nameOf func(index int) string, folder Folder, belongs func(region.Re
 }
 
 func numberedNames(first string) func(int) string {
-	parts := numberedName.FindStringSubmatch(first)
+	parts := numberedName().FindStringSubmatch(first)
 	start, _ := strconv.Atoi(parts[2])
 	return func(index int) string { return fmt.Sprintf("%s%0*d%s", parts[1], len(parts[2]), start+index, parts[3]) }
 }
 
 func evidenceNames(first string) func(int) string {
-	parts := evidenceName.FindStringSubmatch(first)
+	parts := evidenceName().FindStringSubmatch(first)
 	return func(index int) string { return parts[1] + EvidenceSuffix(parts[2][0], index+1) }
 }
 
@@ -113,7 +113,7 @@ func continuesSparse(r region.Region) bool {
 
 // findPlain needs more than the names, as people also number the partitions of a chip, and their reads of it.
 func findPlain(first string, folder Folder) Set {
-	if !plainName.MatchString(first) {
+	if !plainName().MatchString(first) {
 		return Set{}
 	}
 	head := folder(first)
@@ -161,7 +161,7 @@ func startAlike(a, b region.Region) bool {
 // First gives the name of the file that starts the set, if name seems to be a later one.
 func First(name string, folder Folder) string {
 	var firsts []string
-	if parts := numberedName.FindStringSubmatch(name); parts != nil {
+	if parts := numberedName().FindStringSubmatch(name); parts != nil {
 		for _, number := range []string{"0", "1", strings.Repeat("0", len(parts[2])), strings.Repeat("0", len(parts[2])-1) + "1"} {
 			firsts = append(firsts, parts[1]+number+parts[3])
 		}
@@ -224,7 +224,7 @@ func (j *joined) ReadAt(p []byte, off int64) (int, error) {
 	return len(p), nil
 }
 
-var firstName = regexp.MustCompile(`\.[EeSs]01$|\.0{2,}[01]$|chunk\D?0*[01](\.img)?$`)
+var firstName = lazy.Regexp(`\.[EeSs]01$|\.0{2,}[01]$|chunk\D?0*[01](\.img)?$`)
 
 // MayStartSet goes by the usual names alone, for a folder whose files cost much to open.
-func MayStartSet(name string) bool { return firstName.MatchString(name) }
+func MayStartSet(name string) bool { return firstName().MatchString(name) }
