@@ -34,15 +34,17 @@ func (fs *filesystem) Check(c *layer.Findings) {
 
 // checkBlankBlocks tells of the blocks that may be harmless, or may have taken whole files with them.
 func (fs *filesystem) checkBlankBlocks(c *layer.Findings) {
-	files, cleared := fs.filesSpan(), region.Merge(slices.Clone(fs.cleared))
-	var zeroed, unmarked int
+	cleared := region.Merge(slices.Clone(fs.cleared))
+	var zeroed, unmarked, sparse int
 	for _, g := range fs.gaps {
 		switch {
 		case !fs.isWholeBlock(g.Span) || cleared.Overlaps(g.Span):
 		case g.kind == zeroGap && !fs.isNOR:
 			zeroed++
-		case g.kind == erasedGap && fs.isNOR && g.Start > files.Start && g.End < files.End:
+		case g.kind == erasedGap && fs.isNOR && fs.isAmongFiles(g.Span):
 			unmarked++
+		case g.kind == strayGap:
+			sparse++
 		}
 	}
 	const noTrace = "If whole files lay there, they left no trace."
@@ -51,6 +53,9 @@ func (fs *filesystem) checkBlankBlocks(c *layer.Findings) {
 	}
 	if unmarked > 0 {
 		c.NotVerified("JFFS2 has %s with no clean marker among its files, as a power cut may leave. %s", display.Count(unmarked, "erased block"), noTrace)
+	}
+	if sparse > 0 {
+		c.NotVerified("JFFS2 has %s with a few written bytes and no node. They may be decayed cells, or another partition.", display.Count(sparse, "eraseblock"))
 	}
 }
 
@@ -87,11 +92,11 @@ func (fs *filesystem) checkFlips(c *layer.Findings) {
 
 // checkData decodes each node that a file uses. The walk has tested their CRCs.
 func (fs *filesystem) checkData(c *layer.Findings) {
-	files := fs.inOrder()
-	failed := make([]*inodeNode, len(files))
-	parallel.Workers(len(files), func() func(int) {
+	inums := fs.files.inums()
+	failed := make([]*inodeNode, len(inums))
+	parallel.Workers(len(inums), func() func(int) {
 		var r reader
-		return func(i int) { failed[i] = r.firstUndecodable(fs.medium, files[i]) }
+		return func(i int) { failed[i] = r.firstUndecodable(fs.medium, fs.files.get(inums[i])) }
 	})
 	var faults layer.Faults
 	for _, n := range failed {

@@ -10,22 +10,25 @@ import (
 
 	"flashck/internal/codec"
 	"flashck/internal/codec/inflate"
+	"flashck/internal/codec/lzma"
 )
 
 type compression uint8
 
 const (
-	comprNone  compression = 0
-	comprZero  compression = 1 // a hole
-	comprRtime compression = 2
-	comprZlib  compression = 6
-	comprLZO   compression = 7
-	comprLZMA  compression = 8 // OpenWrt's
+	comprNone       compression = 0
+	comprZero       compression = 1 // a hole
+	comprRtime      compression = 2
+	comprZlib       compression = 6
+	comprLZO        compression = 7
+	comprLZMA       compression = 8 // OpenWrt's
+	comprVendorLZMA compression = 0x15
 )
 
 var compressionNames = map[compression]string{
 	comprNone: "none", comprZero: "zero", comprRtime: "rtime", comprZlib: "zlib", comprLZO: "lzo", comprLZMA: "lzma",
-	3: "rubinmips", 4: "copy", 5: "dynrubin",
+	comprVendorLZMA: "vendor-lzma",
+	3:               "rubinmips", 4: "copy", 5: "dynrubin",
 }
 
 func (c compression) String() string {
@@ -43,8 +46,6 @@ func pageFor(buffer []byte, dsize uint32) []byte {
 
 // decode returns how many bytes of dst it filled. It may write up to the capacity of dst.
 func (c compression) decode(dst, src []byte) int {
-	// OpenWrt stores raw LZMA with lc, lp and pb all zero. MicroLZMA is that, with those inverted in its first byte.
-	const lzmaProperties = 0xFF
 	switch {
 	case c == comprNone:
 		return copy(dst, src)
@@ -54,10 +55,24 @@ func (c compression) decode(dst, src []byte) int {
 		return inflate.Prefix(dst, src) // as in Linux, the node's CRC stands for zlib's own checksum
 	case c == comprLZO && codec.LZO(dst, src) == nil:
 		return len(dst)
-	case c == comprLZMA && len(src) > 0 && src[0] == 0:
-		return codec.MicroLZMAPrefix(dst, append([]byte{lzmaProperties}, src[1:]...))
+	case c == comprLZMA || c == comprVendorLZMA:
+		return decodeLZMA(dst, src)
 	}
 	return 0
+}
+
+// decodeLZMA takes only a stream that ends properly, as vendors give one number to several formats.
+// OpenWrt stores no properties: lc, lp and pb are all zero. Others put them before the stream.
+func decodeLZMA(dst, src []byte) int {
+	var openWrtProperties [5]byte
+	done, err := lzma.Unsized(dst, slices.Concat(openWrtProperties[:], src))
+	if err != nil {
+		done, err = lzma.Unsized(dst, src)
+	}
+	if err != nil {
+		return 0
+	}
+	return done
 }
 
 // decodeRtime reads pairs: a byte, and how many more to copy from after that byte's last use.

@@ -113,28 +113,9 @@ func (l *loader) isDamage(g gap) bool {
 	return g.kind == junkGap || g.kind == zeroGap && (l.isNOR || !l.isWholeBlock(g.Span))
 }
 
-// isOwn reports whether a gap is provably the filesystem's. A whole eraseblock may be another
-// partition, between two filesystems that look like one.
-func (l *loader) isOwn(g gap) bool {
-	return !l.isWholeBlock(g.Span) || l.bounded || l.lacks || l.bridges().Overlaps(g.Span)
-}
-
-// findBridges gives the bytes that lie between two successive versions of one file.
-func (all *nodes) findBridges() (bridges region.Spans) {
-	var spans []region.Span
-	for i := 1; i < len(all.inodes); i++ {
-		a, b := &all.inodes[i-1], &all.inodes[i]
-		if between := (region.Span{Start: min(a.at, b.at), End: max(a.at, b.at)}); a.ino == b.ino && b.version == a.version+1 && between.Len() > smallestBlock {
-			spans = append(spans, between)
-		}
-	}
-	return region.Merge(spans)
-}
-
 // judgeErasedBlocks looks for files that have gone whole with an erased block. mkfs.jffs2 fills
 // the eraseblocks in turn, and skips no inode number.
 func (l *loader) judgeErasedBlocks() {
-	files := l.filesSpan()
 	var missing int64
 	before := rootIno
 	for _, ino := range l.inums() {
@@ -144,8 +125,7 @@ func (l *loader) judgeErasedBlocks() {
 		return
 	}
 	for _, g := range l.gaps {
-		amongFiles := g.Start > files.Start && g.End < files.End
-		if g.kind != erasedGap || !l.isWholeBlock(g.Span) || !amongFiles {
+		if g.kind != erasedGap || !l.isWholeBlock(g.Span) || !l.isAmongFiles(g.Span) {
 			continue
 		}
 		l.lacks, l.blind = true, true
@@ -174,7 +154,7 @@ func (l *loader) judgeGaps() {
 			l.report(tornWrite, g.Start, nil, "the erase of a block was interrupted")
 		case g.kind == tornGap:
 			l.report(tornWrite, g.Start, nil, "a write stopped within the header of a node")
-		case g.kind == strayGap:
+		case g.kind == strayGap && (!l.isWholeBlock(g.Span) || l.bounded || l.bridges().Overlaps(g.Span)):
 			l.report(unusedDamaged, g.Start, nil, "free space has bits that are not erased")
 		default:
 			continue
@@ -207,7 +187,7 @@ func (l *loader) judgeFaultyNodes() {
 		switch d := &l.dirents[i]; {
 		case d.state == inferred:
 			restored[d.at] = true
-		case d.state == damaged && l.files[d.pino] != nil:
+		case d.state == damaged && l.files.has(d.pino):
 			damagedEntries[d.at] = d
 		}
 	}
@@ -236,7 +216,7 @@ func (l *loader) judgeFaultyNodes() {
 
 // liveNodes calls visit for each node that the live tree is made from, with the file that it belongs to.
 func (fs *filesystem) liveNodes(visit func(*place, layer.Subject)) {
-	for _, f := range fs.files {
+	for f := range fs.files.all() {
 		for i, used := range f.uses() {
 			if used {
 				visit(&f.nodes[i].place, layer.Subject{ID: f.id()})

@@ -98,7 +98,7 @@ func (h *historyReader) addVersions(ino inum) {
 	for i, end := range ends {
 		h.add(ino, nodes[:end], fmt.Sprintf(".~%d~", i+1))
 	}
-	if h.fs.files[ino] == nil {
+	if !h.fs.files.has(ino) {
 		h.add(ino, nodes, "")
 	}
 }

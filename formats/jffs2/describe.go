@@ -13,7 +13,7 @@ func (*filesystem) Format() layer.Name      { return formatName }
 func (*filesystem) ChecksumsCoverAll() bool { return true }
 
 // knowsEraseblock is false for nodes that lie in one eraseblock, which may be of any larger size.
-func (m *medium) knowsEraseblock() bool { return m.proven || m.filesSpan().Len() > 2*m.size }
+func (m *medium) knowsEraseblock() bool { return m.proven || m.ofFiles.Len() > 2*m.size }
 
 func (fs *filesystem) Describe() layer.Description {
 	summary := "JFFS2, " + fs.name()
@@ -22,6 +22,7 @@ func (fs *filesystem) Describe() layer.Description {
 		summary += fmt.Sprintf(", %s of %s", display.Count((fs.r.Size()+fs.size-1)/fs.size, "eraseblock"), display.Size(fs.size))
 		facts = append(facts, layer.FactOf("eraseblock_size", layer.Bytes(fs.size)))
 	}
+	inodes := len(fs.files.inums())
 	var seen [256]bool
 	var compressions layer.Words
 	for i := range fs.inodes {
@@ -31,12 +32,12 @@ func (fs *filesystem) Describe() layer.Description {
 	}
 	slices.Sort(compressions)
 	facts = append(facts,
-		layer.FactOf("inodes", layer.Number(len(fs.files))),
+		layer.FactOf("inodes", layer.Number(inodes)),
 		layer.FactOf("compression", compressions),
 		layer.FactOf("summaries", layer.Bool(slices.ContainsFunc(fs.others, func(p place) bool { return p.kind == summaryType }))),
 		layer.FactOf("end_marker", layer.Bool(fs.hasEndMarker)),
 	)
-	return layer.Description{Summary: summary + ", " + display.Count(len(fs.files), "inode"), Facts: facts}
+	return layer.Description{Summary: summary + ", " + display.Count(inodes, "inode"), Facts: facts}
 }
 
 func (fs *filesystem) BlockMap() layer.BlockMap {

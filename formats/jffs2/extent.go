@@ -23,6 +23,7 @@ type medium struct {
 	grid
 	nodes
 	r           region.Region
+	ofFiles     region.Span  // from the first node of any file to the last
 	gaps        []gap        // in order, each within one eraseblock
 	corrections []correction // in order
 	bounded     bool
@@ -57,6 +58,7 @@ func readMedium(r region.Region, o order, hit int64, around surroundings) (*medi
 	for _, from := range []int64{hit - round.Down(min(hit, lookBack), wordSize), hit} {
 		w = &walker{order: o, window: window{r: r, bad: region.Bad(r, region.Whole(r))}, foreign: around.foreign}
 		for stretch := int64(firstStretch); !w.done; stretch *= 4 {
+			w.reserve(from + stretch)
 			w.walk(from, from+stretch)
 			w.sort()
 			if second, found := w.secondFilesystem(); found {
@@ -133,14 +135,15 @@ func (w *walker) holdsOtherData(g grid, between region.Span) bool {
 func (w *walker) medium(bounded bool) (*medium, int64) {
 	m := &medium{order: w.order, grid: w.inferGrid(), bounded: bounded && !w.hasNeighbour, hasNeighbour: w.hasNeighbour}
 	own := region.Span{Start: w.first, End: min(w.end, w.r.Size())}
-	if m.proven {
+	// A few nodes in the middle of an eraseblock may be a file that another partition holds.
+	if m.proven && w.end >= m.blockOf(w.first).End {
 		own.Start = max(m.blockOf(w.first).Start, w.first%wordSize)
 	}
 	own.End = w.endOfFreeSpace(m, own.End)
 	m.followsData = own.Start >= sectorSize && !region.IsErased(w.bytes(own.Start-sectorSize, sectorSize))
 	w.crop(own)
 	m.nodes, m.r = w.nodes, region.Part(w.r, own)
-	m.phase -= own.Start
+	m.phase, m.ofFiles = m.phase-own.Start, m.filesSpan()
 	m.isNOR = slices.ContainsFunc(m.others, func(p place) bool { return p.kind == cleanMarkerType })
 	for _, c := range w.corrections {
 		if c.at >= own.Start && c.at < min(own.End, w.end) {
@@ -159,7 +162,10 @@ func (w *walker) medium(bounded bool) (*medium, int64) {
 // as long as nothing is written there. A build may put other data right after the last node.
 func (w *walker) endOfFreeSpace(m *medium, end int64) int64 {
 	limit := min(m.blockOf(end-1).End, w.r.Size())
-	if rest := w.bytes(end, int(limit-end)); kindOf(w.order, rest) == tornGap || m.proven && kindOf(w.order, rest) == strayGap {
+	rest := kindOf(w.order, w.bytes(end, int(limit-end)))
+	// A file that ends within an eraseblock is no dump, and its last few bytes may be a checksum.
+	isFlash := m.proven && limit == m.blockOf(end-1).End
+	if rest == tornGap || rest == strayGap && isFlash {
 		end = limit
 	} else if isTornHeader(w.order, w.bytes(end, 4*headerSize)) {
 		end += headerSize

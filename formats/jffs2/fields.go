@@ -80,7 +80,9 @@ func (t nodeType) shape() (shape, bool) {
 	return shape{}, false
 }
 
-func checksum(b []byte) uint32 { return ^crc32.Update(^uint32(0), crc32.IEEETable, b) }
+func checksum(b []byte) uint32 { return continueChecksum(0, b) }
+
+func continueChecksum(crc uint32, b []byte) uint32 { return ^crc32.Update(^crc, crc32.IEEETable, b) }
 
 func padded[N uint32 | int | int64](length N) int64 { return round.Up(int64(length), wordSize) }
 
@@ -155,18 +157,19 @@ func (o order) attributes(node []byte) attributes {
 }
 
 func (o order) decodeInode(p place, node []byte) inodeNode {
+	p.dtype = dtypeOf(tree.Mode(o.Uint32(node[inodeMode:])))
 	return inodeNode{
 		place: p, ino: inum(o.Uint32(node[inodeIno:])), version: o.Uint32(node[inodeVersion:]),
 		isize: o.Uint32(node[inodeIsize:]), offset: o.Uint32(node[inodeOffset:]), dsize: o.Uint32(node[inodeDsize:]),
-		compr: compression(node[inodeCompr]), dtype: dtypeOf(tree.Mode(o.Uint32(node[inodeMode:]))),
-		tag: uint16(o.Uint32(node[inodeNodeCRC:])),
+		compr: compression(node[inodeCompr]), tag: uint16(o.Uint32(node[inodeNodeCRC:])),
 	}
 }
 
 func (o order) decodeDirent(p place, node, name []byte) dirent {
+	p.dtype = dtype(node[direntDtype])
 	return dirent{
 		place: p, pino: inum(o.Uint32(node[direntPino:])), version: o.Uint32(node[direntVersion:]),
-		ino: inum(o.Uint32(node[direntIno:])), mctime: o.Uint32(node[direntMctime:]), dtype: dtype(node[direntDtype]), name: string(name),
+		ino: inum(o.Uint32(node[direntIno:])), mctime: o.Uint32(node[direntMctime:]), name: string(name),
 	}
 }
 

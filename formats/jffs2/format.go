@@ -81,18 +81,21 @@ func orderAt(r region.Region, at int64) (order, bool) {
 	for _, o := range byteOrders {
 		region.Read(r, b[:], at)
 		h, valid := o.header(b[:])
-		if !valid {
-			continue
+		if valid {
+			return o, !o.isConstant(r, at, h)
 		}
-		if h.kind() != cleanMarkerType {
-			return o, true
-		}
-		// Boot loaders and tools hold a clean marker as a constant.
-		next := make([]byte, 256)
-		region.ReadFlash(r, next, at+padded(h.totlen))
-		return o, o.Uint16(next) == magic || region.IsErased(next)
 	}
 	return order{}, false
+}
+
+// isConstant reports whether a header is a clean marker in the code of a boot loader or a tool.
+func (o order) isConstant(r region.Region, at int64, h header) bool {
+	if h.kind() != cleanMarkerType {
+		return false
+	}
+	next := make([]byte, 256)
+	region.ReadFlash(r, next, at+padded(h.totlen))
+	return o.Uint16(next) != magic && !region.IsErased(next)
 }
 
 // vouches gives the length of an inode node whose data passes its CRC.

@@ -3,13 +3,12 @@ package jffs2
 import (
 	"bytes"
 	"encoding/binary"
+	"encoding/hex"
 	"fmt"
 	"math/rand/v2"
 	"slices"
 	"strings"
 	"testing"
-
-	"github.com/ulikunitz/xz/lzma"
 
 	"flashck/internal/layer"
 	"flashck/internal/region"
@@ -94,7 +93,7 @@ func write(ino inum, version, offset, isize uint32, data string) []byte {
 }
 
 func name(ino inum, version uint32, name string) []byte {
-	return little.encodeDirent(dirent{pino: rootIno, version: version, ino: ino, dtype: regular, name: name})
+	return little.encodeDirent(dirent{place: place{dtype: regular}, pino: rootIno, version: version, ino: ino, name: name})
 }
 
 func TestEveryFormGivesTheTreeThatLinuxFinds(t *testing.T) {
@@ -249,20 +248,38 @@ func TestAGapThatAnOldKernelLeavesIsAHole(t *testing.T) {
 	}
 }
 
-func TestOpenWrtsLZMAIsRead(t *testing.T) {
+// The streams are from liblzma 5.4, with a dictionary of 8 KiB and lc, lp and pb zero, unless they have properties.
+func TestLZMAIsRead(t *testing.T) {
+	const start = "00379db3d01c9134c591ccaa5b53ea0cbbb3938c65883f88c4aedcb99eebcc1f7c8adb1e92a2038b22d984"
+	const withProperties = "5d00100000" + "00379c0ade820708dd53c5807e972ea2e32736a1ed04ebf13cfbb4122ef305317451ce9f0ee6e2b34fad03837cd0dfcbffffb6840000"
 	text := strings.Repeat("option proto 'dhcp'\n", 200)
-	var stream bytes.Buffer
-	w, err := lzma.WriterConfig{Properties: &lzma.Properties{}, DictCap: 8 << 10, Size: int64(len(text))}.NewWriter(&stream)
-	if err != nil {
-		t.Fatal(err)
+	for what, c := range map[string]struct {
+		compr  compression
+		stream string
+		valid  bool
+	}{
+		"OpenWrt's, with no end marker": {comprLZMA, start + "60254500", true},
+		"xz --format=raw":               {comprLZMA, start + "6e3ad5bffff740c000", true},
+		"with properties":               {comprLZMA, withProperties, true},
+		"a vendor's number":             {comprVendorLZMA, withProperties, true},
+		"a wrong end":                   {comprLZMA, start + "60254501", false},
+	} {
+		stream, _ := hex.DecodeString(c.stream)
+		n := inodeNode{ino: 2, version: 1, dsize: uint32(len(text)), compr: c.compr}
+		node := little.encodeInode(n, attributes{mode: tree.Regular, isize: n.dsize}, stream)
+		got, flaws := content(t, liveTree{mustOpen(t, logOf(name(2, 0, "network"), node))}, "network")
+		if (got == text) != c.valid || (flaws == nil) != c.valid {
+			t.Errorf("%s: got %.40q, flaws %v", what, got, flaws)
+		}
 	}
-	if _, err := w.Write([]byte(text)); err != nil || w.Close() != nil {
-		t.Fatal(err)
-	}
-	n := inodeNode{ino: 2, version: 1, dsize: uint32(len(text)), compr: comprLZMA}
-	node := little.encodeInode(n, attributes{mode: tree.Regular, isize: n.dsize}, stream.Bytes()[lzma.HeaderLen:])
-	if got, flaws := content(t, liveTree{mustOpen(t, logOf(name(2, 0, "network"), node))}, "network"); got != text || flaws != nil {
-		t.Errorf("got %.40q, flaws %v", got, flaws)
+}
+
+func TestDamageToANodeThatEndsInFFIsNoTornWrite(t *testing.T) {
+	newest := write(2, 3, 0, 8, "new tex\xff")
+	copy(newest[inodeSize:], "bad")
+	fs := mustOpen(t, logOf(write(2, 1, 0, 0, ""), name(2, 1, "file"), write(2, 2, 0, 8, "old text"), newest))
+	if got, flaws := content(t, liveTree{fs}, "file"); flaws == nil || !slices.Equal(codes(fs), []layer.Code{dataCorrupt.Code}) {
+		t.Errorf("got %q, flaws %v, findings %v", got, flaws, codes(fs))
 	}
 }
 

@@ -1,7 +1,6 @@
 package jffs2
 
 import (
-	"cmp"
 	"fmt"
 	"maps"
 	"slices"
@@ -16,7 +15,7 @@ import (
 // A filesystem is the content of a node: the files as a repair leaves them, and what is wrong.
 type filesystem struct {
 	*medium
-	files      map[inum]*file
+	files      liveFiles
 	names      *namespace.Tree
 	entries    []*dirent // those that give the names
 	xattrIndex xattrIndex
@@ -47,7 +46,8 @@ type loader struct {
 	lostXattrs bool
 	// namedLost is set once a finding names the files of those that are known.
 	namedLost bool
-	bridges   func() region.Spans
+	// bridges and onlyDamage are the evidence of isOwn.
+	bridges, onlyDamage func() region.Spans
 	// unnamed are the inodes that a damaged entry may have named.
 	unnamed map[inum]bool
 	// summarised has the start of each eraseblock whose summary is intact.
@@ -56,15 +56,16 @@ type loader struct {
 
 func load(m *medium) *filesystem {
 	l := &loader{
-		filesystem:   &filesystem{medium: m, files: map[inum]*file{}, xattrIndex: m.indexXattrs()},
+		filesystem:   &filesystem{medium: m, files: newLiveFiles(&m.nodes), xattrIndex: m.indexXattrs()},
 		lostVersions: map[inum]uint32{}, unnamed: map[inum]bool{}, summarised: map[int64]bool{},
 	}
 	l.tellTornFromDamaged()
 	l.readSummaries()
 	l.history = m.readHistory()
-	l.bridges = sync.OnceValue(m.findBridges)
+	l.bridges, l.onlyDamage = sync.OnceValue(m.findBridges), sync.OnceValue(l.findOnlyDamage)
 	l.blind = l.hasBlindDamage()
 	l.judgeErasedBlocks()
+	l.entries = make([]*dirent, 0, len(l.dirents))
 	l.reach(rootIno, directory)
 	l.adoptNameless()
 	l.resolveNames()
@@ -117,22 +118,21 @@ func isCurrent(n *inodeNode) bool {
 	return n.state == intact || n.state == revived || n.state == damaged && n.dtype == regular
 }
 
-// assemble puts a live file together. It gives nil if nothing is left of it.
-func (l *loader) assemble(ino inum) *file {
-	f := &file{ino: ino, nodes: l.inodesOf(ino)}
+// assemble puts a live file together. It has no latest node if nothing is left of it.
+func (l *loader) assemble(f *file) {
 	f.lay(isCurrent)
 	if f.latest == nil {
 		l.callUpLatest(f)
 	}
 	if f.latest == nil {
-		return nil
+		return
 	}
 	if gaps := l.lostRanges(f); len(gaps) > 0 {
 		l.callUp(f, gaps)
 		unexplained := l.lostRanges(f)
 		if len(unexplained) > 0 {
 			l.lacks = true
-			l.report(dataMissing, layer.Nowhere, subject(ino), "no node holds bytes %d to %d of inode %d", unexplained[0].Start, unexplained[0].End-1, ino)
+			l.report(dataMissing, layer.Nowhere, subject(f.ino), "no node holds bytes %d to %d of inode %d", unexplained[0].Start, unexplained[0].End-1, f.ino)
 		}
 	}
 	lost := l.lostRanges(f)
@@ -143,7 +143,6 @@ func (l *loader) assemble(ino inum) *file {
 		f.damaged().lost = lost
 	}
 	l.judgeRevived(f)
-	return f
 }
 
 func (l *loader) lostRanges(f *file) region.Spans {
@@ -246,16 +245,6 @@ func (l *loader) judgeRevived(f *file) {
 	}
 }
 
-// inOrder lists the live files by inode number.
-func (fs *filesystem) inOrder() []*file {
-	files := make([]*file, 0, len(fs.files))
-	for _, f := range fs.files {
-		files = append(files, f)
-	}
-	slices.SortFunc(files, func(a, b *file) int { return cmp.Compare(a.ino, b.ino) })
-	return files
-}
-
 // judgeXattrs finds the references whose value is gone. Linux leaves such behind when it replaces a value.
 func (l *loader) judgeXattrs() {
 	faulty := map[uint32]bool{}
@@ -264,9 +253,11 @@ func (l *loader) judgeXattrs() {
 	}
 	for _, ino := range slices.Sorted(maps.Keys(l.xattrIndex.refs)) {
 		for _, ref := range l.xattrIndex.refs[ino] {
-			isDangling := l.files[ino] != nil && l.xattrIndex.values[ref.xid] == nil
+			isDangling := l.files.has(ino) && l.xattrIndex.values[ref.xid] == nil
 			if isDangling && (faulty[ref.xid] || l.lostXattrs || l.blind || !l.edited) {
-				l.files[ino].damaged().doubt = "an extended attribute is lost"
+				f := l.files.get(ino)
+				f.damaged().doubt = "an extended attribute is lost"
+				l.files.put(f)
 				l.report(xattrLost, ref.at, subject(ino), "inode %d refers to extended attribute %d, which has no valid node", ino, ref.xid)
 				l.cleared = append(l.cleared, ref.span())
 			}

@@ -25,14 +25,14 @@ func (all *nodes) currentEntries(dir inum) (current []*dirent) {
 
 // reach makes an inode live, with all that lies below it.
 func (l *loader) reach(top inum, expected dtype) {
-	if l.files[top] != nil || !l.add(top, expected) {
+	if l.files.has(top) || !l.add(top, expected) {
 		return
 	}
 	for queue := []inum{top}; len(queue) > 0; queue = queue[1:] {
-		dir := l.files[queue[0]]
-		if dir.dtype != directory {
+		if !l.files.isDirectory(queue[0]) {
 			continue
 		}
+		dir := l.files.get(queue[0])
 		for _, d := range l.currentEntries(dir.ino) {
 			if dir.mctime == 0 && d.version > 0 && (dir.latest == nil || d.version > dir.latest.version) {
 				dir.mctime = d.mctime
@@ -44,7 +44,7 @@ func (l *loader) reach(top inum, expected dtype) {
 				continue
 			}
 			l.entries = append(l.entries, d)
-			if l.files[d.ino] == nil && l.add(d.ino, d.dtype) {
+			if !l.files.has(d.ino) && l.add(d.ino, d.dtype) {
 				queue = append(queue, d.ino)
 			}
 		}
@@ -53,18 +53,16 @@ func (l *loader) reach(top inum, expected dtype) {
 
 // add reports whether an inode can be live. A directory can without a node, and the root seldom has one.
 func (l *loader) add(ino inum, expected dtype) bool {
-	f := l.assemble(ino)
-	if f == nil && expected != directory && len(l.direntsOf(ino)) == 0 {
+	f := &file{ino: ino, dtype: directory, nodes: l.inodesOf(ino)}
+	l.assemble(f)
+	if f.latest == nil && expected != directory && len(l.direntsOf(ino)) == 0 {
 		return false
-	}
-	if f == nil {
-		f = &file{ino: ino, dtype: directory, nodes: l.inodesOf(ino)}
 	}
 	if f.latest == nil && ino != rootIno {
 		l.lacks, f.damaged().doubt = true, "inode lost: owner and mode are guesses"
 		l.faults.Add(layer.Fault{Problem: inodeLost, Offset: layer.Nowhere, Subjects: subject(ino), Cost: layer.Rebuild, Detail: fmt.Sprintf("directory %d has no valid node", ino)})
 	}
-	l.files[ino] = f
+	l.files.put(f)
 	return true
 }
 
@@ -73,17 +71,19 @@ func (l *loader) add(ino inum, expected dtype) bool {
 func (l *loader) adoptNameless() {
 	named := map[inum]bool{}
 	for _, d := range l.dirents {
-		if d.state == damaged && l.files[d.pino] != nil {
+		if d.state == damaged && l.files.has(d.pino) {
 			l.unnamed[d.ino] = true
 		}
-		named[d.ino] = named[d.ino] || !d.isFaulty()
+		if !d.isFaulty() && !l.files.has(d.ino) {
+			named[d.ino] = true
+		}
 	}
 	for _, d := range l.entries {
-		l.lacks = l.lacks || l.files[d.ino] == nil && len(l.inodesOf(d.ino)) == 0
+		l.lacks = l.lacks || !l.files.has(d.ino) && len(l.inodesOf(d.ino)) == 0
 	}
 	l.blind = l.blind || l.lacks && !l.summariesExplainAll()
 	for _, ino := range l.inums() {
-		if ino != 0 && l.files[ino] == nil && l.hasLostItsName(ino, named[ino]) {
+		if ino != 0 && !l.files.has(ino) && l.hasLostItsName(ino, named[ino]) {
 			l.reach(ino, 0)
 		}
 	}
@@ -109,10 +109,10 @@ func (l *loader) hasLostItsName(ino inum, wasNamed bool) bool {
 
 // resolveNames makes one tree of the live inodes and their entries.
 func (l *loader) resolveNames() {
-	files := l.inOrder()
-	inodes, links := make([]namespace.Node, len(files)), make([]namespace.Link, len(l.entries))
-	for i, f := range files {
-		inodes[i] = namespace.Node{ID: f.id(), IsDir: f.dtype == directory}
+	inums := l.files.inums()
+	inodes, links := make([]namespace.Node, len(inums)), make([]namespace.Link, len(l.entries))
+	for i, ino := range inums {
+		inodes[i] = namespace.Node{ID: tree.ID(ino), IsDir: l.files.isDirectory(ino)}
 	}
 	for i, d := range l.entries {
 		links[i] = namespace.Link{Parent: tree.ID(d.pino), Child: tree.ID(d.ino), Name: d.name}
@@ -135,11 +135,17 @@ func (l *loader) resolveNames() {
 	}
 	l.entries = kept
 
+	if len(l.names.Orphans) > 0 {
+		l.adoptOrphans()
+	}
+}
+
+func (l *loader) adoptOrphans() {
 	spare := l.spareIno()
 	l.adopted = l.names.Adopt(tree.ID(spare), func(id tree.ID) string { return namespace.LostName(uint64(id)) })
 	for _, link := range l.adopted {
 		if ino := inum(link.Child); ino == spare {
-			l.files[spare] = &file{ino: spare, dtype: directory}
+			l.files.put(&file{ino: spare, dtype: directory})
 		} else {
 			l.lacks = true
 			l.report(nameLost, layer.Nowhere, subject(ino), "no entry names inode %d", ino)

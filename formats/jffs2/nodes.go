@@ -57,6 +57,7 @@ type place struct {
 	totlen uint32
 	kind   nodeType
 	state  state
+	dtype  dtype // of an inode, or of the one that an entry names. Here it takes no room.
 }
 
 func (p *place) span() region.Span { return region.SpanOf(p.at, padded(p.totlen)) }
@@ -76,7 +77,6 @@ type inodeNode struct {
 	version              uint32
 	isize, offset, dsize uint32
 	compr                compression
-	dtype                dtype
 	tag                  uint16 // a part of node_crc, to tell a copy from another node with its version
 }
 
@@ -93,7 +93,6 @@ type dirent struct {
 	place
 	pino, ino       inum
 	version, mctime uint32
-	dtype           dtype
 	name            string
 }
 

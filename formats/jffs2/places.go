@@ -5,7 +5,7 @@ import (
 	"flashck/internal/tree"
 )
 
-func (t liveTree) Locate(id tree.ID) []tree.Place { return t.fs.placesOf(t.fs.files[inum(id)]) }
+func (t liveTree) Locate(id tree.ID) []tree.Place { return t.fs.placesOf(t.fs.files.get(inum(id))) }
 
 func (t *deletedTree) Locate(id tree.ID) []tree.Place { return t.fs.placesOf(t.former[id].file()) }
 

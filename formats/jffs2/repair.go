@@ -31,18 +31,6 @@ func (fs *filesystem) Repair(n *layer.Node) layer.Repair {
 	}}
 }
 
-// Owned leaves out the eraseblocks that are written, hold no node, and were not shown to be damage.
-func (fs *filesystem) Owned() region.Spans {
-	cleared := region.Merge(slices.Clone(fs.cleared))
-	var others region.Spans
-	for _, g := range fs.gaps {
-		if g.kind != erasedGap && fs.isWholeBlock(g.Span) && !cleared.Overlaps(g.Span) {
-			others = others.Add(g.Span)
-		}
-	}
-	return others.Gaps(region.Whole(fs.r))
-}
-
 // A planner gathers the edits of a repair.
 type planner struct {
 	*filesystem
@@ -57,7 +45,7 @@ type planner struct {
 // plan lists the edits in the order in which to make them.
 func (fs *filesystem) plan() ([]edit, error) {
 	p := &planner{filesystem: fs, freed: slices.Clone(fs.cleared), versions: map[inum]uint32{}}
-	for _, f := range fs.inOrder() {
+	for f := range fs.files.all() {
 		p.planFile(f)
 	}
 	p.planEntries()
@@ -142,7 +130,9 @@ func (p *planner) planEntries() {
 	}
 	for _, link := range p.adopted {
 		pino, ino := inum(link.Parent), inum(link.Child)
-		p.added = append(p.added, p.encodeDirent(dirent{pino: pino, version: p.nextVersion(pino), ino: ino, dtype: p.files[ino].dtype, name: link.Name}))
+		d := dirent{pino: pino, version: p.nextVersion(pino), ino: ino, name: link.Name}
+		d.dtype = p.files.get(ino).dtype
+		p.added = append(p.added, p.encodeDirent(d))
 	}
 }
 

@@ -26,7 +26,7 @@ const (
 )
 
 func (m *medium) rooms(freed region.Spans) (rooms []room) {
-	all, files := slices.Clone(freed), m.filesSpan()
+	all, files := slices.Clone(freed), m.ofFiles
 	for _, g := range m.gaps {
 		if g.kind == erasedGap {
 			all = append(all, g.Span)

@@ -12,26 +12,30 @@ func (l *loader) judgeStaleData() {
 		return
 	}
 	beforeDamage := l.lastBeforeDamage()
-	for _, f := range l.inOrder() {
-		if f.latest == nil {
-			continue
+	for f := range l.files.all() {
+		if f.latest != nil {
+			l.judgeStaleFile(f, beforeDamage[f.latest])
+			l.files.put(f)
 		}
-		version := l.lostVersions[f.ino]
-		switch {
-		case version > f.latest.version:
-			f.damaged().doubt = "its newest node is lost, so this is an older version"
-			l.report(dataStale, layer.Nowhere, subject(f.ino), "version %d of inode %d is lost, and version %d is the newest left", version, f.ino, f.latest.version)
-			continue
-		case beforeDamage[f.latest] && f.dtype == regular:
-			f.damaged().doubt = "it may have been written to again where nodes are lost"
-			l.report(dataStale, f.latest.at, subject(f.ino), "the nodes that were written next after the newest of inode %d may be lost", f.ino)
-		}
-		if l.blind {
-			version = f.lastMissingVersion()
-		}
-		if f.doubtOlderThan(min(version, f.lastMissingVersion())) {
-			l.report(dataStale, layer.Nowhere, subject(f.ino), "version %d of inode %d is missing, and may have replaced data that is now in the file", version, f.ino)
-		}
+	}
+}
+
+func (l *loader) judgeStaleFile(f *file, endsAtDamage bool) {
+	version := l.lostVersions[f.ino]
+	switch {
+	case version > f.latest.version:
+		f.damaged().doubt = "its newest node is lost, so this is an older version"
+		l.report(dataStale, layer.Nowhere, subject(f.ino), "version %d of inode %d is lost, and version %d is the newest left", version, f.ino, f.latest.version)
+		return
+	case endsAtDamage && f.dtype == regular:
+		f.damaged().doubt = "it may have been written to again where nodes are lost"
+		l.report(dataStale, f.latest.at, subject(f.ino), "the nodes that were written next after the newest of inode %d may be lost", f.ino)
+	}
+	if l.blind {
+		version = f.lastMissingVersion()
+	}
+	if f.doubtOlderThan(min(version, f.lastMissingVersion())) {
+		l.report(dataStale, layer.Nowhere, subject(f.ino), "version %d of inode %d is missing, and may have replaced data that is now in the file", version, f.ino)
 	}
 }
 

@@ -28,13 +28,13 @@ func (liveTree) Root() tree.ID                     { return tree.ID(rootIno) }
 func (t liveTree) ReadDir(id tree.ID) []tree.Entry { return t.fs.names.ReadDir(id) }
 
 func (t liveTree) Stat(id tree.ID) tree.Inode {
-	inode := t.fs.stat(t.fs.files[inum(id)])
+	inode := t.fs.stat(t.fs.files.get(inum(id)))
 	inode.Links, inode.Xattrs = t.fs.names.Links(id), t.fs.xattrsOf(inum(id))
 	return inode
 }
 
 func (t liveTree) ReadFile(id tree.ID, span region.Span, emit tree.Emit) ([]tree.Flaw, error) {
-	return t.fs.readFile(t.fs.files[inum(id)], span, emit)
+	return t.fs.readFile(t.fs.files.get(inum(id)), span, emit)
 }
 
 func (m *medium) attributesOfNode(n *inodeNode) attributes {

@@ -40,6 +40,24 @@ type walker struct {
 	hasNeighbour bool
 }
 
+// reserve makes room for the nodes up to limit, if they lie as densely as those so far. Lists that
+// grow by themselves would take twice the memory.
+func (w *walker) reserve(limit int64) {
+	const margin, mostGrowth = 1.03, 5
+	if w.end == 0 {
+		return
+	}
+	growth := min(margin*float64(min(limit, w.r.Size())-w.first)/float64(w.end-w.first), mostGrowth)
+	w.inodes, w.dirents = grown(w.inodes, growth), grown(w.dirents, growth)
+}
+
+func grown[N any](list []N, factor float64) []N {
+	if room := int(factor * float64(len(list))); room > cap(list) {
+		return append(make([]N, 0, room), list...)
+	}
+	return list
+}
+
 // walk goes on from the last node until it has passed limit.
 func (w *walker) walk(from, limit int64) {
 	for at := max(from, w.end); at < limit && !w.done; at = w.end {
@@ -75,7 +93,8 @@ func (w *walker) nextNode(at int64) (int64, header, gapKind) {
 			at, afterErased = at+wordSize, true
 			continue
 		}
-		if h, valid := w.headerAt(at, b); valid {
+		h, valid := w.headerAt(at, b)
+		if valid && (kind == erasedGap || !w.isConstant(w.r, at, h)) {
 			return at, h, kind
 		}
 		mayStartBlock := afterErased || at%sectorSize == 0 || (at-w.first)%sectorSize == 0
@@ -216,7 +235,7 @@ func (w *walker) listFaulty(p place, found state, node, data []byte) uint32 {
 	if hasFields {
 		p.state = damaged
 	}
-	if endsErased(node) && (len(data) == 0 || endsErased(data)) {
+	if endsErased(node) && (len(data) == 0 || w.isCutShort(p.kind, node, data)) {
 		p.state = torn
 	}
 	node = bytes.Clone(node) // the window may move
@@ -232,6 +251,23 @@ func (w *walker) listFaulty(p place, found state, node, data []byte) uint32 {
 }
 
 func endsErased(b []byte) bool { return b[len(b)-1] == region.Erased }
+
+// isCutShort reports whether data that fails its CRC may lack only its end. As one node in 256 ends
+// in 0xFF anyway, a single such byte counts only if another value there passes the CRC.
+func (o order) isCutShort(t nodeType, node, data []byte) bool {
+	written := region.TrimErased(data)
+	if len(data)-len(written) != 1 {
+		return len(written) < len(data)
+	}
+	s, _ := t.shape()
+	start := checksum(written)
+	for last := range 256 {
+		if continueChecksum(start, []byte{byte(last)}) == o.Uint32(node[s.dataCRC:]) {
+			return true
+		}
+	}
+	return false
+}
 
 // lengthBeforeNext cuts a faulty node short where another starts in it, unless what follows confirms its length.
 func (w *walker) lengthBeforeNext(p place, node []byte) uint32 {

@@ -56,6 +56,9 @@ func meanings() (literals [literalSymbols]entry, distances [distanceSymbols]entr
 	return literals, distances, lengths
 }
 
+// The kinds of block.
+const stored, fixed, dynamic = 0, 1, 2
+
 // A block is what the header of one deflate block says.
 type block struct {
 	final, isStored bool
@@ -66,7 +69,6 @@ type block struct {
 
 // readHeader gives the offset of the first token, or of the error.
 func (b *block) readHeader(s stream, at int) (int, error) {
-	const stored, fixed, dynamic = 0, 1, 2
 	if at >= s.dataBits() {
 		return at, errEnd
 	}

@@ -3,9 +3,19 @@ package inflate
 import (
 	"bytes"
 	"compress/zlib"
+	"encoding/hex"
 	"strings"
 	"testing"
 )
+
+func TestPrefixReadsBlocksWithTheFixedCodes(t *testing.T) {
+	// From zlib: "one, " and a partial flush, then "two, one, two" and the end.
+	packed, _ := hex.DecodeString("789ccacf4bd5510008b092f27c1d857c280b0039d4061d")
+	dst := make([]byte, 18)
+	if n := Prefix(dst, packed); string(dst[:n]) != "one, two, one, two" {
+		t.Errorf("got %q", dst[:n])
+	}
+}
 
 func TestPrefixGoesOnOverFlushesAndStopsWhereTheStreamIsCut(t *testing.T) {
 	text := []byte(strings.Repeat("one line of a log, and then another\n", 100))
