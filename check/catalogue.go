@@ -10,7 +10,7 @@ import (
 )
 
 // The formats cannot import this package, so they use the types of package layer. The first release
-// defined these here, and to apidiff an alias would be a break. So each has a twin.
+// defined these here, and to apidiff an alias would be a break. So each is defined again.
 
 // Code names a problem, as "ubifs.master.missing". A released code keeps its meaning.
 type Code layer.Code
@@ -55,7 +55,7 @@ const (
 	Misread = layer.Misread
 )
 
-// Problem is one entry of the catalogue. Its texts are whole sentences.
+// Problem is one entry of the catalogue. Its longer texts are whole sentences.
 type Problem struct {
 	Code     Code
 	Severity Severity
@@ -64,12 +64,17 @@ type Problem struct {
 	Cause    string // how it comes about
 	Fix      string // what a repair does; with NoFix, what the user can do
 	Reading  Reading
+	Summary  string // a phrase for the list of codes, with no full stop
+	Worst    Grade  // set if the cost of the fix depends on the case: the highest grade that a finding may get
 }
 
 var catalogue = sync.OnceValue(func() []*Problem {
 	var all []*Problem
 	for _, p := range scan.Problems() {
-		all = append(all, &Problem{Code(p.Code), Severity(p.Severity), Grade(p.Grade), p.Meaning, p.Cause, p.Fix, p.Reading})
+		all = append(all, &Problem{
+			Code: Code(p.Code), Severity: Severity(p.Severity), Grade: Grade(p.Grade), Worst: Grade(p.Worst), Reading: p.Reading,
+			Summary: p.Summary, Meaning: p.Meaning, Cause: p.Cause, Fix: p.Fix,
+		})
 	}
 	slices.SortFunc(all, func(a, b *Problem) int { return strings.Compare(string(a.Code), string(b.Code)) })
 	return all

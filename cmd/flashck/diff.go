@@ -21,7 +21,7 @@ import (
 
 type diffCommand struct {
 	Old string `arg:"" predictor:"file" help:"A dump, a device, a folder or a tarball."`
-	New string `arg:"" optional:"" predictor:"file" help:"Another. The flags that say how to read a dump apply to both."`
+	New string `arg:"" optional:"" predictor:"file" help:"The one to compare it with. The flags that say how to read a dump apply to both."`
 
 	Ignore    []diff.Aspect  `placeholder:"WHAT" enum:"times,owners,modes,xattrs,links,flags,pool" help:"Do not compare these: times, owners, modes, xattrs, links, flags, pool."`
 	Exclude   []diff.Pattern `placeholder:"PATTERN" sep:"none" help:"Leave out a path, as /var/log, or a name, as '*.pyc'. Repeat it for each."`

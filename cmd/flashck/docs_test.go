@@ -56,6 +56,26 @@ func TestFindingsPageIsTheCatalogue(t *testing.T) {
 	}
 }
 
+func TestEveryCodeHasASummaryThatFitsTheList(t *testing.T) {
+	const longest = 40
+	for _, p := range check.Catalogue() {
+		if p.Summary == "" || len(p.Summary) > longest || strings.HasSuffix(p.Summary, ".") {
+			t.Errorf("%s needs a Summary of at most %d characters with no full stop, and has %q", p.Code, longest, p.Summary)
+		}
+	}
+}
+
+func TestFindingsPageDoesNotRepeatItself(t *testing.T) {
+	const shortestSentence, mostTimes = 6, 2
+	times := map[string]int{}
+	for _, sentence := range regexp.MustCompile(`[.*] |\.?\n`).Split(readDoc(t, "findings.md"), -1) {
+		times[sentence]++
+		if len(strings.Fields(sentence)) >= shortestSentence && times[sentence] == mostTimes+1 {
+			t.Errorf("%q is repeated: give it a label, as the texts in internal/layer/phrases.go have", sentence)
+		}
+	}
+}
+
 func TestCommandsPageHasEveryCommandAndFlag(t *testing.T) {
 	page, model := readDoc(t, "commands.md"), parserForTest(t).Model
 	for _, command := range model.Leaves(true) {

@@ -24,7 +24,7 @@ type grammar struct {
 	Extract extractCommand `cmd:"" help:"Save all the files that can be saved, and name the damaged ones."`
 	Info    infoCommand    `cmd:"" help:"Show the layers, geometry, volumes, features and wear."`
 	Ls      lsCommand      `cmd:"" help:"List the files."`
-	Cat     catCommand     `cmd:"" help:"Print files. Lost ranges come as zeros, with a warning."`
+	Cat     catCommand     `cmd:"" help:"Print files. Lost ranges are printed as zeros, with a warning."`
 	Convert convertCommand `cmd:"" help:"Save the plain, corrected data of a dump, or of one volume."`
 	Mount   mountCommand   `cmd:"" help:"Mount the files read-only. Lost ranges read as I/O errors."`
 	Diff    diffCommand    `cmd:"" help:"Compare the content and attributes of two dumps, folders or tarballs."`

@@ -25,7 +25,7 @@ var examples = map[string][]example{
 		{"flashck --repair dump.bin -o fixed.bin", "repair a copy instead"},
 		{"flashck --strict --junit report.xml *.img", "gate a release"},
 	},
-	"undo": {{"flashck undo dump.bin", "take back the last repair; again, for the one before"}},
+	"undo": {{"flashck undo dump.bin", "undo the last repair; repeat for earlier ones"}},
 	"extract": {
 		{"flashck extract dump.bin -o files", "every volume, each in a folder"},
 		{"flashck extract dump.bin data/etc -o files", "one folder of one volume"},
@@ -38,7 +38,7 @@ var examples = map[string][]example{
 	},
 	"ls": {
 		{"flashck ls dump.bin", "the volumes, or the root of the only filesystem"},
-		{"flashck ls -lR dump.bin data/etc", "all below a folder, with attributes"},
+		{"flashck ls -lR dump.bin data/etc", "everything in a folder, with attributes"},
 	},
 	"cat":   {{"flashck cat dump.bin data/etc/passwd", "print one file"}},
 	"mount": {{"flashck mount dump.bin /mnt", "browse it until Ctrl-C"}},
@@ -48,7 +48,7 @@ var examples = map[string][]example{
 	},
 	"convert": {
 		{"flashck convert nand.bin -o plain.bin", "correct it, and strip the spare bytes"},
-		{"flashck convert nand.bin --skip-bad -o ubi.img", "the same without the bad blocks, for ubiformat"},
+		{"flashck convert nand.bin --for ubiformat -o ubi.img", "make an image to write back"},
 		{"flashck convert nand.bin --volume rootfs -o rootfs.img", "save one volume for another tool"},
 	},
 	"explain": {
@@ -86,7 +86,7 @@ func printHelp(options kong.HelpOptions, ctx *kong.Context) error {
 		return err
 	}
 	if command.Name == "check" {
-		printTable(w, "Exit status, ORed over all images:", exitStatuses)
+		printTable(w, "Exit status (bits, combined over all images):", exitStatuses)
 	}
 	return errAnswered
 }

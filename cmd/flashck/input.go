@@ -18,7 +18,7 @@ import (
 type inputFlags struct {
 	Key         []string   `group:"input" placeholder:"FILE" sep:"none" help:"Decrypt fscrypt files with the master key in FILE: raw, in hex or in base64. Repeat it for each key."`
 	Device      []string   `group:"input" placeholder:"FILE" sep:"none" help:"An extra device of an EROFS image. Repeat it for each, in order."`
-	Donor       string     `group:"input" placeholder:"FILE" help:"The vendor's firmware, or a dump of a sister device. Damaged parts are taken from it, where it is provably the same."`
+	Donor       string     `group:"input" placeholder:"FILE" help:"The vendor's firmware, or a dump of another such device. Damaged parts are restored from it if it is the same version."`
 	Mapfile     string     `group:"input" placeholder:"FILE" help:"The GNU ddrescue map of the dump. What it lists as unread counts as damaged."`
 	Offset      size       `group:"input" placeholder:"SIZE" help:"Start this far into the dump, after any unpacking. A SIZE is 2048, 0x800 or 128KiB."`
 	Length      size       `group:"input" placeholder:"SIZE" help:"Read only this much of it."`

@@ -13,13 +13,13 @@ import (
 
 type lsCommand struct {
 	Image string   `arg:"" predictor:"file" help:"A dump, a device, or - for standard input."`
-	Paths []string `arg:"" name:"path" optional:"" help:"Files or directories in it. They lie as extract would save them."`
+	Paths []string `arg:"" name:"path" optional:"" help:"Files or directories in it. Paths are the same as for extract."`
 
 	Long      bool              `short:"l" help:"Show the mode, links, owner, size and time (UTC)."`
-	Recursive bool              `short:"R" help:"List all that lies below, with whole paths. --deleted implies it."`
+	Recursive bool              `short:"R" help:"List subdirectories too, with full paths. --deleted implies it."`
 	Hash      []report.HashName `placeholder:"NAME" enum:"md5,sha1,sha256" help:"Hash each file: md5, sha1 or sha256. Use commas for several."`
 	Places    bool              `help:"Show where in the dump each file's inode and data lie."`
-	Bodyfile  bool              `help:"List all that lies below, in the form that Sleuth Kit's mactime reads."`
+	Bodyfile  bool              `help:"List all files in the form that Sleuth Kit's mactime reads."`
 	viewFlags
 	jsonFlag
 	inputFlags

@@ -16,10 +16,10 @@ type repairFlags struct {
 	Repair bool   `group:"repair" help:"Repair in place, leaving an undo journal beside the dump. Lists whatever it drops."`
 	Output string `group:"repair" short:"o" placeholder:"OUT" help:"Leave the dump alone, and write the repaired image to OUT."`
 	DryRun bool   `group:"repair" short:"n" help:"Print what a repair would do, and write nothing."`
-	Preen  bool   `group:"repair" short:"p" help:"Repair only what needs no guess and loses nothing."`
+	Preen  bool   `group:"repair" short:"p" help:"Apply only the fixes that are lossless."`
 	Yes    bool   `group:"repair" short:"y" help:"The same as --repair."`
 	Volume string `group:"repair" placeholder:"NAME" help:"Repair only this volume or partition, and the layers that hold it."`
-	Force  bool   `group:"repair" help:"Repair a dump that seems cut short or misread, and list the findings that may come of that."`
+	Force  bool   `group:"repair" help:"Repair a dump that seems cut short or misread, and list the findings that this may have caused."`
 }
 
 func (f *repairFlags) planning() bool { return f.Repair || f.DryRun || f.Preen || f.Yes }
@@ -35,7 +35,7 @@ func (f *repairFlags) validate(images int) error {
 	case f.Output != "" && images > 1:
 		return usagef("-o takes the repair of one image, and %d were given", images)
 	case f.Output == "-":
-		return usagef("-o needs a file: a repaired image is given its name only once it is whole")
+		return usagef("-o needs a file: a repaired image is given its name only once it is complete")
 	}
 	return nil
 }
@@ -170,7 +170,7 @@ func (c *undoCommand) run(s *session) error {
 		return err
 	}
 	s.progress.stop()
-	fmt.Fprintf(s.print.Out, "Undone: %s is as it was before the repair (%s put back).\n", display.Name(c.Image), display.Size(undone.Bytes))
+	fmt.Fprintf(s.print.Out, "Undone: %s is as it was before the repair (%s restored).\n", display.Name(c.Image), display.Size(undone.Bytes))
 	if undone.Earlier != "" {
 		fmt.Fprintf(s.print.Out, "It was also repaired before that. To take that back too: %s\n", commandLine("undo", asOperand(c.Image)))
 	}

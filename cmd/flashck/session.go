@@ -39,7 +39,7 @@ func newSession(ctx context.Context) *session {
 
 // outputFlags apply to every command.
 type outputFlags struct {
-	Verbose bool   `short:"v" xor:"detail" help:"Unfold repeated findings and long lists of files."`
+	Verbose bool   `short:"v" xor:"detail" help:"List every finding and every file, however many there are."`
 	Quiet   bool   `short:"q" xor:"detail" help:"Print no report. The exit status tells the outcome."`
 	Color   string `enum:"auto,always,never" default:"auto" placeholder:"WHEN" help:"Use colour: always, never, or auto, which follows the terminal and NO_COLOR."`
 }

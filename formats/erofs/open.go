@@ -92,7 +92,7 @@ func Salvage(r region.Region, devices []region.Region) *Volume {
 	case string(head[:len(Magic)]) != Magic:
 		why = fmt.Sprintf("has the magic number %x", head[:len(Magic)])
 	case why == "":
-		why = "is garbled"
+		why = "is corrupt"
 	}
 	v := infer(r, hint, devices)
 	if v == nil || !v.survey().convincing {

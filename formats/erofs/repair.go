@@ -25,7 +25,7 @@ func (fs *filesystem) Repair(n *layer.Node) layer.Repair {
 		Describe: func(image region.Region) []string {
 			return append(fitRemarks(n, v, image.Size()), kernelRemarks(v, image)...)
 		},
-		Why:     "EROFS has no room to mend this in place",
+		Why:     "EROFS has no room to repair this in place",
 		Form:    form,
 		Remarks: func() []string { return rebuildRemarks(v) },
 	}

@@ -10,7 +10,7 @@ import (
 )
 
 func rebuildRemarks(v *Volume) []string {
-	remarks := []string{"A signature or verity tree over the old EROFS image does not hold for the new one."}
+	remarks := []string{"A signature or verity tree over the old EROFS image is not valid for the new one."}
 	if used, _ := v.Devices(); used > 0 {
 		remarks = append(remarks, "The new EROFS image holds the data of its extra devices, and needs none.")
 	}
@@ -84,7 +84,7 @@ func kernelRemarks(old *Volume, image region.Region) []string {
 	}
 	contrast := "which the old one did not need"
 	if old.Inferred {
-		contrast = "and no sound superblock shows what the old one needed"
+		contrast = "and no valid superblock shows what the old one needed"
 	}
 	return []string{fmt.Sprintf("The new EROFS image needs a kernel that supports %s, %s. Any other kernel refuses to mount it.", display.List(added), contrast)}
 }

@@ -26,7 +26,7 @@ func (w *walker) doubtNeighboursOfLost() {
 			b := make([]byte, padding+slotSize)
 			a.read(b, before.end)
 			if !isBlank(b[padding:]) && (padding == 0 || !region.IsZero(b[:padding])) {
-				w.doubtFor(inodeLost, before.nid, "uncertain: its record adjoins an inode that was destroyed")
+				w.doubtFor(inodeLost, before.nid, "uncertain: its record lies next to an inode that was destroyed")
 			}
 		}
 	}

@@ -129,7 +129,7 @@ func (c checker) reportSuperblocks() {
 		case slot.State == BitFlipped:
 			c.Report(superblockBitFlip, "One bit of superblock %d is wrong.", i+1).At(slot.Offset)
 		case slot.State == Spared:
-			c.Report(superblockSpared, "Superblock %d is unreadable, but the copy at the end of its area is sound.", i+1).At(slot.Offset)
+			c.Report(superblockSpared, "Superblock %d is unreadable, but the copy at the end of its area is valid.", i+1).At(slot.Offset)
 		case s.Source == FromTwins:
 			c.Report(currentSuperblockLost, "%s, and was the newer. Its snapshot was found on the disk, with %s.", lost, display.Count(s.Inodes(), "inode")).At(slot.Offset)
 		case s.Source == RolledBack:

@@ -136,7 +136,7 @@ func (n *naming) reconcileLinks(f *file) {
 func (n *naming) reportGarbled() {
 	for _, number := range n.cleared {
 		if n.files[number] == nil && !n.gone[number] {
-			n.fault(inodeLost, 0, "the slot of inode %d is garbled", number).Offset = n.inodeOffset(number)
+			n.fault(inodeLost, 0, "the slot of inode %d is corrupt", number).Offset = n.inodeOffset(number)
 		}
 	}
 }

@@ -114,7 +114,7 @@ func (l *loader) inferTree(f *file, r *root, unmarked func(Block) bool) *walked 
 	defer func() { l.trials.redirect = nil }()
 	if w := l.trials.walk(*r); to != noBlock && l.canHold(*r) && w.sound(leaves) {
 		l.fault(badPointer, f.number, "it points to block %d, one bit away from block %d, which is in use and has no owner", from, to)
-		f.doubt("a damaged block pointer was put right by inference")
+		f.doubt("a damaged block pointer was inferred")
 		l.owned.add(to)
 		return &w
 	}

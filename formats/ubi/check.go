@@ -97,9 +97,9 @@ func (u checker) tableCopy(leb int, c TableCopy) {
 	}
 	switch {
 	case c.State == CopyMissing:
-		u.report(damaged, "Copy %d of the volume table is missing; the other is sound.", leb+1)
+		u.report(damaged, "Copy %d of the volume table is missing; the other is valid.", leb+1)
 	case c.State == CopyDamaged:
-		u.report(damaged, "Copy %d of the volume table has %s; the other is sound.", leb+1, display.Count(c.BadRecords, "bad record"))
+		u.report(damaged, "Copy %d of the volume table has %s; the other is valid.", leb+1, display.Count(c.BadRecords, "bad record"))
 	case c.Flips > 0:
 		u.report(damaged, "Copy %d of the volume table has %s.", leb+1, display.Count(c.Flips, "flipped bit"))
 	case c.State != CopyValid:

@@ -26,7 +26,7 @@ func (u checker) volume(vol *Volume) {
 	}
 	if vol.mayHaveFlips() {
 		flips := u.dev.sampleFlips()
-		u.report(cause{problem: ubiUnchecked, volume: vol}, "Volume %s has no checksums, and may well have flipped bits: there are %s in %s of headers and free space.",
+		u.report(cause{problem: ubiUnchecked, volume: vol}, "Volume %s has no checksums, and may have flipped bits: there are %s in %s of headers and free space.",
 			name, display.Number(flips.Count), display.Size(flips.Bytes))
 	}
 	if vol.Type == Dynamic && vol.DataSize() > 0 && !u.contentIsChecked(vol) {

@@ -112,7 +112,7 @@ func (v *Volume) LEBsOn(on layer.Target) int {
 func CheckBare(c *layer.Findings, minIO, lebSize, lebs int) {
 	chip := target(c.Chip)
 	if chip.PEB == 0 {
-		c.NotVerified("The filesystem's size and LEB size were not held against the chip: it has no UBI around it, so that needs --chip-peb.")
+		c.NotVerified("The filesystem's size and LEB size were not compared with the chip: it has no UBI around it, so that needs --chip-peb.")
 		return
 	}
 	// Any place for the VID header will do, as ubinize has yet to choose one.

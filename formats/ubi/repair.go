@@ -23,7 +23,7 @@ func (d *Device) remarks() []string {
 		remarks = append(remarks, fmt.Sprintf("The UBI image grows by %s.", display.Count(d.effects.appended, "eraseblock")))
 	}
 	if d.effects.reused > 0 {
-		remarks = append(remarks, fmt.Sprintf("For want of free space, the repair overwrites %s that held old data.", display.Count(d.effects.reused, "eraseblock")))
+		remarks = append(remarks, fmt.Sprintf("There is too little free space, so the repair overwrites %s that held old data.", display.Count(d.effects.reused, "eraseblock")))
 	}
 	for _, vol := range d.Volumes {
 		if vol.mayHaveFlips() {

@@ -38,7 +38,7 @@ func readLPT(lay *layout, from *masters, faults *faultLog) (*lpt, *place) {
 	if r.descend(m.lptRoot, 0, 0) && r.tables() {
 		return r.t, nil
 	}
-	faults.report(lptLost, "the LPT has no sound node at %s", r.last).in(r.last)
+	faults.report(lptLost, "the LPT has no valid node at %s", r.last).in(r.last)
 	if !lay.contains(r.last) {
 		return nil, nil
 	}

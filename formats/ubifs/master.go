@@ -172,7 +172,7 @@ func (lay *layout) readMasters(faults *faultLog) *masters {
 		faults.report(masterLost, "both copies of the master node are damaged, so the index was found by a search").in(place{masterLEB, 0})
 		return m
 	}
-	faults.report(masterCopyBad, "the copy of the master node in LEB %d is damaged or out of step; the other is sound", otherLEB).in(place{otherLEB, 0})
+	faults.report(masterCopyBad, "the copy of the master node in LEB %d is damaged or out of date; the other is valid", otherLEB).in(place{otherLEB, 0})
 	m.badCopy = otherLEB
 	return m
 }

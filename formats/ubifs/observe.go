@@ -101,7 +101,7 @@ func (seen observations) correctFeatures(s *Superblock, correct func(format stri
 		s.Compressor = usual.Compressor
 	}
 	if s.timeGrain < 1 || s.timeGrain > oneSecond {
-		correct("the grain of times is given as %d ns", uint32(s.timeGrain))
+		correct("the time granularity is given as %d ns", uint32(s.timeGrain))
 		s.timeGrain = usual.timeGrain
 	}
 	if s.ReservedPool < 0 || s.ReservedPool > int64(s.mainLEBs())*int64(s.LEBSize) {

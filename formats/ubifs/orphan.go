@@ -22,7 +22,7 @@ func (ld *loader) listedOrphans() (listed map[Inum]bool, corrupt bool) {
 			// A commit that was cut short has the next number. The top bit marks the end of a commit.
 			if commit := le.Uint64(ld.body(n)[orphCmtNo:]) &^ (1 << 63); ld.masterTrusted && ld.dirty && commit > ld.master.commit+1 {
 				corrupt = true
-				ld.faults.report(orphansCorrupt, "the list of orphans at %s is of commit %d, which is yet to come", n.place(), commit).in(n.place())
+				ld.faults.report(orphansCorrupt, "the list of orphans at %s is of commit %d, which has not happened yet", n.place(), commit).in(n.place())
 			}
 			numbers := ld.body(n)[orphInos:]
 			for number := range slices.Chunk(numbers[:len(numbers)&^7], 8) {

@@ -43,7 +43,7 @@ func (ld *loader) repairNeeds(flipped []LEB, filesRefusal string) repairNeeds {
 func (lay *layout) whyNotRepair() string {
 	switch {
 	case lay.hasUnknownFeature:
-		return "The volume uses a feature that flashck does not know, so a repair could do harm."
+		return "The volume uses a feature that flashck does not know, so a repair could damage it."
 	case lay.hasWrongGeometry:
 		return "The filesystem does not fit its volume. Extract it, and make it again with the right geometry."
 	case lay.outgrowsVolume:

@@ -107,7 +107,7 @@ func (v *volume) reportLost(c *layer.Findings, s *survey) {
 	}
 	switch {
 	case len(unproven) > 0:
-		v.place(c.Report(treeLost, "The hashes of %s (%s) are lost, and cannot be proved from the data, so some of those blocks may be damaged too. %s",
+		v.place(c.Report(treeLost, "The hashes of %s (%s) are lost, and cannot be computed from the data, so some of those blocks may be damaged too. %s",
 			display.Count(len(unproven), "data block"), ranges(unproven), failsToRead), unproven)
 	case len(tree) > 0:
 		c.Report(rootMismatch, "All data matches the hashes next above it, but those do not lead to the root digest %x.", v.root()).At(v.view.spanOf(tree[0]).Start)

@@ -85,13 +85,15 @@ var DonorProblems Problems
 var (
 	donorRestores = DonorProblems.Define(Problem{
 		Code: "donor.part.restorable", Severity: Error, Grade: Lossless,
+		Summary: "donor can restore a damaged part",
 		Meaning: "A kernel, a boot loader or a read-only filesystem is damaged, and the file given with --donor has the same one. Extract gives the restored files.",
 		Cause:   "Worn flash, or a write that was cut short. A check without --donor shows the damage itself.",
-		Fix:     "The damaged bytes are copied from the donor.",
+		Fix:     "A repair copies the right bytes from the donor.",
 	})
 	donorDiffers = DonorProblems.Define(Problem{
 		Code: "donor.part.unusable", Severity: Note,
-		Meaning: "A part is damaged, and the file given with --donor is not provably the same. Nothing is taken from it for that part.",
+		Summary: "donor does not match",
+		Meaning: "A part is damaged, and nothing proves that the file given with --donor has the same one. Nothing is taken from it for that part.",
 		Cause:   "The donor is another version or build, lacks that part, or is damaged in the same place.",
 		Fix:     "Find the firmware of exactly the version that the device runs. `flashck info` shows the name and the date of each image.",
 	})

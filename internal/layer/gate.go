@@ -17,12 +17,14 @@ type Expectation struct {
 var (
 	Unexpected = TargetProblems.Define(Problem{
 		Code: "gate.content.unexpected", Severity: Error,
+		Summary: "content is not what --expect says",
 		Meaning: "A volume or partition that --expect names is missing, is empty, or holds another format.",
 		Cause:   "The build packed the wrong file or none, or a volume was renamed.",
 		Fix:     "Correct the configuration of ubinize or of the image builder, or the --expect flag.",
 	})
 	NotVerified = TargetProblems.Define(Problem{
 		Code: "gate.content.unverified", Severity: Error,
+		Summary: "data could not be verified",
 		Meaning: "Part of the image could not be verified, and --require-verified was given.",
 		Cause:   "The data has no checksum, is encrypted, or is of a format that flashck does not read.",
 		Fix:     "Give it a checksum, as a static UBI volume or dm-verity does, or give the key. Otherwise leave the flag out, and compare the files with diff.",

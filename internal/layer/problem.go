@@ -48,11 +48,13 @@ const (
 	Misread
 )
 
-// Problem is all that is fixed about one entry of the catalogue. Its texts are whole sentences.
+// Problem is all that is fixed about one entry of the catalogue. Its longer texts are whole sentences.
 type Problem struct {
 	Code     Code
 	Severity Severity
-	Grade    Grade  // of the usual fix; a finding may have another
+	Grade    Grade  // that a finding starts with
+	Worst    Grade  // set if the cost of the fix depends on the case: the highest grade that a finding may get
+	Summary  string // a phrase for the list of codes, with no full stop
 	Meaning  string // what is wrong, and what it costs the user
 	Cause    string // how it comes about
 	Fix      string // what a repair does; with NoFix, what the user can do

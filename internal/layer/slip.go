@@ -8,10 +8,11 @@ import (
 
 // Slipped is reported by a format that sees a slip in its own bytes, and else by the search for a misread dump.
 var Slipped = &Problem{
-	Code: "dump.slipped", Severity: Error, Reading: Misread,
-	Meaning: "Bytes were dropped from the dump or added to it, so all that follows is in the wrong place. The flash itself may be sound.",
+	Code: "dump.slipped", Severity: Error, Reading: Misread, Worst: DropsData,
+	Summary: "dump lost or gained bytes",
+	Meaning: "Bytes were dropped from the dump or added to it, so all that follows is in the wrong place.",
 	Cause:   "A serial line or a USB link lost data or sent it twice, a message was printed into the stream, or the reader left out a page or a block.",
-	Fix:     "Dump the chip again, more slowly or over a better link, until two dumps agree. A dump that flashck has realigned is written that way by `convert`, or by `--repair` with `-o`.",
+	Fix:     "Dump the chip again, more slowly or over a better link, until two dumps agree. If flashck could realign the dump, `convert` or `--repair -o` saves the result.",
 }
 
 // Slip is how many bytes a dump has gained, or has lost if it is negative.

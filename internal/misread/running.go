@@ -9,7 +9,7 @@ import (
 	"flashck/internal/layer"
 )
 
-// running finds a UBIFS in which nothing is garbled, but some LEBs are older than the rest: they
+// running finds a UBIFS in which nothing is corrupt, but some LEBs are older than the rest: they
 // were read before it was written.
 func (g *reading) running() *Sign {
 	for n := range g.Node.All() {
@@ -23,7 +23,7 @@ func (g *reading) running() *Sign {
 				continue
 			}
 			if evidence := evidenceOfWriting(u, files); evidence != "" {
-				return NewSign(Running, Nowhere, "The device seems to have been writing while it was dumped: nothing in \"%s\" is garbled, but %s.",
+				return NewSign(Running, Nowhere, "The device seems to have been writing while it was dumped: nothing in \"%s\" is corrupt, but %s.",
 					display.Name(inner.Label()), evidence)
 			}
 		}

@@ -88,7 +88,7 @@ func (c checker) flips(chip *Chip, s *Survey) {
 	if s.ErasedFlips > 0 {
 		erased = fmt.Sprintf(" (%s in erased pages)", display.Number(s.ErasedFlips))
 	}
-	inPage(c.Report(problemBitFlips, "The ECC corrected %s in %s%s. The worst codeword had %s, and can bear %d.",
+	inPage(c.Report(problemBitFlips, "The ECC corrected %s in %s%s. The worst codeword had %s, and the limit is %d.",
 		display.Count(s.Flips, "bit flip"), display.Count(s.FlippedPages, "page"), erased, display.Count(s.Worst, "error"), s.Limit),
 		chip, s.WorstPage)
 }
@@ -118,7 +118,7 @@ func (c checker) loss(chip *Chip, loss *Loss) {
 	if loss.Guarded {
 		return // the checksums tell what is lost, in findings of their own
 	}
-	f.Refused("No checksum vouches for these bytes, so new parity could pass wrong data off as right.")
+	f.Refused("No checksum confirms these bytes, so new parity could hide the damage.")
 	if saved != nil {
 		_, isFilesystem := saved.Content.(layer.Filesystem)
 		f.Loses = !isFilesystem || len(loss.Files) > 0

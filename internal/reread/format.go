@@ -19,15 +19,17 @@ var problems layer.Problems
 var (
 	readsDiffer = problems.Define(layer.Problem{
 		Code: "reads.differ", Severity: layer.Note, Grade: layer.Lossless,
+		Summary: "reads differ, and were merged",
 		Meaning: "The reads given with `--also` differ, or one has bytes that another lacks. They are read as one dump, with the best of each.",
-		Cause:   "Cells of a worn chip read differently each time. Bad wiring spoils one data line, or whole runs of bytes.",
-		Fix:     "The merged dump is written to the file given with `-o`.",
+		Cause:   "Cells of a worn chip read differently each time. Bad wiring corrupts one data line, or whole runs of bytes.",
+		Fix:     "A repair writes the merged dump to the file given with `-o`.",
 	})
 	readsUndecided = problems.Define(layer.Problem{
 		Code: "reads.undecided", Severity: layer.Error, Grade: layer.Rebuild, Loses: true,
+		Summary: "unknown which read is right",
 		Meaning: "The reads differ in bytes for which no ECC, checksum or majority tells which is right. Those bytes are uncertain.",
 		Cause:   "There are only two reads, and the data has no checksum, or is too damaged in both.",
-		Fix:     "The bytes are kept as one of the reads has them. It is better to read the chip once more, and add that with another `--also`.",
+		Fix:     "A repair keeps the bytes of one of the reads. It is better to read the chip once more, and add that with another `--also`.",
 	})
 )
 

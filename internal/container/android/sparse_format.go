@@ -94,7 +94,7 @@ func (p *SparseContent) Check(c *layer.Findings) {
 	case p.Truncated:
 		c.Report(container.Truncated, "The sparse image is cut short: it holds %s of %s.", held, declared)
 	case p.Corrupt:
-		c.Report(container.Corrupt, "Chunk %d of the sparse image makes no sense, so only %s of %s can be placed.", p.Chunks+1, held, declared).At(p.Length)
+		c.Report(container.Corrupt, "Chunk %d of the sparse image is invalid, so only %s of %s can be placed.", p.Chunks+1, held, declared).At(p.Length)
 	case len(p.Image.Unknown()) > 0 && !container.InCutStream(c.Node) && len(c.Node.Region.Doubtful(region.Whole(c.Node.Region))) == 0:
 		if _, files := container.FilesInDoubt(c.Node); len(files) > 0 {
 			c.Report(container.Truncated, "The sparse image leaves out blocks that files use, as a split set does if one of its files is missing.").Touching(files...)

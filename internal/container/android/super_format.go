@@ -75,7 +75,7 @@ func (p *SuperContent) Describe() layer.Description {
 // Check reports damaged metadata, doubt about the slot, and partitions that the dump lacks.
 func (p *SuperContent) Check(c *layer.Findings) {
 	for _, twin := range p.Damaged {
-		c.Report(container.CopyLost, "A copy of the super partition's metadata fails its checksum; its twin is sound.").At(twin.At)
+		c.Report(container.CopyLost, "A copy of the super partition's metadata fails its checksum; the other copy is valid.").At(twin.At)
 	}
 	switch read, other := p.Slot, p.Slot.Other(); p.Choice {
 	case Outdated:

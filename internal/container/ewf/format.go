@@ -17,6 +17,7 @@ var problems layer.Problems
 
 var sectionDamaged = problems.Define(layer.Problem{
 	Code: "evidence.section.damaged", Severity: layer.Note,
+	Summary: "E01 section fails its checksum",
 	Meaning: "A section that describes the data of an E01 evidence file fails its checksum. All the data was still found, and is valid.",
 	Cause:   "Damage to the file after the evidence was acquired.",
 	Fix:     "Copy the file again, as other tools may refuse it. flashck never changes an evidence file.",

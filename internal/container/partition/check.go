@@ -37,11 +37,11 @@ func report(c *layer.Findings, fault Fault) {
 		}
 		f = c.Report(tableLost, "The chain of logical partitions breaks here; any that follow are not listed.")
 	case BothLost:
-		f = c.Report(tableLost, "The MBR announces a GPT, but neither copy of that is sound.")
+		f = c.Report(tableLost, "The MBR announces a GPT, but neither copy of that is valid.")
 	case PrimaryLost:
-		f = c.Report(container.CopyLost, "The primary GPT is damaged; the backup is sound.")
+		f = c.Report(container.CopyLost, "The primary GPT is damaged; the backup is valid.")
 	case BackupLost:
-		f = c.Report(container.CopyLost, "The backup GPT is damaged; the primary is sound.")
+		f = c.Report(container.CopyLost, "The backup GPT is damaged; the primary is valid.")
 	}
 	if f.At(fault.At); f.Grade != layer.NoFix && fault.Cure == nil {
 		f.Refused("its place may hold other data; use gdisk")

@@ -6,6 +6,7 @@ var problems layer.Problems
 
 var tableLost = problems.Define(layer.Problem{
 	Code: "partition.table.lost", Severity: layer.Error,
+	Summary: "partition table is lost",
 	Meaning: "Both copies of a GPT, or a link in an MBR's chain of logical partitions, cannot be read, so the device misses partitions. flashck searches for their filesystems.",
 	Cause:   "The sectors that held the table were overwritten, or could not be read.",
 	Fix:     "Write a new table with fdisk or testdisk, at the offsets that `flashck info` shows.",
@@ -13,6 +14,7 @@ var tableLost = problems.Define(layer.Problem{
 
 var bootErased = problems.Define(layer.Problem{
 	Code: "boot.partition.blank", Severity: layer.Error,
+	Summary: "boot partition is blank",
 	Meaning: "The partition of the boot loader, or that of the only kernel, holds nothing. The device does not boot.",
 	Cause:   "An update was cut short between the erase and the write, the wrong partition was erased, or the image was built without that part.",
 	Fix:     "Write that partition again, from the vendor's firmware or a backup.",

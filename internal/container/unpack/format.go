@@ -134,7 +134,7 @@ func (z *Compressed) Check(c *layer.Findings) {
 	case z.Ending == Truncated && container.InCutStream(c.Node):
 	case z.Ending == Truncated:
 		c.Report(container.Truncated, "The %s stream is cut short. It gave %s, and the rest of the dump is missing.", z.Codec, size)
-		c.NotVerified("The %s stream's last checksum went with its end.", z.Codec)
+		c.NotVerified("The %s stream's last checksum is lost with its end.", z.Codec)
 	case z.Ending == Corrupt && z.Unsure.Empty():
 		c.Report(container.Corrupt, "The %s stream is corrupt after %s, and the rest of the dump is missing.", z.Codec, size)
 	case z.Ending == Corrupt:

@@ -43,7 +43,7 @@ func Apply(ctx context.Context, disk durable.Disk, lock *Lock, edited *region.Ov
 		return journal, nil
 	}
 	if failure := rollBack(disk, dump, journal); failure != nil {
-		return "", fmt.Errorf("the repair stopped part-way; mend the cause, then run `flashck undo` to get the original back: %w", err)
+		return "", fmt.Errorf("the repair stopped part-way; fix the cause, then run `flashck undo` to get the original back: %w", err)
 	}
 	return "", fmt.Errorf("the repair was not finished, and the dump has its original bytes again: %w", err)
 }

@@ -69,9 +69,9 @@ func (image *Image) Plan(plan *recover.Plan, policy Policy, commands Commands) {
 // withhold holds even if the user has waived the finding.
 func (image *Image) withhold(cause *check.Finding) {
 	fault := cause.Problem
-	remark := "If you are sure that the dump shows what the flash holds, --force repairs it all the same."
+	remark := "If you are sure that the dump shows what the flash holds, --force repairs it anyway."
 	if cause.AllowsCopy() {
-		remark = "If there is no more of the dump to be had, add -o OUT to repair a copy. What is missing is then given up."
+		remark = "If you cannot get the rest of the dump, add -o OUT to repair a copy. What is missing is then lost."
 	}
 	image.Repair.Withheld, image.Repair.Remarks = fault.Code, append(image.Repair.Remarks, remark)
 	if image.Status != Errors {

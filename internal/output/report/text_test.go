@@ -18,11 +18,11 @@ func TestVerdictFollowsTheCostliestFix(t *testing.T) {
 		verdict string
 		next    []string
 	}{
-		{[]check.Grade{check.Lossless}, "1 error; repairable with no loss.", []string{"REPAIR"}},
-		{[]check.Grade{check.Lossless, check.Rebuild}, "2 errors; repairable by rebuilding from what survives.", []string{"EXTRACT", "REPAIR"}},
-		{[]check.Grade{check.DropsData, check.Rebuild}, "2 errors; repairable by dropping what cannot be read.", []string{"EXTRACT", "REPAIR"}},
-		{[]check.Grade{check.NoFix, check.Lossless}, "2 errors; a repair fixes all but 1.", []string{"REPAIR"}},
-		{[]check.Grade{check.NoFix}, "1 error; a repair cannot help.", []string{"flashck explain test.broken"}},
+		{[]check.Grade{check.Lossless}, "1 error. A repair fixes it with no loss.", []string{"REPAIR"}},
+		{[]check.Grade{check.Lossless, check.Rebuild}, "2 errors. A repair fixes all of them by rebuilding from what survives.", []string{"EXTRACT", "REPAIR"}},
+		{[]check.Grade{check.DropsData, check.Rebuild}, "2 errors. A repair fixes all of them, but drops what cannot be read.", []string{"EXTRACT", "REPAIR"}},
+		{[]check.Grade{check.NoFix, check.Lossless}, "2 errors. A repair fixes all but 1.", []string{"REPAIR"}},
+		{[]check.Grade{check.NoFix}, "1 error. A repair cannot help.", []string{"flashck explain test.broken"}},
 	} {
 		r := newReport(0)
 		for _, grade := range c.grades {
@@ -39,7 +39,7 @@ func TestVerdictCountsOnlyTheFilesThatLoseData(t *testing.T) {
 	addFinding(r, broken, check.DropsData, "/a", "/b")
 	addFinding(r, broken, check.DropsData, "/b")
 	addFinding(r, broken, check.Lossless, "/c")
-	if verdict := judged(r, Policy{}).Verdict; !strings.HasSuffix(verdict, "cannot be read, which touches 2 files.") {
+	if verdict := judged(r, Policy{}).Verdict; !strings.HasSuffix(verdict, "but something is lost from 2 files.") {
 		t.Error(verdict)
 	}
 }

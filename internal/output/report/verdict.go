@@ -242,24 +242,27 @@ func prognosis(failing []*Finding, commands Commands) (outlook string, next []st
 		next = append(next, commands.Extract)
 	}
 	if worst == check.NoFix {
-		return outlook + "; a repair cannot help", append(next, "flashck explain "+string(stuck[0].Code))
+		return outlook + ". A repair cannot help", append(next, "flashck explain "+string(stuck[0].Code))
 	}
 	next = append(next, commands.Repair)
 	switch {
 	case len(stuck) > 0:
-		outlook += "; a repair fixes all but " + display.Number(len(stuck))
-		if worst == check.DropsData {
-			outlook += ", and drops what cannot be read"
-		}
-	case worst == check.Lossless:
-		outlook += "; repairable with no loss"
-	case worst == check.Rebuild:
-		outlook += "; repairable by rebuilding from what survives"
+		outlook += ". A repair fixes all but " + display.Number(len(stuck))
+	case len(failing) == 1:
+		outlook += ". A repair fixes it"
 	default:
-		outlook += "; repairable by dropping what cannot be read"
+		outlook += ". A repair fixes all of them"
 	}
-	if n := filesLosingData(failing); n > 0 {
-		outlook += ", which touches " + display.Count(n, "file")
+	files := filesLosingData(failing)
+	switch {
+	case files > 0:
+		outlook += ", but something is lost from " + display.Count(files, "file")
+	case worst == check.DropsData:
+		outlook += ", but drops what cannot be read"
+	case worst == check.Rebuild:
+		outlook += " by rebuilding from what survives"
+	case len(stuck) == 0:
+		outlook += " with no loss"
 	}
 	return outlook, next
 }
@@ -277,5 +280,5 @@ func filesLosingData(findings []*Finding) int {
 // Interrupted records that the dump is in the middle of a repair, whatever its findings say.
 func (image *Image) Interrupted(journal, undo string) {
 	image.Status, image.Next, image.interrupted = Errors, []string{undo}, true
-	image.Verdict = fmt.Sprintf("A repair of this dump was cut short, and %s holds the way back.", Name(journal))
+	image.Verdict = fmt.Sprintf("A repair of this dump was cut short, and the original bytes are in %s.", Name(journal))
 }

@@ -103,6 +103,23 @@ func TestEveryCodeHasACase(t *testing.T) {
 	}
 }
 
+func TestNoFixCostsMoreThanTheCatalogueSays(t *testing.T) {
+	finding := regexp.MustCompile(`(?m)^(?:error|note) (\S+) in .*\n(?:  .*\n)*?  fix: (none|lossless|rebuild|drops data)`)
+	grades := map[string]check.Grade{"lossless": check.Lossless, "rebuild": check.Rebuild, "drops data": check.DropsData}
+	for _, name := range caseNames(t) {
+		want, err := os.ReadFile(baseimage.Testdata("corrupt", name, "check.want"))
+		if err != nil {
+			t.Fatal(err)
+		}
+		for _, match := range finding.FindAllStringSubmatch(string(want), -1) {
+			p, grade := check.Lookup(check.Code(match[1])), grades[match[2]]
+			if grade > max(p.Grade, p.Worst) {
+				t.Errorf("%s: the fix of %s is graded %q, so that problem needs a higher Worst", name, p.Code, grade)
+			}
+		}
+	}
+}
+
 func TestBasesHoldWhatTheirManifestsList(t *testing.T) {
 	manifests, _ := filepath.Glob(baseimage.Testdata("base", "*.manifest*"))
 	for _, path := range manifests {

@@ -13,6 +13,7 @@ var problems layer.Problems
 
 var dataCorrupt = problems.Define(layer.Problem{
 	Code: "toyfs.data.corrupt", Severity: layer.Error, Grade: layer.DropsData,
+	Summary: "file data is corrupt",
 	Meaning: "The data of a file fails its checksum.",
 	Cause:   "The flash is worn.",
 	Fix:     "The file becomes zeros.",
