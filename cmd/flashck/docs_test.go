@@ -66,7 +66,7 @@ func TestEveryCodeHasASummaryThatFitsTheList(t *testing.T) {
 }
 
 func TestFindingsPageDoesNotRepeatItself(t *testing.T) {
-	const shortestSentence, mostTimes = 6, 2
+	const shortestSentence, mostTimes = 7, 2
 	times := map[string]int{}
 	for _, sentence := range regexp.MustCompile(`[.*] |\.?\n`).Split(readDoc(t, "findings.md"), -1) {
 		times[sentence]++

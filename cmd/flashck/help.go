@@ -7,7 +7,7 @@ import (
 	"github.com/alecthomas/kong"
 )
 
-const description = "Check, repair and recover raw flash dumps: UBI, UBIFS, SquashFS, JFFS2, EROFS and QNX6."
+const description = "Check and repair flash dumps: UBI, UBIFS, SquashFS, JFFS2, EROFS and QNX6."
 
 const overview = `flashck finds the containers, NAND layout, partitions and volumes of a dump by
 itself, and opens it read-only unless it is asked to repair.`

@@ -13,8 +13,8 @@ import (
 
 // loss is what a fix that drops data does to the files of one finding.
 type loss struct {
-	zeros                  int64
-	zeroed, gone, nameless []Name
+	zeros, uncertain                 int64
+	zeroed, doubtful, gone, nameless []Name
 }
 
 // locator spells the files of findings, and looks at what is left of them.
@@ -61,8 +61,11 @@ func (l *locator) lossOf(paths []Name) *loss {
 		if lost := tree.Flawed(flaws, tree.Lost); lost > 0 {
 			all.zeros, all.zeroed = all.zeros+min(lost, 1<<40), append(all.zeroed, path)
 		}
+		if uncertain := tree.Flawed(flaws, tree.Uncertain); uncertain > 0 {
+			all.uncertain, all.doubtful = all.uncertain+min(uncertain, 1<<40), append(all.doubtful, path)
+		}
 	}
-	if all.zeroed == nil && all.gone == nil && all.nameless == nil {
+	if all.zeroed == nil && all.doubtful == nil && all.gone == nil && all.nameless == nil {
 		return nil
 	}
 	return &all
@@ -80,6 +83,9 @@ func (l *loss) words(t tense) string {
 	var sentences []string
 	if l.zeroed != nil {
 		sentences = append(sentences, fmt.Sprintf("%s of %s %s zeros.", display.Size(l.zeros), someFiles(l.zeroed), t.become))
+	}
+	if l.doubtful != nil {
+		sentences = append(sentences, fmt.Sprintf("%s of %s %s as found, and may be wrong.", display.Size(l.uncertain), someFiles(l.doubtful), t.stay))
 	}
 	if l.gone != nil {
 		sentences = append(sentences, fmt.Sprintf("%s %s missing.", someFiles(l.gone), t.stay))
