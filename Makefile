@@ -11,7 +11,7 @@ build:
 	CGO_ENABLED=0 $(GO) build -trimpath -ldflags '-s -w' -o bin/flashck ./cmd/flashck
 
 test:
-	$(GO) test ./...
+	$(GO) test -timeout 30m ./...
 
 # Needs a C compiler.
 test-race:

@@ -3,7 +3,9 @@ package hexlog
 import (
 	"bytes"
 	"io"
+	"slices"
 	"strconv"
+	"unicode"
 
 	"flashck/internal/host/textfile"
 	"flashck/internal/lazy"
@@ -114,7 +116,20 @@ func (p *parser) take(line []byte, found row) {
 	}
 }
 
+// mayBeMessage spares most lines the patterns, each of which has one of these words.
+func mayBeMessage(line []byte) bool {
+	if !bytes.ContainsFunc(line, unicode.IsLetter) {
+		return false
+	}
+	lower := bytes.ToLower(line)
+	words := []string{"dump", "read", "oob", "size", "skipping", "md", "data bytes"}
+	return slices.ContainsFunc(words, func(word string) bool { return bytes.Contains(lower, []byte(word)) })
+}
+
 func (p *parser) heading(line []byte) bool {
+	if !mayBeMessage(line) {
+		return false
+	}
 	if m := spareSizeMessage().FindSubmatch(line); m != nil {
 		p.spareSize, _ = strconv.Atoi(string(m[1]) + string(m[2]))
 	}
