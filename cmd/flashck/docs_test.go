@@ -76,6 +76,16 @@ func TestFindingsPageDoesNotRepeatItself(t *testing.T) {
 	}
 }
 
+func TestManualUsesNoPrivateWords(t *testing.T) {
+	private := regexp.MustCompile(`(?i)\b(sound|mend(s|ed)?|vouch\w*|bears?|held against|weeds?)\b`)
+	code := regexp.MustCompile("`[^`\n]*`")
+	for name, page := range allDocs(t) {
+		if words := private.FindAllString(code.ReplaceAllString(page, ""), -1); words != nil {
+			t.Errorf("%s: use the trade's words, such as valid, repair or verify, for %q", name, words)
+		}
+	}
+}
+
 func TestCommandsPageHasEveryCommandAndFlag(t *testing.T) {
 	page, model := readDoc(t, "commands.md"), parserForTest(t).Model
 	for _, command := range model.Leaves(true) {
@@ -145,12 +155,28 @@ func TestExamplesParse(t *testing.T) {
 }
 
 func TestLinksLeadSomewhere(t *testing.T) {
-	link := regexp.MustCompile(`\]\(([^):#]+)[#)]`)
-	for name, page := range allDocs(t) {
+	link, pages := regexp.MustCompile(`\]\(([^):#]*)#?([^):]*)\)`), allDocs(t)
+	for name, page := range pages {
 		for _, match := range link.FindAllStringSubmatch(page, -1) {
-			if _, err := os.Stat(filepath.Join(docs, filepath.Dir(name), match[1])); err != nil {
+			target, anchor := name, match[2]
+			if match[1] != "" {
+				target = filepath.Join(filepath.Dir(name), match[1])
+			}
+			if _, err := os.Stat(filepath.Join(docs, target)); err != nil {
 				t.Errorf("%s: %v", name, err)
+			} else if anchor != "" && !slices.Contains(anchors(readDoc(t, target)), anchor) {
+				t.Errorf("%s: %s has no heading for #%s", name, target, anchor)
 			}
 		}
 	}
+}
+
+// anchors are those that GitHub makes of a page's headings.
+func anchors(page string) (all []string) {
+	punctuation := regexp.MustCompile(`[^\w -]`)
+	for _, heading := range regexp.MustCompile(`(?m)^#+ (.*)$`).FindAllStringSubmatch(page, -1) {
+		words := punctuation.ReplaceAllString(strings.ToLower(heading[1]), "")
+		all = append(all, strings.ReplaceAll(words, " ", "-"))
+	}
+	return all
 }

@@ -35,7 +35,7 @@ func andMore(others int) string {
 func (im *image) adviseRebuild(c *layer.Findings) {
 	for _, f := range c.Found {
 		if f.Problem.Fix == buildAgain {
-			f.Refused("Flash the original image again, or extract the files as root and build a new one: mksquashfs FOLDER new.img " + im.mksquashfsOptions())
+			f.Refused("Flash the original image, or give it with --donor. Or extract the files as root and build a new one: mksquashfs FOLDER new.img " + im.mksquashfsOptions())
 			return
 		}
 	}

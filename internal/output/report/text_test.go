@@ -18,10 +18,10 @@ func TestVerdictFollowsTheCostliestFix(t *testing.T) {
 		verdict string
 		next    []string
 	}{
-		{[]check.Grade{check.Lossless}, "1 error. A repair fixes it with no loss.", []string{"REPAIR"}},
-		{[]check.Grade{check.Lossless, check.Rebuild}, "2 errors. A repair fixes all of them by rebuilding from what survives.", []string{"EXTRACT", "REPAIR"}},
-		{[]check.Grade{check.DropsData, check.Rebuild}, "2 errors. A repair fixes all of them, but drops what cannot be read.", []string{"EXTRACT", "REPAIR"}},
-		{[]check.Grade{check.NoFix, check.Lossless}, "2 errors. A repair fixes all but 1.", []string{"REPAIR"}},
+		{[]check.Grade{check.Lossless}, "1 error. A repair fixes the error with no loss.", []string{"REPAIR"}},
+		{[]check.Grade{check.Lossless, check.Rebuild}, "2 errors. A repair fixes every error by rebuilding from what survives.", []string{"EXTRACT", "REPAIR"}},
+		{[]check.Grade{check.DropsData, check.Rebuild}, "2 errors. A repair fixes every error, but drops what cannot be read.", []string{"EXTRACT", "REPAIR"}},
+		{[]check.Grade{check.NoFix, check.Lossless}, "2 errors. A repair fixes only 1 error.", []string{"REPAIR"}},
 		{[]check.Grade{check.NoFix}, "1 error. A repair cannot help.", []string{"flashck explain test.broken"}},
 	} {
 		r := newReport(0)

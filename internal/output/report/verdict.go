@@ -245,14 +245,7 @@ func prognosis(failing []*Finding, commands Commands) (outlook string, next []st
 		return outlook + ". A repair cannot help", append(next, "flashck explain "+string(stuck[0].Code))
 	}
 	next = append(next, commands.Repair)
-	switch {
-	case len(stuck) > 0:
-		outlook += ". A repair fixes all but " + display.Number(len(stuck))
-	case len(failing) == 1:
-		outlook += ". A repair fixes it"
-	default:
-		outlook += ". A repair fixes all of them"
-	}
+	outlook += ". A repair fixes " + shareFixed(failing, len(stuck))
 	files := filesLosingData(failing)
 	switch {
 	case files > 0:
@@ -265,6 +258,20 @@ func prognosis(failing []*Finding, commands Commands) (outlook string, next []st
 		outlook += " with no loss"
 	}
 	return outlook, next
+}
+
+func shareFixed(failing []*Finding, stuck int) string {
+	noun := "finding"
+	if len(filter(failing, (*Finding).isError)) == len(failing) {
+		noun = "error"
+	}
+	switch {
+	case stuck > 0:
+		return "only " + display.Count(len(failing)-stuck, noun)
+	case len(failing) == 1:
+		return "the " + noun
+	}
+	return "every " + noun
 }
 
 func filesLosingData(findings []*Finding) int {
