@@ -12,7 +12,7 @@ import (
 	"flashck/internal/codec/ecc"
 )
 
-// A layout that no table lists has a name that spells it out, as docs/nand.md describes:
+// A layout that no table lists has a name that spells it out, as docs/methods.md describes:
 //
 //	data=0-511+525-1036:marker=1050:bch=8/0x201b/msb:word=0-511/512-524/ff:word=525-1036/1037-1049/ff
 

@@ -48,7 +48,7 @@ var (
 	noCode       = func(int) ecc.Code { return nil }
 )
 
-// docs/nand.md says how each row was confirmed. Of two that explain a dump equally, the first wins.
+// docs/testing.md says how each row was confirmed. Of two that explain a dump equally, the first wins.
 var table = []row{
 	{"linux-hamming", 256, hamming(ecc.Linux, 256), one, true, true, linuxHamming},
 	{"linux-hamming-512", 512, hamming(ecc.Linux, 512), one, true, true, linuxHamming},

@@ -1,6 +1,6 @@
 // Package journal is the only code that writes to a dump, and the way back from it.
 //
-// docs/repair.md lays out the format. The state lies outside the checksum so that changing it
+// docs/methods.md lays out the format. The state lies outside the checksum so that changing it
 // takes one write of one byte, and no new disk space.
 package journal
 

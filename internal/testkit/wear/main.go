@@ -2,7 +2,7 @@
 //
 //	go run ./internal/testkit/wear [-seed N] [-rounds N]
 //
-// It prints the table of docs/ubifs.md, and fails if a wrong file comes with no warning.
+// It prints the table of docs/methods.md, and fails if a wrong file comes with no warning.
 package main
 
 import (
