@@ -64,6 +64,17 @@ type layout struct {
 	width int // of all lines but the last
 }
 
+// resembles is true of a full line with noise in so many places that it has no long run of digits. A message has spaces.
+func (l layout) resembles(line []byte) bool {
+	digits := 0
+	for _, b := range line {
+		if l.digits[b] {
+			digits++
+		}
+	}
+	return 4*digits >= 3*l.width && !bytes.ContainsRune(line, ' ')
+}
+
 func lines(r region.Region) iter.Seq2[int, []byte] {
 	return func(yield func(int, []byte) bool) {
 		for number, line := range textfile.Lines(io.NewSectionReader(r, 0, r.Size())) {
@@ -138,7 +149,7 @@ func (l layout) decode(out *spool.File, r region.Region) (damage, error) {
 			d.takeAmongFull(odd)
 			odd, started = oddLines{}, true
 			d.put(line)
-		case started:
+		case started, len(line) == l.width && l.resembles(line):
 			odd.add(l, number, line)
 		}
 	}
@@ -160,7 +171,7 @@ type oddLines struct {
 
 func (o *oddLines) add(l layout, number int, line []byte) {
 	const longestWord = 24
-	isData := l.spells(line) && !o.seen || l.longestRun(line) > longestWord
+	isData := l.spells(line) && !o.seen || l.longestRun(line) > longestWord || l.resembles(line)
 	if o.seen = true; !isData {
 		return
 	}

@@ -93,6 +93,19 @@ func TestAStrayCharacterCostsOneLine(t *testing.T) {
 	}
 }
 
+func TestALineFullOfNoiseKeepsItsPlace(t *testing.T) {
+	for _, line := range []int{0, 40} {
+		text := []byte(folded(base64.StdEncoding.EncodeToString(sample()), 76))
+		for at := 10; at < 76; at += 20 {
+			text[77*line+at] = '#'
+		}
+		got, found, _ := decoded(t, string(text))
+		if len(got) != len(sample()) || !slices.Equal(found.unsure, region.Spans{region.SpanOf(57*int64(line), 57)}) {
+			t.Errorf("line %d: %d bytes, %+v", line, len(got), found)
+		}
+	}
+}
+
 func FuzzDecode(f *testing.F) {
 	f.Add("Zm9v\nYg==\n")
 	f.Fuzz(func(t *testing.T, middle string) {
