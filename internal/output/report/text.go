@@ -193,7 +193,7 @@ func (p *Printer) group(group []*Finding, full bool) {
 		shown = group[:repeatsShown]
 	}
 	for _, f := range shown {
-		p.line(p.paint(styleOf(f), fmt.Sprintf("%-5s", f.label())), p.paint(strong, string(f.Code)), f.where())
+		p.findingTitle(f)
 		p.paragraph(hang, plain, f.Message)
 		p.files(f.Paths, full)
 	}
@@ -203,6 +203,10 @@ func (p *Printer) group(group []*Finding, full bool) {
 	if group[0].Fails || p.Verbose {
 		p.paragraph(hang, accent, group[0].remedy())
 	}
+}
+
+func (p *Printer) findingTitle(f *Finding) {
+	p.flow("", hang, cell{style: styleOf(f), text: fmt.Sprintf("%-5s", f.label())}, cell{style: strong, text: string(f.Code)}, cell{text: f.where()})
 }
 
 func (p *Printer) files(files []Name, full bool) {
