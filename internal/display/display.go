@@ -28,6 +28,28 @@ func Text(s string) string {
 // Name is Text for a name from an image. It doubles backslashes, so that no two names look alike.
 func Name(s string) string { return Text(strings.ReplaceAll(s, `\`, `\\`)) }
 
+// ParseName undoes Name. It fails on a backslash that starts no escape.
+func ParseName(s string) (name string, ok bool) {
+	var out strings.Builder
+	for {
+		at := strings.IndexByte(s, '\\')
+		if at < 0 {
+			return out.String() + s, true
+		}
+		value, isRune, rest, err := strconv.UnquoteChar(s[at:], 0)
+		if err != nil {
+			return "", false
+		}
+		out.WriteString(s[:at])
+		if isRune {
+			out.WriteRune(value)
+		} else {
+			out.WriteByte(byte(value))
+		}
+		s = rest
+	}
+}
+
 // Size gives a number of bytes in binary units: "512 B", "128 KiB", "3.1 MiB".
 func Size(bytes int64) string {
 	value, unit := float64(bytes), "B"

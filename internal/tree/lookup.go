@@ -93,7 +93,7 @@ func (l *lookup) step(name string) error {
 	case l.at.Inode.Locked:
 		return l.at.Inode.WhyLocked()
 	}
-	entry, found := Search(l.tree.ReadDir(l.at.ID), name)
+	entry, found := l.search(name)
 	if !found {
 		return ErrNotFound
 	}
@@ -103,6 +103,19 @@ func (l *lookup) step(name string) error {
 	}
 	l.at = child
 	return nil
+}
+
+// search also takes a name as reports print it, unless a file has that very name or a symlink gave it.
+func (l *lookup) search(name string) (Entry, bool) {
+	entries := l.tree.ReadDir(l.at.ID)
+	entry, found := Search(entries, name)
+	if found || l.followed > 0 {
+		return entry, found
+	}
+	if meant, ok := display.ParseName(name); ok {
+		return Search(entries, meant)
+	}
+	return Entry{}, false
 }
 
 // follow puts the target of a symlink in the current directory before the names that are left.
