@@ -65,7 +65,7 @@ func Dump(root *scan.Node, options Options) *Report {
 			report.Unverified = append(report.Unverified, Unverified{nodes[i], u.Message, u.Bytes})
 		}
 	}
-	for _, f := range append(review(nodes, found), atGate(options.Gate, root.Layer(), checks)...) {
+	for _, f := range append(joinWithCauses(review(nodes, found)), atGate(options.Gate, root.Layer(), checks)...) {
 		report.Findings = append(report.Findings, publish(root, f))
 	}
 	return report.WithoutConsequences()

@@ -26,8 +26,9 @@ const (
 // An audit is what decoding all the data shows.
 type audit struct {
 	damage
-	failures  map[block]error
-	corrected map[region.Span]correction
+	failures map[block]error
+	// flips has the bit to invert in a block. It is proved unless the block is among the failures.
+	flips map[block]correction
 	// blanked has the runs of erased or zero bytes that reach out of a damaged stream.
 	blanked region.Spans
 }
@@ -76,7 +77,7 @@ func compareBlocks(a, b block) int {
 }
 
 func (s *survey) takeAudit() *audit {
-	a := &audit{failures: map[block]error{}, corrected: map[region.Span]correction{}}
+	a := &audit{failures: map[block]error{}, flips: map[block]correction{}}
 	defer s.audited.Store(true)
 	blocks, budget := s.usedBlocks(), dataBudgetBase+dataBudgetPerByte*s.Size()
 	for i, b := range blocks {
@@ -103,7 +104,7 @@ func (s *survey) takeAudit() *audit {
 		}
 	})
 	failed := slices.DeleteFunc(slices.Clone(blocks), func(b usedBlock) bool { return a.failures[b.block] == nil })
-	a.correctData(s.image, failed)
+	a.correctData(s, failed)
 	a.followBlanks(s.image, blocks)
 	a.report(s)
 	return a

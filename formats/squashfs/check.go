@@ -11,17 +11,23 @@ import (
 // Check reads every table and decodes all data, and reports each problem once.
 func (fs *filesystem) Check(c *layer.Findings) {
 	s := fs.survey()
-	groups, corrections := s.faults.InOrder(problems), s.corrections
+	s.reportFaults(c, &s.damage)
+	corrections := s.corrections
 	if !c.SkipContent || s.audited.Load() {
-		groups, corrections = append(groups, s.audit().faults.InOrder(problems)...), s.allCorrections()
-	}
-	for _, g := range groups {
-		c.ReportGroup(g, display.Sentence(g.Detail)+andMore(g.Count-1), s.pathsOf)
+		s.reportFaults(c, &s.audit().damage)
+		corrections = s.allCorrections()
 	}
 	fs.reportCorrections(c, corrections)
 	fs.adviseRebuild(c)
 	s.reportUnverified(c)
 	c.CheckFits()
+}
+
+func (s *survey) reportFaults(c *layer.Findings, d *damage) {
+	for _, g := range d.faults.InOrder(problems) {
+		f := c.ReportGroup(g, display.Sentence(g.Detail)+andMore(g.Count-1), s.pathsOf)
+		f.Damaged = d.places[g.Problem]
+	}
 }
 
 func andMore(others int) string {

@@ -2,6 +2,7 @@ package squashfs
 
 import (
 	"bytes"
+	"math/bits"
 
 	"flashck/internal/codec"
 	"flashck/internal/codec/bitflip"
@@ -34,7 +35,7 @@ type compressor struct {
 	// The rest is set if streams have a checksum.
 	hasChecksum func(src []byte) bool
 	// correct finds one flipped bit. The stream decodes to length bytes, or if that is zero, to at most limit.
-	correct func(src []byte, length, limit int, work *bitflip.Work) (bit int, ok bool)
+	correct func(src []byte, length, limit int, work *bitflip.Work) (bitflip.Answer, bool)
 	// first decodes the stream that src starts with, and gives its size too.
 	first func(dst, src []byte) (n, size int, err error)
 }
@@ -47,8 +48,9 @@ var compressors = []*compressor{
 	},
 	{
 		id: xzCompression, name: "xz", decode: lzma.XZ, hasHeader: startsWith(lzma.XZMagic), hasChecksum: lzma.XZHasChecksum, first: lzma.FirstXZ,
-		correct: func(src []byte, _, limit int, work *bitflip.Work) (int, bool) {
-			return lzma.CorrectXZ(src, limit, work)
+		correct: func(src []byte, _, limit int, work *bitflip.Work) (bitflip.Answer, bool) {
+			bit, found := lzma.CorrectXZ(src, limit, work)
+			return bitflip.Answer{Bit: bit}, found // CRC-32 leaves next to nothing to chance
 		},
 	},
 	{id: zstdCompression, name: "zstd", decode: codec.ZstdUpTo, hasHeader: startsWith("\x28\xb5\x2f\xfd")},
@@ -71,6 +73,12 @@ func compressorOf(id compression) *compressor {
 		}
 	}
 	return nil
+}
+
+// mayBeNumbered allows for vendors. They ship LZMA under any number, and xz under that of another compressor.
+func (c *compressor) mayBeNumbered(id compression) bool {
+	isOneFlip := bits.OnesCount16(uint16(c.id^id)) == 1
+	return c.id == lzmaCompression || c.id == xzCompression && compressorOf(id) != nil && !isOneFlip
 }
 
 // gives reports whether a block that decoded to n bytes has the right length.

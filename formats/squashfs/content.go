@@ -72,16 +72,17 @@ func (s *survey) load(dst []byte, b block, need int64) decoded {
 
 func (s *survey) loadDamaged(dst []byte, b block) decoded {
 	src := s.bytesAt(b.stored())
-	if c, found := s.audit().corrected[b.stored()]; found {
-		c.apply(src, b.start)
-		if data, err := s.decodeStored(dst, src, b); err == nil {
-			return decoded{data: data}
-		}
-	}
-	if !b.isPlain() {
+	flip, hasFlip := s.audit().flips[b]
+	switch {
+	case hasFlip:
+		flip.apply(src, b.start)
+	case !b.isPlain():
 		src = beforeErased(src)
 	}
-	data, _ := s.decodeStored(dst, src, b)
+	data, err := s.decodeStored(dst, src, b)
+	if hasFlip && err == nil && s.audit().failures[b] == nil {
+		return decoded{data: data}
+	}
 	return decoded{data, region.Spans{{End: int64(len(data))}}}
 }
 

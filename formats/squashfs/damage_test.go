@@ -2,11 +2,14 @@ package squashfs
 
 import (
 	"bytes"
+	"compress/zlib"
+	"io"
 	"math/rand/v2"
 	"slices"
 	"strings"
 	"testing"
 
+	"flashck/internal/codec/bitflip"
 	"flashck/internal/layer"
 	"flashck/internal/region"
 	"flashck/internal/testkit/baseimage"
@@ -65,7 +68,35 @@ func TestOneFlipIsWrittenBack(t *testing.T) {
 	}
 }
 
-// erase destroys a block, with its header.
+// Two flips of bit 0 change Adler-32 just as one flip of bit 1 between them does.
+func TestTwoFlipsThatPassForOneAreNotCorrected(t *testing.T) {
+	content := strings.Repeat("b", 300)
+	image := tinyImageOf(content, gzipCompression, nil, func(data []byte) []byte {
+		return packWith(t, func(w io.Writer) (*zlib.Writer, error) { return zlib.NewWriterLevel(w, zlib.NoCompression) }, data)
+	})
+	at := bytes.Index(image, []byte(content))
+	image[at+100] ^= 1
+	image[at+102] ^= 1
+	r := mustRead(t, image, dataCorrupt)
+	s := r.survey()
+	flaws, _ := tree.Copy(io.Discard, s, s.ReadDir(s.Root())[0].ID)
+	if len(flaws) != 1 || flaws[0].Kind != tree.Uncertain || s.allCorrections() != nil {
+		t.Errorf("flaws %v and corrections %v", flaws, s.allCorrections())
+	}
+	if !strings.Contains(r.findings[0].Message, "too weak") {
+		t.Errorf("the message is %q", r.findings[0].Message)
+	}
+}
+
+func TestWeakChecksumIsNoProofAmongMuchDamage(t *testing.T) {
+	im := open(region.Bytes(baseimage.Load(t, "squashfs")))
+	c := candidate{correction{block: region.SpanOf(superblockSize, 2000), isWeak: true}, bitflip.Answer{Chance: 0.01, Confirmed: true}}
+	if !im.proves(c, 0) || im.proves(c, 5) {
+		t.Errorf("alone: %v; with five more damaged streams: %v", im.proves(c, 0), im.proves(c, 5))
+	}
+}
+
+// erase destroys// erase destroys a block, with its header.
 func erase(image []byte, span region.Span) []byte {
 	image = bytes.Clone(image)
 	region.Erase(image[span.Start:span.End])

@@ -89,9 +89,20 @@ func TestLZMAUnderAnotherNumberIsRead(t *testing.T) {
 	treetest.Equal(t, mustRead(t, image).survey(), linuxTree(t))
 }
 
+func TestXZUnderAnotherNumberIsRead(t *testing.T) {
+	image := baseimage.Load(t, "squashfs-xz")
+	image[20] = byte(lzoCompression)
+	treetest.Equal(t, mustRead(t, image).survey(), linuxTree(t))
+	image[20] = byte(lz4Compression) // one bit away
+	mustRead(t, image, superblockLost)
+}
+
 // tinyImage holds one file, in one fragment. Every block is as pack gives it.
 func tinyImage(id compression, options []byte, pack func([]byte) []byte) []byte {
-	const text = "the only file"
+	return tinyImageOf("the only file", id, options, pack)
+}
+
+func tinyImageOf(text string, id compression, options []byte, pack func([]byte) []byte) []byte {
 	fields := func(values ...any) (b []byte) {
 		for _, v := range values {
 			b, _ = binary.Append(b, le, v)
@@ -156,10 +167,10 @@ func TestLZMAWithNoLengthIsRead(t *testing.T) {
 
 func TestOpenWrtsOptionsAreRead(t *testing.T) {
 	config := xz.WriterConfig{CheckSum: xz.CRC32, DictCap: 4096, Properties: &otherlzma.Properties{LP: 2, PB: 2}}
-	options := []byte{0, 0, 4, 0, 0x19, 0, 0x08, 0, 0x90, 0, 0x40, 0}
+	options := []byte{0x1C, 0, 9, 0, 0x90, 0, 0x40, 0, 0, 0, 4, 0}
 	r := mustRead(t, tinyImage(xzCompression, options, func(data []byte) []byte { return packWith(t, config.NewWriter, data) }))
 	wantOnlyFile(t, r)
-	if got, want := r.mksquashfsOptions(), "-comp xz -b 4096 -Xbcj arm -Xdict-size 262144 -Xpreset 9 -Xe -Xlc 0 -Xlp 2 -Xpb 2 -no-exports"; got != want {
+	if got, want := r.mksquashfsOptions(), "-comp xz -b 4096 -Xpreset 9 -Xe -Xlc 0 -Xlp 2 -Xpb 2 -Xdict-size 262144 -Xbcj arm -no-exports"; got != want {
 		t.Errorf("the options are %q, want %q", got, want)
 	}
 }

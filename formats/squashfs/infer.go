@@ -266,7 +266,7 @@ func (x *inference) keepWhatSurvives() {
 	if x.stored.hasMagic() || x.stored.isPlausible() {
 		x.super.Flags, x.super.MkfsTime = x.stored.Flags, x.stored.MkfsTime
 	}
-	if x.compressor.id == lzmaCompression && x.stored.isPlausible() {
+	if x.stored.isPlausible() && x.compressor.mayBeNumbered(x.stored.Compression) {
 		x.super.Compression = x.stored.Compression
 	}
 	if x.super.Fragments == 0 && x.stored.Fragments == 0 {

@@ -43,7 +43,7 @@ func (s *superblock) hasVendorsMagic() bool {
 	return isWord && s.isVersion4() && bits.OnesCount32(le.Uint32(s.Magic[:])^le.Uint32([]byte(magic))) > 1
 }
 
-// findCompressor allows for vendors, who ship LZMA under any number. It fails if the tables are in a form that is not known.
+// findCompressor fails if the tables are in a form that is not known.
 func (im *image) findCompressor() bool {
 	samples := im.compressedSamples()
 	buffer := make([]byte, metadataSize)
@@ -57,7 +57,7 @@ func (im *image) findCompressor() bool {
 		return true
 	}
 	for _, c := range compressors {
-		if c.id == lzmaCompression && isOf(c) {
+		if c.mayBeNumbered(im.super.Compression) && isOf(c) {
 			im.compressor = c
 			return true
 		}

@@ -13,10 +13,11 @@ type (
 		WindowSize, Strategy uint16
 	}
 	xzOptions struct{ DictionarySize, Flags uint32 }
-	// openWrtXZOptions has the preset in the low bits of Flags, and the filters in its high half.
+	// openWrtXZOptions has the filters in the low half of Flags, and the preset in its high half.
 	openWrtXZOptions struct {
-		DictionarySize, Flags uint32
-		BitOpts, Fb           uint16
+		Flags       uint32
+		BitOpts, Fb uint16
+		DictSize    uint32
 	}
 	lzoOptions  struct{ Algorithm, CompressionLevel uint32 }
 	lz4Options  struct{ Version, Flags uint32 }
@@ -90,12 +91,14 @@ func xzOptionWords(stored []byte) []string {
 	if !ok {
 		return nil
 	}
-	const presetMask, extreme = 0xF, 0x10
-	words := append(listOption("-Xbcj", xzFilters, o.Flags>>16), "-Xdict-size", fmt.Sprint(o.DictionarySize), "-Xpreset", fmt.Sprint(o.Flags&presetMask))
-	if o.Flags&extreme != 0 {
-		words = append(words, "-Xe")
+	// OpenWrt's mksquashfs stores -Xe as the number 20, which is also the bits of two filters.
+	const extreme, presetShift, presetMask = 20, 16, 0xF
+	filters, words := o.Flags&0xFFFF, []string{"-Xpreset", fmt.Sprint(o.Flags >> presetShift & presetMask)}
+	if filters&extreme == extreme {
+		filters, words = filters&^extreme, append(words, "-Xe")
 	}
-	return append(words, fmt.Sprintf("-Xlc %d -Xlp %d -Xpb %d", o.BitOpts&7, o.BitOpts>>3&7, o.BitOpts>>6&7))
+	words = append(words, fmt.Sprintf("-Xlc %d -Xlp %d -Xpb %d -Xdict-size %d", o.BitOpts&7, o.BitOpts>>3&7, o.BitOpts>>6&7, o.DictSize))
+	return append(words, listOption("-Xbcj", xzFilters, filters)...)
 }
 
 // listOption gives an option with the names of the bits that are set, or nothing.

@@ -14,7 +14,7 @@ import (
 func (s *surveyor) findInodes() {
 	for n := range min(int64(s.super.Inodes), int64(len(s.exports.blocks))*metadataSize/exportEntrySize) {
 		c := s.exports.entry(n, exportEntrySize)
-		if in, err := s.inode(ref(c.u64())); err == nil && !c.short && int64(in.inodeNumber) == n+1 {
+		if in, err := s.probe(ref(c.u64())); err == nil && !c.short && int64(in.inodeNumber) == n+1 {
 			s.admit(&in)
 		}
 	}
@@ -26,7 +26,7 @@ func (s *surveyor) findInodes() {
 	}
 	for _, at := range starts {
 		for at < len(s.inodes.data) {
-			in, err := s.inode(s.inodes.refAt(at))
+			in, err := s.probe(s.inodes.refAt(at))
 			if err != nil || in.condition != intact || in.inodeNumber > s.super.Inodes || taken[in.inodeNumber] {
 				break
 			}
@@ -107,7 +107,8 @@ func (s *surveyor) runsIn(gap region.Span) (runs []run, rest []region.Span) {
 	for at := gap.Start; at < gap.End; {
 		c := s.directoryCursor(at, gap.End)
 		r, err := readRun(&c)
-		if isRead := err == nil || c.short && c.endsInLoss; isRead && s.isCredible(r) {
+		isRead := err == nil || c.short && c.endsInLoss
+		if isRead && s.isCredible(r) {
 			runs, rest = append(runs, r), append(rest, region.Span{Start: from, End: at})
 			at, from = r.span.End, r.span.End
 			continue
@@ -123,10 +124,12 @@ func (s *surveyor) runsIn(gap region.Span) (runs []run, rest []region.Span) {
 // isCredible reports whether each entry of a run agrees with its inode, or that inode is damaged.
 func (s *surveyor) isCredible(r run) bool {
 	for i, e := range r.entries {
-		in, err := s.inode(e.inode)
+		in, err := s.probe(e.inode)
 		isDamaged := in.condition != intact || err != nil && s.standIns[tree.ID(e.inode)]
 		isPossible := isDamaged && e.condition == intact && e.inodeNumber-1 < s.super.Inodes && s.inodes.offsetOf(e.inode) < s.super.DirectoryTableStart
-		if isConfirmed := err == nil && e.describes(&in); !isConfirmed && !isPossible || i > 0 && e.name <= r.entries[i-1].name {
+		isConfirmed := err == nil && e.describes(&in)
+		isInOrder := i == 0 || e.name > r.entries[i-1].name
+		if !isInOrder || !isConfirmed && !isPossible {
 			return false
 		}
 	}
@@ -184,7 +187,7 @@ func (s *surveyor) placeIn(block int64, r run, named map[ref]bool) (placed run, 
 	var base uint32
 	for i, e := range r.entries {
 		e.inode = refOf(block, e.inode.offset())
-		in, err := s.inode(e.inode)
+		in, err := s.probe(e.inode)
 		if i == 0 {
 			base = in.inodeNumber - e.inodeNumber
 		}
@@ -237,7 +240,7 @@ func (s *surveyor) placeListings(runs []run) {
 func (s *surveyor) lostDirectories(runs []run) (map[uint32]ref, []ref) {
 	for _, r := range runs {
 		for _, e := range r.entries {
-			if _, err := s.inode(e.inode); err != nil && e.kind == directoryType {
+			if _, err := s.probe(e.inode); err != nil && e.kind == directoryType {
 				s.lostNumbers[e.inodeNumber] = e.inode
 			}
 		}
@@ -254,7 +257,7 @@ func (s *surveyor) lostDirectories(runs []run) (map[uint32]ref, []ref) {
 func (s *surveyor) parentNumber(runs []run) uint32 {
 	for _, r := range runs {
 		for _, e := range r.entries {
-			if in, err := s.inode(e.inode); err == nil && in.kind == directoryType && in.condition == intact {
+			if in, err := s.probe(e.inode); err == nil && in.kind == directoryType && in.condition == intact {
 				return in.parentInode
 			}
 		}

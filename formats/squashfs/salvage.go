@@ -9,9 +9,9 @@ import (
 )
 
 const (
-	// searchReach is how far the tables are looked for. Every gap of a dump is searched, so this is a price that all pay.
-	searchReach = 1 << 30
-	searchChunk = 1 << 16
+	// Every gap of a dump pays for these: how far the tables are looked for if the image starts with the gap, and if it follows a kernel there.
+	searchReach, firmwareReach = 1 << 30, 64 << 20
+	searchChunk                = 1 << 16
 	// mostInferences bounds the work for bytes that only look like an index.
 	mostInferences = 8
 )
@@ -51,14 +51,17 @@ func inferWithin(r region.Region, size int64) *image {
 	return nil
 }
 
-// chunks yields r in pieces that are not blank, each with the bytes before it that a block can take, and the offset of those.
+// pointerTop is the high half of any pointer within reach. Compressed and encrypted data hardly ever has it.
+var pointerTop = make([]byte, pointerSize/2)
+
+// chunks yields r in pieces that may hold a pointer, each with the bytes before it that a block can take, and the offset of those.
 func chunks(r region.Region, size int64) iter.Seq2[int64, []byte] {
 	return func(yield func(int64, []byte) bool) {
 		buffer := make([]byte, longestMetadata+searchChunk+pointerSize)
 		for at := int64(0); at < size; at += searchChunk {
 			start := max(at-longestMetadata, 0)
 			b := buffer[:region.Read(r, buffer[:at-start+searchChunk+pointerSize-1], start)]
-			if !isBlank(b) && !yield(start, b) {
+			if bytes.Contains(b, pointerTop) && !isBlank(b) && !yield(start, b) {
 				return
 			}
 		}
@@ -117,7 +120,7 @@ func findInGaps(_ layer.Scanner, r region.Region, found []layer.Placed) []layer.
 func findIn(r region.Region, gap region.Span) layer.Placed {
 	const mostIDs, mostTrials = 16, 64
 	inGap, tried := region.Part(r, gap), 0
-	for start, b := range chunks(inGap, min(gap.Len(), searchReach)) {
+	for start, b := range chunks(inGap, min(gap.Len(), firmwareReach)) {
 		for i := range occurrences(b, []byte{metadataPlain >> 8}) {
 			length := int(b[max(i-1, 0)])
 			if length == 0 || length%idEntrySize != 0 || length > mostIDs*idEntrySize || i+1+length+pointerSize > len(b) {

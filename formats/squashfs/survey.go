@@ -96,6 +96,18 @@ func (im *image) takeSurvey() *survey {
 
 func (s *survey) inode(r ref) (inode, error) { return readInode(s.inodes, r, s.super.BlockLog) }
 
+var errOverBudget = errors.New("the limit on work is reached")
+
+// probe reads an inode that any number of entries may name, each of which then pays for its index.
+func (s *surveyor) probe(r ref) (inode, error) {
+	if s.budget < 0 {
+		return inode{ref: r, condition: lost}, errOverBudget
+	}
+	in, err := s.inode(r)
+	s.spend(int64(len(in.index)))
+	return in, err
+}
+
 // spend reports whether the budget covers so many bytes.
 func (s *surveyor) spend(bytes int64) bool {
 	s.budget -= bytes
@@ -148,7 +160,7 @@ func (s *surveyor) follow(dir tree.ID, e entry) {
 	if s.budget < 0 {
 		return
 	}
-	in, err := s.inode(e.inode)
+	in, err := s.probe(e.inode)
 	worst := max(e.condition, in.condition)
 	switch {
 	case err == nil && e.describes(&in):

@@ -64,13 +64,19 @@ func (t *tables) all() []*table {
 type damage struct {
 	faults layer.Faults
 	// spans are the bytes of the image that hold the damage.
-	spans       region.Spans
+	spans region.Spans
+	// places has them for each fault, by its problem.
+	places      map[*layer.Problem][]region.Span
 	corrections []correction
 }
 
 func (d *damage) add(p *layer.Problem, span region.Span, format string, args ...any) {
 	d.faults.Add(layer.Fault{Problem: p, Offset: span.Start, Detail: fmt.Sprintf(format, args...)})
 	d.spans = d.spans.Add(span)
+	if d.places == nil {
+		d.places = map[*layer.Problem][]region.Span{}
+	}
+	d.places[p] = append(d.places[p], span)
 }
 
 // A tableReader decodes the tables, and goes on past damage.
@@ -264,8 +270,7 @@ func (r *tableReader) decodesFully(b metadataBlock, end int64) bool {
 
 // addDamaged corrects the block in span, or else keeps what decodes. There may have been several. A length of zero is not known.
 func (r *tableReader) addDamaged(t *table, span region.Span, length int) {
-	if data := r.correct(t.name, span, length); data != nil {
-		t.add(span, data, intact)
+	if r.correct(t, span, length) {
 		return
 	}
 	b := r.metadataAt(span.Start)

@@ -73,7 +73,8 @@ func (u checker) shortContent(vol *Volume) {
 		return // its missing LEBs have their finding
 	}
 	if lacks := vol.lacking().Len() + max(stated-vol.wholeSize(), 0); lacks > 0 {
-		u.report(cause{problem: ubiShort, volume: vol}, "The image in volume %s says that it has %s, but %s of that is in no eraseblock.",
+		f := u.report(cause{problem: ubiShort, volume: vol}, "The image in volume %s says that it has %s, but %s of that is in no eraseblock.",
 			quoted(vol), display.Size(stated), display.Size(lacks))
+		f.Damaged = vol.lacking()
 	}
 }

@@ -42,6 +42,9 @@ func (u checker) report(c cause, format string, args ...any) *layer.Finding {
 	// UBI knows no inodes, so its faults have no subjects: the filesystem finds the files by their place.
 	f := u.ReportGroup(group, message, func([]layer.Subject) []string { return u.filesIn(c.volume, c.lebs) })
 	f.Holder = u.nodeOf(c.volume)
+	for _, leb := range c.lebs {
+		f.Damaged = append(f.Damaged, c.volume.Span(leb))
+	}
 	if len(c.blocks) > 0 {
 		f.InPEB(int64(c.blocks[0].PEB))
 	}

@@ -3,6 +3,7 @@ package container
 import (
 	"cmp"
 	"slices"
+	"strings"
 
 	"flashck/internal/display"
 	"flashck/internal/layer"
@@ -16,6 +17,8 @@ type Foreign struct {
 	layer.Packaging
 	// Name is "CramFS" or the like, and empty if the data is of no known format.
 	Name string
+	// Version is "3.1" or the like, if that is known.
+	Version string
 	// Tool is a program that reads it, if one is known.
 	Tool string
 	// Sealed marks a container that moves its data. It was not searched, and may hold filesystems.
@@ -27,7 +30,11 @@ type Foreign struct {
 func (*Foreign) Format() layer.Name { return "foreign" }
 
 // Phrase is the format, if that is known, and the size.
-func (f *Foreign) Phrase() string { return cmp.Or(f.Name, "other data") + ", " + display.Size(f.Size) }
+func (f *Foreign) Phrase() string {
+	return cmp.Or(f.title(), "other data") + ", " + display.Size(f.Size)
+}
+
+func (f *Foreign) title() string { return strings.TrimSpace(f.Name + " " + f.Version) }
 
 // Describe names the format.
 func (f *Foreign) Describe() layer.Description {
@@ -35,7 +42,11 @@ func (f *Foreign) Describe() layer.Description {
 	if f.Name == "" {
 		return layer.Description{Summary: f.Phrase(), Facts: []layer.Fact{size}}
 	}
-	return layer.Description{Summary: f.Phrase() + ", not read", Facts: []layer.Fact{layer.FactOf("kind", layer.Text(f.Name)), size}}
+	facts := []layer.Fact{layer.FactOf("kind", layer.Text(f.Name)), size}
+	if f.Version != "" {
+		facts = append(facts, layer.FactOf("version", layer.Text(f.Version)))
+	}
+	return layer.Description{Summary: f.Phrase() + ", not read", Facts: facts}
 }
 
 // Check leaves what lies in a volume to that volume's own check.
@@ -46,7 +57,7 @@ func (f *Foreign) Check(c *layer.Findings) {
 		c.DataNotVerified(f.Size, "The %s was not opened, and may hold filesystems. Unpack it (try %s), and check the result.", f.Name, f.Tool)
 	case c.Node.IsHashed():
 	case f.Name != "":
-		c.DataNotVerified(f.Size, "The %s was not checked: flashck does not read that format.", f.Name)
+		c.DataNotVerified(f.Size, "The %s was not checked: flashck does not read that format.", f.title())
 	default:
 		c.DataNotVerified(f.Size, "%s of other data was not checked: it is of no format that flashck knows.", display.Size(f.Size))
 	}
@@ -57,7 +68,7 @@ func ForeignNames(nodes ...*layer.Node) []string {
 	var names []string
 	for _, top := range nodes {
 		for _, f := range layer.Each[*Foreign](top) {
-			name := f.Name
+			name := f.title()
 			if f.Tool != "" {
 				name += " (try " + f.Tool + ")"
 			}

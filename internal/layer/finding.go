@@ -1,6 +1,10 @@
 package layer
 
-import "fmt"
+import (
+	"fmt"
+
+	"flashck/internal/region"
+)
 
 // Finding is one cause of trouble, with all that it touches.
 type Finding struct {
@@ -22,6 +26,9 @@ type Finding struct {
 	Loses bool
 	// Holder is the volume or filesystem that holds the Files, if that is not Node itself.
 	Holder *Node
+	// Damaged has each damaged piece, in the region of Holder or else of Node. It may be left out. If a
+	// volume's finding overlaps every piece of a filesystem's, it takes that one's place, and its files.
+	Damaged []region.Span
 }
 
 // Place is where a finding lies. A nil field does not apply.

@@ -25,8 +25,9 @@ const (
 	isLink // to a second table: the value is its start, and the size is its number of bits
 )
 
-func (e entry) size() uint  { return uint(e & 63) }
-func (e entry) value() uint { return uint(e >> 16) }
+func (e entry) size() uint      { return uint(e & 63) }
+func (e entry) codeLength() int { return int(e >> 8 & 15) }
+func (e entry) value() uint     { return uint(e >> 16) }
 
 // number adds the extra bits to the value. The code starts at the low end of bits.
 func (e entry) number(bits uint64) int {
@@ -61,10 +62,10 @@ const stored, fixed, dynamic = 0, 1, 2
 
 // A block is what the header of one deflate block says.
 type block struct {
-	final, isStored bool
-	storedEnd       int // a bit offset
-	literals        [literalEntries]entry
-	distances       [distanceEntries]entry
+	final, isStored, isDynamic bool
+	storedEnd                  int // a bit offset
+	literals                   [literalEntries]entry
+	distances                  [distanceEntries]entry
 }
 
 // readHeader gives the offset of the first token, or of the error.
@@ -74,7 +75,7 @@ func (b *block) readHeader(s stream, at int) (int, error) {
 	}
 	head := s.peek(at)
 	kind := head >> 1 & 3
-	b.final, b.isStored, at = head&1 != 0, kind == stored, at+3
+	b.final, b.isStored, b.isDynamic, at = head&1 != 0, kind == stored, kind == dynamic, at+3
 	var lengths [literalSymbols + distanceSymbols]uint8
 	switch kind {
 	case stored:

@@ -2,6 +2,7 @@ package inflate
 
 import (
 	"bytes"
+	"errors"
 	"slices"
 
 	"flashck/internal/codec/bitflip"
@@ -17,16 +18,20 @@ const (
 	maxDetour = 4096
 	// maxBlocks bounds the tables that are kept. zlib starts a block every 16,383 tokens.
 	maxBlocks = 256
+	// maxAnswers bounds the outputs that are kept. So many prove nothing.
+	maxAnswers = 8
 	// tokenCost is the work of decoding one token with care.
 	tokenCost = 4
 )
 
+// Adler-32 is weak. Of all the bits that could be flipped, thousands may give the right length and the
+// right first half, which is a plain sum. Each of these rivals passes the second half by chance once in 65,521.
+
 // Correct finds the one bit whose flip makes src a valid stream. The stream must decode to length
-// bytes, or if that is zero, to at most limit. It gives up if two bits would do, with different
-// results: Adler-32 is weak enough for that to happen.
-func Correct(src []byte, length, limit int, work *bitflip.Work) (bit int, ok bool) {
+// bytes, or if that is zero, to at most limit.
+func Correct(src []byte, length, limit int, work *bitflip.Work) (_ bitflip.Answer, found bool) {
 	if len(src) <= headerBits/8+trailerSize {
-		return 0, false
+		return bitflip.Answer{}, false
 	}
 	s := &search{stream: bytes.Clone(src), length: length, trial: make([]byte, limit), work: work}
 	p := parse(s.stream, 2*limit)
@@ -38,14 +43,43 @@ func Correct(src []byte, length, limit int, work *bitflip.Work) (bit int, ok boo
 		s.tryChecksum()
 		s.tryTokens(p)
 		if work.Exhausted() { // a second bit may have been missed
-			return 0, false
+			return bitflip.Answer{}, false
 		}
 		s.tryHeaders(p)
 	default:
 		s.tryHeaders(p)
 		s.tryRange(headerBits, min(p.end+1, s.dataBits()))
 	}
-	return s.bit, s.result != nil && !s.ambiguous
+	return s.judge()
+}
+
+// judge weighs what was found. Bits that give the same bytes count as one.
+func (s *search) judge() (bitflip.Answer, bool) {
+	if len(s.answers) == 0 {
+		return bitflip.Answer{}, false
+	}
+	best := bitflip.Answer{Bit: s.answers[0].bit, Chance: 1}
+	if len(s.answers) == 1 {
+		best.Chance = min(float64(s.rivals)/adlerModulus, 1)
+	}
+	fitting := 0
+	for _, a := range s.answers {
+		s.flip(a.bit)
+		if isAsZlibWrites(s.stream, a.data, s.work) {
+			best.Bit = a.bit
+			fitting++
+		}
+		s.flip(a.bit)
+	}
+	triedAll := !s.work.Exhausted() && len(s.answers) < maxAnswers
+	best.Confirmed = fitting == 1 && triedAll
+	return best, true
+}
+
+// An answer is a bit that makes the stream valid, and what that decodes to.
+type answer struct {
+	bit  int
+	data []byte
 }
 
 type search struct {
@@ -54,31 +88,34 @@ type search struct {
 	trial  []byte
 	work   *bitflip.Work
 
-	bit       int
-	result    []byte
-	ambiguous bool
+	answers []answer
+	rivals  int
 }
 
 // try decodes the whole stream with one bit flipped.
 func (s *search) try(bit int) {
 	const setUp = 2048
 	s.flip(bit)
+	defer s.flip(bit)
 	n, err := Zlib(s.trial, s.stream)
-	s.flip(bit)
 	s.work.Spend(n + setUp)
-	switch {
-	case err != nil || n == 0 || s.length != 0 && n != s.length:
-	case s.result == nil:
-		s.bit, s.result = bit, bytes.Clone(s.trial[:n])
-	case !bytes.Equal(s.result, s.trial[:n]):
-		s.ambiguous = true
+	data := s.trial[:n]
+	if n == 0 || s.length != 0 && n != s.length {
+		return
+	}
+	if err == nil || errors.Is(err, errChecksum) && s.hasFirstHalfOf(adler32(data)) {
+		s.rivals++
+	}
+	isKnown := func(a answer) bool { return bytes.Equal(a.data, data) }
+	if err == nil && len(s.answers) < maxAnswers && !slices.ContainsFunc(s.answers, isKnown) {
+		s.answers = append(s.answers, answer{bit, bytes.Clone(data)})
 	}
 }
 
 // tryRange goes backwards, and stops at the first bit that will do. It is for a flip that breaks
 // the structure of the stream, which chance does not mend.
 func (s *search) tryRange(from, to int) {
-	for bit := to - 1; bit >= from && s.result == nil && !s.work.Exhausted(); bit-- {
+	for bit := to - 1; bit >= from && s.answers == nil && !s.work.Exhausted(); bit-- {
 		s.try(bit)
 	}
 }
@@ -127,13 +164,26 @@ func (s *search) tryTokens(p *parsed) {
 					continue
 				}
 				keepsLength := int(p.tokens[first].out)+lengthOf(detour)+p.length()-int(p.tokens[rejoins].out) == length
-				if keepsLength && m.checksum(first, detour, rejoins, s.work) == s.checksum() || !keepsLength && s.length == 0 {
+				switch {
+				case keepsLength:
+					s.tryIfSumFits(bit, m.checksum(first, detour, rejoins, s.work))
+				case s.length == 0:
 					s.try(bit)
 				}
 			}
 		}
 	}
 }
+
+func (s *search) tryIfSumFits(bit int, computed uint32) {
+	if computed == s.checksum() {
+		s.try(bit)
+	} else if s.hasFirstHalfOf(computed) {
+		s.rivals++
+	}
+}
+
+func (s stream) hasFirstHalfOf(sum uint32) bool { return uint16(s.checksum()) == uint16(sum) }
 
 func lengthOf(tokens []token) (length int) {
 	for _, t := range tokens {
@@ -144,6 +194,7 @@ func lengthOf(tokens []token) (length int) {
 
 // parsed is a stream as tokens.
 type parsed struct {
+	stream stream
 	blocks []*parsedBlock
 	// tokens has a last one that only marks the end.
 	tokens []placedToken
@@ -164,7 +215,7 @@ type placedToken struct {
 }
 
 func parse(s stream, limit int) *parsed {
-	p, out := &parsed{end: headerBits}, 0
+	p, out := &parsed{stream: s, end: headerBits}, 0
 	for more := true; more && len(p.blocks) < maxBlocks; {
 		b := &parsedBlock{start: p.end, firstToken: len(p.tokens)}
 		p.blocks = append(p.blocks, b)

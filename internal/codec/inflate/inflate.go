@@ -211,27 +211,34 @@ func (b *block) token(s stream, at int) (token, int) {
 		}
 		return token{kind: literal, value: byte(bits), length: 1}, at + 8
 	}
-	e := b.literals[bits&(1<<literalBits-1)]
-	if e&isLink != 0 {
-		e = b.literals[e.follow(bits>>literalBits)]
-	}
+	e, d := b.entries(bits)
 	next := at + int(e.size())
 	switch {
 	case e&isLiteral != 0:
 		return token{kind: literal, value: byte(e.value()), length: 1}, next
 	case e&isEnd != 0:
 		return token{kind: endOfBlock}, next
+	case e&d&isNumber == 0:
+		return token{}, next
 	}
-	length := e.number(bits)
+	return token{kind: match, length: uint16(e.number(bits)), distance: uint16(d.number(bits >> e.size()))}, next + int(d.size())
+}
+
+// entries looks up the symbol that bits start with, and if that is a length, its distance.
+func (b *block) entries(bits uint64) (e, d entry) {
+	e = b.literals[bits&(1<<literalBits-1)]
+	if e&isLink != 0 {
+		e = b.literals[e.follow(bits>>literalBits)]
+	}
+	if e&isNumber == 0 {
+		return e, 0
+	}
 	bits >>= e.size()
-	d := b.distances[bits&(1<<distanceBits-1)]
+	d = b.distances[bits&(1<<distanceBits-1)]
 	if d&isLink != 0 {
 		d = b.distances[d.follow(bits>>distanceBits)]
 	}
-	if e&d&isNumber == 0 {
-		return token{}, next
-	}
-	return token{kind: match, length: uint16(length), distance: uint16(d.number(bits))}, next + int(d.size())
+	return e, d
 }
 
 // write puts the token's bytes at an offset. A match that starts before the data gives zeros.

@@ -79,14 +79,14 @@ func TestCorrectFindsAFlipAnywhere(t *testing.T) {
 			continue
 		}
 		work := bitflip.Work(1 << 28)
-		bit, ok := Correct(src, len(data)*min(round%10, 1), len(data), &work)
-		if !ok {
+		answer, found := Correct(src, len(data)*min(round%10, 1), len(data), &work)
+		if !found || answer.Chance == 1 {
 			missed++
 			continue
 		}
-		src.flip(bit)
+		src.flip(answer.Bit)
 		if n, err := Zlib(dst, src); err != nil || !bytes.Equal(dst[:n], data) {
-			t.Errorf("round %d: bit %d gives other data, or error %v", round, bit, err)
+			t.Errorf("round %d: bit %d gives other data, or error %v", round, answer.Bit, err)
 		}
 	}
 	if missed > rounds/50 {
@@ -103,8 +103,8 @@ func TestCorrectLeavesNoiseAloneAndKeepsToItsBudget(t *testing.T) {
 			src[at+i] = byte(random.Uint32())
 		}
 		work := bitflip.Work(1 << 22)
-		if bit, ok := Correct(src, len(data), len(data), &work); ok || work < -1<<20 {
-			t.Errorf("round %d: bit %d, %v, with %d left", round, bit, ok, work)
+		if answer, found := Correct(src, len(data), len(data), &work); found || work < -1<<20 {
+			t.Errorf("round %d: bit %d, %v, with %d left", round, answer.Bit, found, work)
 		}
 	}
 }

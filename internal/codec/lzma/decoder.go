@@ -1,7 +1,7 @@
 // Package lzma decodes LZMA and xz streams that lie whole in memory, and corrects one flipped bit in xz.
 //
 // The libraries do not show where a stream goes wrong, cannot go back to an earlier state, and lack
-// the ARM64 and RISC-V filters. They also take twice as long.
+// the ARM64 and RISC-V filters. BenchmarkXZ compares the speed.
 package lzma
 
 import (

@@ -2,6 +2,7 @@ package lzma
 
 import (
 	"bytes"
+	"hash/crc32"
 	"io"
 	"math/rand/v2"
 	"os"
@@ -86,6 +87,54 @@ func TestEveryBranchFilter(t *testing.T) {
 		again := bytes.Clone(dst[:n])
 		if h.filter(again); bytes.Equal(again, dst[:n]) {
 			t.Errorf("%s has nothing for its filter to change", path)
+		}
+	}
+}
+
+// withFilter puts a filter in the header of a stream that has no check.
+func withFilter(src []byte, id byte, data []byte) []byte {
+	h, _ := readXZHeader(src)
+	chunks := new(chunkReader)
+	chunks.start(h.size)
+	_ = chunks.resume(make([]byte, len(data)), src, len(src))
+	header := []byte{2, 1, id, 0, lzma2Filter, 1, 10, 0}
+	stream := slices.Concat(src[:streamHeaderSize], le.AppendUint32(header, crc32.ChecksumIEEE(header)), src[h.size:chunks.at])
+	return append(stream, h.trailer(len(stream), data)...)
+}
+
+// The library lacks ARM64 and RISC-V.
+func TestBranchFiltersAgreeWithTheLibrary(t *testing.T) {
+	random := rand.New(rand.NewPCG(7, 7))
+	for id, opcodes := range map[byte]string{
+		4: "\xe8\xe9\x00\xff", 5: "\x48\x4b\x01\xfd", 6: "\x10\x12\x16\x18\x1d\x50\x14\x0a\x28\x00", 7: "\xeb", 8: "\xf0\xf7\xf8\xff", 9: "\x40\x7f\x00\xff",
+	} {
+		data := make([]byte, 70_000+random.IntN(16))
+		for i := range data {
+			data[i] = []byte{opcodes[random.IntN(len(opcodes))], byte(random.Uint32())}[random.IntN(4)/3]
+		}
+		src := withFilter(compress(t, data, xz.WriterConfig{NoCheckSum: true, DictCap: 1 << 17}.NewWriter), id, data)
+		library, err := otherxz.NewReader(bytes.NewReader(src), 0)
+		if err != nil {
+			t.Fatal(err)
+		}
+		want, libraryErr := io.ReadAll(library)
+		got := make([]byte, len(data))
+		if _, err := XZ(got, src); err != nil || libraryErr != nil || !bytes.Equal(got, want) || bytes.Equal(got, data) {
+			t.Errorf("filter %d: other bytes than the library's, none changed, or errors %v and %v", id, err, libraryErr)
+		}
+	}
+}
+
+func TestUnsizedStreamMayEndJustShortOfItsRoom(t *testing.T) {
+	random := rand.New(rand.NewPCG(8, 8))
+	for size := 300; size < 340; size++ {
+		data := sample(t, random, size, 0)
+		src := slices.Delete(compress(t, data, otherlzma.WriterConfig{DictCap: 4096, Size: int64(size)}.NewWriter), propertiesSize, propertiesSize+8)
+		for spare := range 4 {
+			dst := make([]byte, size+spare)
+			if n, err := Unsized(dst, src); err != nil || !bytes.HasPrefix(dst[:n], data) {
+				t.Errorf("%d bytes and %d to spare: %d bytes, error %v", size, spare, n, err)
+			}
 		}
 	}
 }

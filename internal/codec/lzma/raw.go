@@ -76,8 +76,12 @@ func raw(dst, src []byte, properties byte, may ending) (int, error) {
 		valid = may == anyEnding && d.code == 0
 	case err != nil:
 		return done, err
+	case may != markerOnly && d.endsAt(src, len(src)):
+		valid = true
+	case may == anyEnding && d.endsAt(src, len(src)+1): // the added zeros have filled dst
+		valid = true
 	default:
-		valid = may != markerOnly && d.endsAt(src, len(src)) || may != fullAndUnmarked && d.hasMarker(src, done)
+		valid = may != fullAndUnmarked && d.hasMarker(src, done)
 	}
 	if !valid {
 		return done, errEnd

@@ -17,6 +17,12 @@ type Format struct {
 	Tool string // one that reads it; may be empty
 }
 
+// Release is a format in one of its versions. Version may be empty.
+type Release struct {
+	Format
+	Version string
+}
+
 // headSize covers the superblocks at 1024.
 const headSize = 2048
 
@@ -84,7 +90,7 @@ type Filesystem struct {
 	Offset int64 // of its magics
 	Magics []string
 	// measure gets the first headSize bytes, and gives no size for anything else.
-	measure func(r region.Region, head []byte) (Format, int64)
+	measure func(r region.Region, head []byte) (Release, int64)
 	// oftenOnNOR makes it worth a search with its bytes swapped.
 	oftenOnNOR bool
 }
@@ -100,7 +106,7 @@ var Filesystems = []Filesystem{
 }
 
 // Open gives the format and the size of the filesystem at the start of r, or no size.
-func (f Filesystem) Open(r region.Region) (Format, int64) {
+func (f Filesystem) Open(r region.Region) (Release, int64) {
 	head := make([]byte, headSize)
 	region.Read(r, head, 0)
 	for _, magic := range f.Magics {
@@ -109,11 +115,11 @@ func (f Filesystem) Open(r region.Region) (Format, int64) {
 			return format, min(max(size, 0), r.Size())
 		}
 	}
-	return Format{}, 0
+	return Release{}, 0
 }
 
-func cramFS(_ region.Region, head []byte) (Format, int64) {
-	format := Format{"CramFS", "fsck.cramfs"}
+func cramFS(_ region.Region, head []byte) (Release, int64) {
+	format := Release{Format: Format{"CramFS", "fsck.cramfs"}}
 	switch {
 	case string(head[16:32]) != "Compressed ROMFS":
 		return format, 0
@@ -123,10 +129,10 @@ func cramFS(_ region.Region, head []byte) (Format, int64) {
 	return format, int64(be.Uint32(head[4:]))
 }
 
-func ext(_ region.Region, head []byte) (Format, int64) {
+func ext(_ region.Region, head []byte) (Release, int64) {
 	const hasJournal, ext4Only, is64Bit = 0x4, 0x2C0, 0x80
 	super := head[1024:]
-	format, incompat := Format{"ext2", "e2fsck"}, le.Uint32(super[96:])
+	format, incompat := Release{Format: Format{"ext2", "e2fsck"}}, le.Uint32(super[96:])
 	if incompat&ext4Only != 0 {
 		format.Name = "ext4"
 	} else if le.Uint32(super[92:])&hasJournal != 0 {
@@ -146,8 +152,8 @@ func ext(_ region.Region, head []byte) (Format, int64) {
 	return format, blocks << (10 + shift)
 }
 
-func f2FS(_ region.Region, head []byte) (Format, int64) {
-	format, super := Format{"F2FS", "fsck.f2fs"}, head[1024:]
+func f2FS(_ region.Region, head []byte) (Release, int64) {
+	format, super := Release{Format: Format{"F2FS", "fsck.f2fs"}}, head[1024:]
 	shift := le.Uint32(super[16:])
 	if shift != 12 && shift != 14 || le.Uint32(super[8:])+le.Uint32(super[12:]) != shift {
 		return format, 0
@@ -155,8 +161,8 @@ func f2FS(_ region.Region, head []byte) (Format, int64) {
 	return format, int64(le.Uint32(super[36:])) << shift
 }
 
-func fat(_ region.Region, head []byte) (Format, int64) {
-	format, sector := Format{"FAT", "fsck.fat"}, int64(le.Uint16(head[11:]))
+func fat(_ region.Region, head []byte) (Release, int64) {
+	format, sector := Release{Format: Format{"FAT", "fsck.fat"}}, int64(le.Uint16(head[11:]))
 	startsWithJump := head[0] == 0xEB || head[0] == 0xE9
 	validSector := sector >= 512 && sector&(sector-1) == 0
 	if !startsWithJump || !validSector || string(head[510:512]) != "\x55\xaa" {

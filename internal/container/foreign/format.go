@@ -16,6 +16,11 @@ func (f Format) Node(r region.Region) *layer.Node {
 	return &layer.Node{Content: &container.Foreign{Name: f.Name, Tool: f.Tool, Size: r.Size()}, Region: r}
 }
 
+// Node lists r as data of that version.
+func (v Release) Node(r region.Region) *layer.Node {
+	return &layer.Node{Content: &container.Foreign{Name: v.Name, Version: v.Version, Tool: v.Tool, Size: r.Size()}, Region: r}
+}
+
 // Sealed lists r as a container that must not be searched.
 func (f Format) Sealed(r region.Region) *layer.Node {
 	return &layer.Node{Content: &container.Foreign{Name: f.Name, Tool: f.Tool, Sealed: true, Size: r.Size()}, Region: r}

@@ -11,7 +11,7 @@ import (
 var squashFSMagics = []string{"hsqs", "sqsh", "shsq", "qshs", "hsqt", "tqsh", "sqlz", "zlqs"}
 
 // squashFS names what the SquashFS format leaves: versions 1 to 3, and vendors' variants of version 4.
-func squashFS(_ region.Region, head []byte) (Format, int64) {
+func squashFS(_ region.Region, head []byte) (Release, int64) {
 	const (
 		sMajor, sMinor = 28, 30
 		// Up to version 3.
@@ -24,9 +24,10 @@ func squashFS(_ region.Region, head []byte) (Format, int64) {
 			return blockSize >= 512 && blockSize == 1<<order.Uint16(head[logAt:])
 		}
 		major := order.Uint16(head[sMajor:])
-		format := Format{fmt.Sprintf("SquashFS %d.%d", major, order.Uint16(head[sMinor:])), "unsquashfs"}
-		if standard := string(head[:4]) == "hsqs" || string(head[:4]) == "sqsh"; !standard || major == 4 {
-			format = Format{format.Name + " variant", "sasquatch"}
+		format := Release{Format{"SquashFS", "unsquashfs"}, fmt.Sprintf("%d.%d", major, order.Uint16(head[sMinor:]))}
+		hasStandardMagic := string(head[:4]) == "hsqs" || string(head[:4]) == "sqsh"
+		if !hasStandardMagic || major == 4 {
+			format.Version, format.Tool = format.Version+" variant", "sasquatch"
 		}
 		switch {
 		case major == 4 && agree(order.Uint32(head[blockSize4:]), blockLog4):
@@ -37,5 +38,5 @@ func squashFS(_ region.Region, head []byte) (Format, int64) {
 			return format, int64(order.Uint32(head[bytesUsed2:]))
 		}
 	}
-	return Format{}, 0
+	return Release{}, 0
 }
