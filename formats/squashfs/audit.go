@@ -90,7 +90,7 @@ func (s *survey) takeAudit() *audit {
 	}
 	var mutex sync.Mutex
 	parallel.Workers(len(blocks), func() func(int) {
-		buffer := make([]byte, s.blockSize())
+		buffer := newBuffer(s.blockSize())
 		return func(i int) {
 			data, err := s.decodeData(buffer, blocks[i].block)
 			if err == nil && len(data) < int(blocks[i].need) {

@@ -30,7 +30,7 @@ func (c *blockCache) get(b block, load func(dst []byte) decoded) decoded {
 	c.mutex.Lock()
 	element := c.byBlock[b]
 	if element == nil {
-		element = c.recent.PushFront(&cachedBlock{b, sync.OnceValue(func() decoded { return load(make([]byte, c.blockSize)) })})
+		element = c.recent.PushFront(&cachedBlock{b, sync.OnceValue(func() decoded { return load(newBuffer(c.blockSize)) })})
 		c.byBlock[b] = element
 	}
 	c.recent.MoveToFront(element)

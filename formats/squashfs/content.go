@@ -12,11 +12,13 @@ import (
 // buffers has a pool for each block size.
 var buffers [maxBlockLog + 1]sync.Pool
 
+func newBuffer(blockSize int64) []byte { return make([]byte, blockSize, blockSize+codec.ZstdSpare) }
+
 func (im *image) takeBuffer() *[]byte {
 	if b, pooled := buffers[im.super.BlockLog].Get().(*[]byte); pooled {
 		return b
 	}
-	b := make([]byte, im.blockSize())
+	b := newBuffer(im.blockSize())
 	return &b
 }
 

@@ -174,6 +174,21 @@ func TestDamageIsLocated(t *testing.T) {
 	}
 }
 
+func TestEachNameOfAnInodePaysForItsIndex(t *testing.T) {
+	s := mustRead(t, baseimage.Load(t, "squashfs")).survey()
+	i := slices.IndexFunc(s.found, func(r ref) bool {
+		in, _ := s.inode(r)
+		return in.index != nil
+	})
+	reader := &surveyor{survey: s, budget: 100}
+	for range 101 {
+		_, _ = reader.probe(s.found[i])
+	}
+	if _, err := reader.probe(s.found[i]); err == nil || s.faults.Of(limitExceeded) == nil {
+		t.Errorf("the budget is %d, and the error %v", reader.budget, err)
+	}
+}
+
 // FuzzTables edits an image whose tables are plain, so that no checksum stands in the way. Each four
 // bytes of the input are a place, and two bytes to write there.
 func FuzzTables(f *testing.F) {

@@ -32,3 +32,22 @@ func FuzzLZOUpTo(f *testing.F) {
 		}
 	})
 }
+
+func BenchmarkLZOUpTo(b *testing.B) {
+	src, err := os.ReadFile("testdata/page.lzo999")
+	if err != nil {
+		b.Fatal(err)
+	}
+	dst := make([]byte, 40<<10)
+	for name, decode := range map[string]func(dst, src []byte) (int, error){
+		"own": LZOUpTo, "library": func(dst, src []byte) (int, error) { return lzo.Decompress(src, dst) },
+	} {
+		b.Run(name, func(b *testing.B) {
+			for b.Loop() {
+				if _, err := decode(dst, src); err != nil {
+					b.Fatal(err)
+				}
+			}
+		})
+	}
+}

@@ -14,13 +14,16 @@ func LZ4UpTo(dst, src []byte) (int, error) {
 	return n, nil
 }
 
-// ZstdUpTo decodes a zstd frame.
+// ZstdSpare is the capacity past its length that dst needs for the library to take its faster path.
+const ZstdSpare = 16
+
+// ZstdUpTo decodes a zstd frame. It may write to ZstdSpare bytes of the capacity of dst.
 func ZstdUpTo(dst, src []byte) (int, error) {
 	decoder, err := zstdDecoder()
 	if err != nil {
 		return 0, err
 	}
-	out, err := decoder.DecodeAll(src, dst[:0:len(dst)])
+	out, err := decoder.DecodeAll(src, dst[:0:min(cap(dst), len(dst)+ZstdSpare)])
 	if err == nil && len(out) > len(dst) {
 		err = ErrLength
 	}

@@ -9,6 +9,8 @@ import (
 	"os"
 	"testing"
 
+	otherzlib "github.com/klauspost/compress/zlib"
+
 	"flashck/internal/codec/bitflip"
 )
 
@@ -134,10 +136,23 @@ func FuzzZlib(f *testing.F) {
 func BenchmarkZlib(b *testing.B) {
 	data := sample(b, rand.New(rand.NewPCG(5, 5)), 128<<10)
 	src := compress(data, 9)
-	b.SetBytes(int64(len(data)))
-	for b.Loop() {
-		if _, err := Zlib(data, src); err != nil {
+	b.Run("own", func(b *testing.B) {
+		b.SetBytes(int64(len(data)))
+		for b.Loop() {
+			if _, err := Zlib(data, src); err != nil {
+				b.Fatal(err)
+			}
+		}
+	})
+	b.Run("library", func(b *testing.B) {
+		b.SetBytes(int64(len(data)))
+		r, err := otherzlib.NewReader(bytes.NewReader(src))
+		for err == nil && b.Loop() {
+			_ = r.(otherzlib.Resetter).Reset(bytes.NewReader(src), nil)
+			_, err = io.ReadFull(r, data)
+		}
+		if err != nil {
 			b.Fatal(err)
 		}
-	}
+	})
 }
