@@ -54,16 +54,23 @@ func (f *file) size() uint32 {
 
 // lay picks the latest node and the fragments from the chosen nodes.
 func (f *file) lay(chosen func(*inodeNode) bool) {
-	f.latest, f.fragments = nil, nil
-	for i := range slices.Backward(f.nodes) {
-		if chosen(&f.nodes[i]) {
-			f.latest, f.dtype = &f.nodes[i], f.nodes[i].dtype
-			break
-		}
+	f.latest, f.fragments = latestOf(f.nodes, chosen), nil
+	if f.latest == nil {
+		return
 	}
-	if f.latest != nil && f.dtype == regular {
+	f.dtype = f.latest.dtype
+	if f.dtype == regular {
 		f.fragments = layOut(f.nodes, f.size(), chosen)
 	}
+}
+
+func latestOf(nodes []inodeNode, chosen func(*inodeNode) bool) *inodeNode {
+	for i := range slices.Backward(nodes) {
+		if chosen(&nodes[i]) {
+			return &nodes[i]
+		}
+	}
+	return nil
 }
 
 // gaps is the bytes of a regular file that no node holds.

@@ -5,6 +5,7 @@ import (
 	"maps"
 	"slices"
 	"sort"
+	"sync/atomic"
 )
 
 // liveFiles is the inodes of the live tree. A plain file is put together anew each time it is
@@ -13,10 +14,12 @@ type liveFiles struct {
 	nodes *nodes
 	plain []bool // by the index of an inode's first node
 	kept  map[inum]*file
+	// latestLarge spares a mount from putting a large file together for each read.
+	latestLarge *atomic.Pointer[file]
 }
 
 func newLiveFiles(all *nodes) liveFiles {
-	return liveFiles{all, make([]bool, len(all.inodes)), map[inum]*file{}}
+	return liveFiles{all, make([]bool, len(all.inodes)), map[inum]*file{}, new(atomic.Pointer[file])}
 }
 
 func (live liveFiles) firstNode(ino inum) (index int, found bool) {
@@ -41,26 +44,35 @@ func (live liveFiles) put(f *file) {
 	}
 }
 
-// isPlain holds for a file that its intact nodes give whole, and quickly.
+// isPlain holds for a file that its intact nodes give whole.
 func (f *file) isPlain() bool {
-	const mostNodes = 1024
 	needsJudging := func(n inodeNode) bool { return n.state != intact && n.state != marked }
-	return f.damage == nil && f.dtype != directory && len(f.nodes) <= mostNodes && !slices.ContainsFunc(f.nodes, needsJudging)
+	return f.damage == nil && f.latest != nil && f.mctime == 0 && !slices.ContainsFunc(f.nodes, needsJudging)
 }
 
 // get gives a live file. A change to it lasts only if it is put back.
 func (live liveFiles) get(ino inum) *file {
-	f := live.kept[ino]
-	if f == nil {
-		f = &file{ino: ino, nodes: live.nodes.inodesOf(ino)}
-		f.lay(isCurrent)
+	const fewestLarge = 256 // nodes
+	if f := live.kept[ino]; f != nil {
+		return f
+	}
+	if f := live.latestLarge.Load(); f != nil && f.ino == ino {
+		return f
+	}
+	f := &file{ino: ino, nodes: live.nodes.inodesOf(ino)}
+	f.lay(isCurrent)
+	if len(f.nodes) >= fewestLarge {
+		live.latestLarge.Store(f)
 	}
 	return f
 }
 
+// isDirectory is for a live file.
 func (live liveFiles) isDirectory(ino inum) bool {
-	f := live.kept[ino]
-	return f != nil && f.dtype == directory
+	if f := live.kept[ino]; f != nil {
+		return f.dtype == directory
+	}
+	return latestOf(live.nodes.inodesOf(ino), isCurrent).dtype == directory
 }
 
 func (live liveFiles) inums() []inum {

@@ -34,8 +34,9 @@ func (l *loader) reach(top inum, expected dtype) {
 		}
 		dir := l.files.get(queue[0])
 		for _, d := range l.currentEntries(dir.ino) {
-			if dir.mctime == 0 && d.version > 0 && (dir.latest == nil || d.version > dir.latest.version) {
+			if dir.mctime == 0 && d.mctime != 0 && d.version > 0 && (dir.latest == nil || d.version > dir.latest.version) {
 				dir.mctime = d.mctime
+				l.files.put(dir)
 			}
 			if d.state == inferred {
 				l.restored = append(l.restored, d)

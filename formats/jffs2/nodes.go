@@ -182,6 +182,11 @@ func (all *nodes) direntsOf(pino inum) []dirent {
 // run is the part of a sorted list that has one key.
 func run[N any](list []N, want inum, key func(*N) inum) []N {
 	list = list[sort.Search(len(list), func(i int) bool { return key(&list[i]) >= want }):]
+	// Most runs are short, so the end is first looked for nearby.
+	const short = 16
+	if len(list) > short && key(&list[short]) > want {
+		list = list[:short]
+	}
 	return list[:sort.Search(len(list), func(i int) bool { return key(&list[i]) > want })]
 }
 
