@@ -21,6 +21,10 @@ func (g grid) blockOf(at int64) region.Span {
 	return region.SpanOf(at-((at-g.phase)%g.size+g.size)%g.size, g.size)
 }
 
+func (g grid) times(factor int64) grid {
+	return grid{g.size * factor, g.phase, g.proven && g.size*factor <= largestBlock}
+}
+
 // cut yields the part of s in each eraseblock.
 func (g grid) cut(s region.Span) iter.Seq[region.Span] {
 	return func(yield func(region.Span) bool) {
@@ -58,7 +62,9 @@ func (w *walker) inferGrid() grid {
 	}
 	slices.Sort(boundaries)
 	boundaries = slices.Compact(boundaries)
-	for _, g := range []grid{sharedGrid(boundaries), commonestGrid(boundaries)} {
+	shared := sharedGrid(boundaries)
+	// Linux mounts an image that was made for smaller eraseblocks, and then writes across those.
+	for _, g := range []grid{shared, commonestGrid(boundaries), shared.times(2), shared.times(4)} {
 		if !g.proven || w.crossing(g) != nil {
 			continue
 		}

@@ -129,6 +129,16 @@ func TestObsoleteCleanMarkersStillGiveTheEraseblocks(t *testing.T) {
 	}
 }
 
+func TestAnImageForSmallerEraseblocksIsNoMisreadDump(t *testing.T) {
+	damaged, long := write(2, 1, 0, 8, "old text"), strings.Repeat("text", 1100)
+	copy(damaged[inodeSize:], "bad")
+	fromLinux := block(name(3, 1, "new"), write(3, 1, 0, uint32(len(long)), long))
+	fs := mustOpen(t, slices.Concat(block(name(2, 0, "old"), damaged), block(), block(), block(), fromLinux))
+	if fs.size != 2*smallestBlock || !slices.Equal(codes(fs), []layer.Code{dataCorrupt.Code}) {
+		t.Errorf("eraseblocks of %d, findings %v", fs.size, codes(fs))
+	}
+}
+
 func TestDeletedFilesAndOlderVersionsComeBack(t *testing.T) {
 	for _, base := range []string{"jffs2-linux", "jffs2-marked"} {
 		files := mustOpen(t, baseimage.Load(t, base)).deleted()
