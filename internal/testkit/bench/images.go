@@ -50,6 +50,7 @@ func makeFixture(name string) error {
 		"jffs2":    {"tree", makeJFFS2},
 		"verity":   {"erofs", makeVerity},
 		"nand":     {"ubi", addSpareBytes},
+		"worn":     {"nand", wear},
 		"noindex":  {"ubi", eraseIndex},
 		"noise":    {"", func(_, to string) error { return writeFile(to, fillWithNoise) }},
 		"zeros": {"", func(_, to string) error {

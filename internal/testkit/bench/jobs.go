@@ -11,6 +11,8 @@ type command struct {
 	needs  string   // the fixture that it reads
 	// copied gives it a copy of the fixture, as "out".
 	copied bool
+	// after is a run of flashck that goes before it, and is not timed.
+	after []string
 	// verify, if set, must succeed on what it leaves.
 	verify []string
 }

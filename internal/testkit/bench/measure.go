@@ -81,6 +81,9 @@ func (b *bench) time(c command) (spent cost, err error) {
 			return cost{}, err
 		}
 	}
+	if c.after != nil {
+		_ = exec.Command(b.flashck, c.after[1:]...).Run() // if that fails, so does the command
+	}
 	run := exec.Command(cmp.Or(c.args[0], b.flashck), c.args[1:]...)
 	start := time.Now()
 	if err := run.Run(); run.ProcessState == nil {

@@ -41,10 +41,10 @@ func rowsOf(group, tree string, jobs ...job) []row {
 }
 
 func tables() []table {
-	all := slices.Concat(fileJobs, squashFSJobs, jffs2Jobs, flashJobs)
+	all := slices.Concat(fileJobs, squashFSJobs, jffs2Jobs, flashJobs, wornJobs)
 	columns := []string{"Job", "Image", "Time", "CPU", "Baseline", "Its time", "Its CPU", "Ratio", "Peak memory"}
 	return []table{
-		{"The Go toolchain's tree", columns, rowsOf("speed", toolchain, append(all, squashFSXZJob)...), (*bench).besideBaseline},
+		{"The Go toolchain's tree", append(slices.Clone(columns), "Ratio on one core"), rowsOf("speed", toolchain, append(all, squashFSXZJob)...), (*bench).onBothCounts},
 		{"Ten copies of it", []string{"Job", "Image", "Time", "Growth", "Peak memory", "Growth"}, rowsOf("scale", tenfold, all...), (*bench).growth},
 		{"One directory of 200,000 files", columns, rowsOf("crowd", crowd, slices.Concat(fileJobs, squashFSJobs)...), (*bench).besideBaseline},
 		{"A sparse file of 8 GiB", columns, rowsOf("sparse", sparse, fileJobs...), (*bench).besideBaseline},

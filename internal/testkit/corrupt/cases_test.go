@@ -4,6 +4,7 @@ import (
 	"errors"
 	"flag"
 	"io/fs"
+	"maps"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -128,7 +129,14 @@ func TestBasesHoldWhatTheirManifestsList(t *testing.T) {
 			t.Parallel()
 			c := &Case{base: baseimage.Load(t, name)}
 			c.Options.Scan.Key, _ = baseimage.File(name + ".key")
-			if lines := soundFiles(t, c).Differences(treetest.Parse(baseimage.Manifest(t, name))); lines != nil {
+			got, want := soundFiles(t, c), treetest.Parse(baseimage.Manifest(t, name))
+			// Where Linux was asked only for a volume's bytes, the manifest does not have its files.
+			maps.DeleteFunc(got, func(path string, _ treetest.Row) bool {
+				top, _, _ := strings.Cut(path, "/")
+				_, isVolume := want[top+".bin"]
+				return isVolume
+			})
+			if lines := got.Differences(want); lines != nil {
 				t.Error(excerpt(lines))
 			}
 		})
