@@ -24,14 +24,14 @@ var (
 	Truncated = Problems.Define(layer.Problem{
 		Code: "container.truncated", Severity: layer.Error, Reading: layer.CutShort, Loses: true,
 		Summary: "container is cut short",
-		Meaning: "A compressed file, sparse image or partitioned disk ends before it should. What is there is read; the rest is lost.",
+		Meaning: "A compressed file, archive, disk image or log ends before it should. What is there is read; the rest is lost.",
 		Cause:   "A download, copy or dump that stopped early, or one file of a set that was split.",
 		Fix:     "Copy the file or take the dump again, or join the pieces.",
 	})
 	Corrupt = Problems.Define(layer.Problem{
 		Code: "container.corrupt", Severity: layer.Error, Loses: true,
 		Summary: "container is corrupt",
-		Meaning: "A compressed stream or sparse image is damaged. What comes after the damage is lost, and data that no checksum confirms may be wrong.",
+		Meaning: "A compressed file, archive or other container is damaged. What comes after the damage may be lost, and data that no checksum confirms may be wrong.",
 		Cause:   "Damage to the file after the dump was taken, such as a transfer in text mode or a failing disk.",
 		Fix:     "Copy the file again. The device itself may be fine.",
 	})

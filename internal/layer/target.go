@@ -15,8 +15,8 @@ var (
 	ChipGeometry = TargetProblems.Define(Problem{
 		Code: "chip.geometry.mismatch", Severity: Error,
 		Summary: "geometry does not suit the chip",
-		Meaning: "The image was made for another eraseblock or page size than the chip has. Linux refuses to attach or mount it, or does so read-only.",
-		Cause:   "mkfs.ubifs or ubinize was given the figures of another chip, or the board's chip was changed.",
+		Meaning: "The image was made for another eraseblock or page size than the chip has. Linux refuses it, makes it read-only, or drops part of it.",
+		Cause:   "mkfs.ubifs, ubinize or mkfs.jffs2 was given the figures of another chip, or the board's chip was changed.",
 		Fix:     "Build the image again with the options that the finding gives.",
 	})
 	ChipTooSmall = TargetProblems.Define(Problem{
@@ -24,7 +24,7 @@ var (
 		Summary: "image does not fit the chip",
 		Meaning: "The image does not fit on the chip. UBI also keeps some eraseblocks for itself and for bad blocks, so Linux may refuse it only on chips with more bad blocks.",
 		Cause:   "The image was sized for the whole partition, or for a larger one.",
-		Fix:     "Make the volumes smaller, and let one of them take what is left with vol_flags=autoresize.",
+		Fix:     "Make the image smaller. In UBI, reduce the volumes, and let one of them take what is left with vol_flags=autoresize.",
 	})
 )
 
