@@ -192,5 +192,5 @@ func leftOut(root *scan.Node) []Part {
 			parts = append(parts, Part{Name: name, Summary: summary})
 		}
 	}
-	return parts
+	return append(parts, smallLeftOut(root)...)
 }

@@ -37,6 +37,8 @@ type Part struct {
 	Summary string // what it holds
 	// HasFiles is set if an extract with that Selection.Volume would save files.
 	HasFiles bool
+	// NeedsAll is set on data too small to have a name in the dump. Only Selection.All saves it.
+	NeedsAll bool
 }
 
 // Notice is what became of one name.

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"flashck/internal/container"
+	"flashck/internal/display"
 	"flashck/internal/layer"
 	"flashck/internal/region"
 	"flashck/internal/tree"
@@ -62,11 +63,35 @@ func rawParts(n *scan.Node) (parts []part) {
 	for _, child := range n.Children {
 		parts = append(parts, rawParts(child)...)
 	}
-	return append(parts, smallParts(n)...)
+	for _, r := range smallData(n) {
+		parts = append(parts, filePart(smallName(r)+".bin", nil, func() (region.Region, []tree.Flaw) { return r, nil }))
+	}
+	return parts
 }
 
-// smallParts saves what is too small to have a node of its own, as calibration data may be.
-func smallParts(n *scan.Node) (parts []part) {
+func smallName(r region.Region) string {
+	origin, _ := r.Origin(0)
+	return fmt.Sprintf("data-0x%08x", origin)
+}
+
+// smallLeftOut lists the small data of a chip that has no map, unless it is as short as a vendor's header.
+func smallLeftOut(root *scan.Node) (parts []Part) {
+	const longestHeader = 512
+	for n := range root.All() {
+		if n.Parent != nil && !layer.Is[layer.Unwrapper](n.Layer()) {
+			continue
+		}
+		for _, r := range smallData(n) {
+			if r.Size() > longestHeader && r.Size() < container.SmallestForeign {
+				parts = append(parts, Part{Name: smallName(r), Summary: "other data, " + display.Size(r.Size()), NeedsAll: true})
+			}
+		}
+	}
+	return parts
+}
+
+// smallData is what is too small to have a node of its own, as calibration data may be.
+func smallData(n *scan.Node) (parts []region.Region) {
 	data := n.Region
 	if wrapper, wraps := n.Layer().Content.(layer.Unwrapper); wraps {
 		data, _ = wrapper.Unwrap(n.Layer())
@@ -86,9 +111,7 @@ func smallParts(n *scan.Node) (parts []part) {
 	}
 	for _, gap := range region.Merge(taken).Gaps(region.Whole(data)) {
 		if written := region.TrimBlank(data, gap); !written.Empty() {
-			r := region.Part(data, written)
-			origin, _ := r.Origin(0)
-			parts = append(parts, filePart(fmt.Sprintf("data-0x%08x.bin", origin), nil, func() (region.Region, []tree.Flaw) { return r, nil }))
+			parts = append(parts, region.Part(data, written))
 		}
 	}
 	return parts

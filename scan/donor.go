@@ -173,6 +173,9 @@ func (s *scanner) giftsFor(r region.Region, nodes []*layer.Node) (gifts []*gift)
 		}
 		restoration, err := s.bestRestoration(n, restore)
 		if err == nil {
+			err = sparesOwnersData(restoration, n, all)
+		}
+		if err == nil {
 			gifts = append(gifts, &gift{layer.Donation{Restoration: restoration}, n, sameAs(n)})
 		} else if !inRefused(n.Parent) {
 			n.Donation = &layer.Donation{Refusal: err.Error()}

@@ -13,7 +13,9 @@ import (
 var (
 	// ownersName matches the usual names of partitions and volumes that differ from one device to the next.
 	ownersName = regexp.MustCompile(`(?i)env|calib|eeprom|nvram|persist|factory|(^|[^a-z])(art|cal|caldata|radio|mac|efs|mfg|config|cfg|data|userdata|overlay)($|[^a-z])`)
-	loaderName = regexp.MustCompile(`(?i)^(\d+:)?(u-?boot|u_boot|boot-?loader|loader|spl|bl2|fip|barebox|cfe|redboot|appsbl|sbl1?)([-_.]?(\d|[ab]))?$`)
+	// writableName matches the filesystems that flashck does not read, and that a device may write to.
+	writableName = regexp.MustCompile(`^ext\d|F2FS|FAT|YAFFS`)
+	loaderName   = regexp.MustCompile(`(?i)^(\d+:)?(u-?boot|u_boot|boot-?loader|loader|spl|bl2|fip|barebox|cfe|redboot|appsbl|sbl1?)([-_.]?(\d|[ab]))?$`)
 )
 
 // whyNeverRestored is nil unless no donor may be used for n.
@@ -34,6 +36,26 @@ func whyNeverRestored(n *layer.Node) error {
 		}
 	}
 	return nil
+}
+
+// sparesOwnersData is for an image whose checksum reaches over more than firmware. holder is the node being restored.
+func sparesOwnersData(restoration *layer.Restoration, holder *layer.Node, all []*layer.Node) error {
+	for _, n := range all {
+		if !isOwners(n) || holder.Within(n) {
+			continue
+		}
+		for _, g := range restoration.Grafts {
+			if len(region.Locate(g.To, g.Spans, n.Region)) > 0 {
+				return errors.New("it differs from the donor's in a place that seems to hold this device's own data, settings or calibration")
+			}
+		}
+	}
+	return nil
+}
+
+func isOwners(n *layer.Node) bool {
+	data, isForeign := n.Content.(*container.Foreign)
+	return ownersName.MatchString(n.Name) || layer.Is[layer.Settings](n) || isForeign && writableName.MatchString(data.Name)
 }
 
 // isMisreadLoader matches a boot loader that has no checksum, and bytes that the flash did not give reliably.
@@ -119,7 +141,7 @@ func (s *scanner) giftsForLostStarts(r region.Region, nodes []*layer.Node) []*gi
 					continue
 				}
 				restoration, err := layer.RestoreLostStart(place, donor.Region)
-				if err == nil && !needsDonor(donor) {
+				if err == nil && !needsDonor(donor) && sparesOwnersData(restoration, f.node, nodes) == nil {
 					// One at a time: what the others find may lie in this one.
 					return []*gift{{layer.Donation{Restoration: restoration}, f.node, nodeAt(donor.Content.Format(), place)}}
 				}

@@ -37,6 +37,9 @@ func (s *session) commandsFor(in *input, needsCopy bool) report.Commands {
 		Extract: commandLine(slices.Concat([]string{"extract"}, dump, []string{"-o", stem + "-files"})...),
 		Undo:    commandLine("undo", dump[0]),
 		Save: func(part recover.Part) string {
+			if part.NeedsAll {
+				return commandLine(slices.Concat([]string{"extract", "--all"}, dump, []string{"-o", stem + "-parts"})...)
+			}
 			command, output := "convert", asOperand(strings.ReplaceAll(part.Name, "/", "_"))+".bin"
 			if part.HasFiles {
 				command, output = "extract", strings.TrimSuffix(output, ".bin")+"-files"

@@ -15,6 +15,8 @@ func (t *Content) Check(c *layer.Findings) {
 	container.ReportCutPartitions(c)
 	if t.scheme == MTDPartsName {
 		reportErased(c)
+		reportOverwrittenKernel(c)
+		reportUnreadEnvironments(c)
 	}
 	if len(t.absent) > 0 { // an image for a chip need not fill it
 		var names []string

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"sync"
 
 	"flashck/internal/container"
 	"flashck/internal/container/foreign"
@@ -21,7 +22,8 @@ func DiscoveredFormat(text string) layer.Format {
 		if s.Scope() >= layer.InPartition || s.Within(MTDPartsName) {
 			return found
 		}
-		c := chip{s, r, found}
+		c := chip{Scanner: s, r: r, found: found}
+		c.kernelsMaps = sync.OnceValue(func() []Map { return c.fitting(c.packedMaps()) })
 		fitting := c.discover(text)
 		if len(fitting) == 0 || !s.Enter() {
 			return found
@@ -35,6 +37,8 @@ type chip struct {
 	layer.Scanner
 	r     region.Region
 	found []layer.Placed
+	// kernelsMaps unpacks the kernels, and gives those of their maps that fit.
+	kernelsMaps func() []Map
 }
 
 // discover lists the maps that fit, the best one first. It asks the sources in the order of their cost.
@@ -205,7 +209,7 @@ func (c chip) divide(fitting []Map) *layer.Node {
 	for _, gap := range layer.GapsBetween(parts, region.Whole(c.r)) {
 		parts = append(parts, c.leftover(gap, false)...)
 	}
-	return (&layer.Node{Content: content, Region: c.r}).Add(layer.InOrder(parts)...)
+	return content.node(c.r, parts)
 }
 
 // contentOf reads a partition again only if its bounds tell something new.
@@ -248,17 +252,27 @@ func (c chip) leftover(gap region.Span, alone bool) []layer.Placed {
 // trustIn is none if another map that fits, such as that of a sister board, ends the partition sooner.
 func trustIn(p Partition, fitting []Map) Trust {
 	trust := NamesOnly
+	if anyDivides(fitting, p.Span) {
+		return trust
+	}
 	for _, m := range fitting {
-		for _, other := range m.Partitions {
-			switch {
-			case other.Span == p.Span:
-				trust = max(trust, m.Trust)
-			case m.Trust == Verified && other.Start > p.Start && other.Start < p.End:
-				return NamesOnly
-			}
+		if slices.ContainsFunc(m.Partitions, func(other Partition) bool { return other.Span == p.Span }) {
+			trust = max(trust, m.Trust)
 		}
 	}
 	return trust
+}
+
+// anyDivides reports whether a partition of any of the maps starts or ends inside span.
+func anyDivides(maps []Map, span region.Span) bool {
+	isInside := func(bound int64) bool { return bound > span.Start && bound < span.End }
+	return slices.ContainsFunc(maps, func(m Map) bool {
+		return slices.ContainsFunc(m.Partitions, func(p Partition) bool { return isInside(p.Start) || isInside(p.End) })
+	})
+}
+
+func (c chip) knowsBounds(span region.Span, trust Trust) bool {
+	return trust == Verified || trust == Saved && !anyDivides(c.kernelsMaps(), span)
 }
 
 func (c chip) readAgain(span region.Span, inside []layer.Placed, trust Trust) (nodes []*layer.Node, isRead bool) {
@@ -268,8 +282,8 @@ func (c chip) readAgain(span region.Span, inside []layer.Placed, trust Trust) (n
 		owner, guesses := p.Content.(layer.Owner)
 		return guesses && owner.Owned().Len() < span.Len()
 	})
-	keepsAll := func() bool { return countFilesystems(nodes) >= countFilesystems(layer.InOrder(inside)) }
-	if trust == Verified && gainsByBounds {
+	keepsAll := func() bool { return countChecked(nodes) >= countChecked(layer.InOrder(inside)) }
+	if gainsByBounds && c.knowsBounds(span, trust) {
 		nodes = c.Read(r, layer.InPartition)
 		if keepsAll() {
 			return nodes, true
@@ -285,10 +299,13 @@ func (c chip) readAgain(span region.Span, inside []layer.Placed, trust Trust) (n
 	return nodes, keepsAll()
 }
 
-func countFilesystems(nodes []*layer.Node) (count int) {
-	for _, n := range nodes {
-		for range layer.Each[layer.Filesystem](n) {
-			count++
+// countChecked counts the filesystems and the boot parts.
+func countChecked(nodes []*layer.Node) (count int) {
+	for _, top := range nodes {
+		for n := range top.All() {
+			if layer.Is[layer.Filesystem](n) || layer.Is[layer.BootPart](n) {
+				count++
+			}
 		}
 	}
 	return count

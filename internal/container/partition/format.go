@@ -82,6 +82,15 @@ type Content struct {
 	absent []string
 }
 
+// node makes the node of a table, whose partitions have been read.
+func (t *Content) node(r region.Region, parts []layer.Placed) *layer.Node {
+	n := (&layer.Node{Content: t, Region: r}).Add(layer.InOrder(parts)...)
+	if t.scheme == MTDPartsName {
+		addLostCopy(n)
+	}
+	return n
+}
+
 // split reads each partition, and searches the space outside them: a table may be damaged or incomplete.
 func split(s layer.Scanner, r region.Region, table *Content, prefix string) *layer.Node {
 	if table.Table == nil || !s.Enter() {
@@ -103,7 +112,7 @@ func split(s layer.Scanner, r region.Region, table *Content, prefix string) *lay
 			}
 		}
 	}
-	return (&layer.Node{Content: table, Region: r}).Add(layer.InOrder(parts)...)
+	return table.node(r, parts)
 }
 
 // fill reads partitions that may overlap, as "firmware" does "kernel" and "rootfs". The smaller

@@ -38,6 +38,9 @@ type Trust uint8
 const (
 	// NamesOnly is a map that no checksum covers, or a default that the device may not use.
 	NamesOnly Trust = iota
+	// Saved is a map of the boot loader that passes a checksum. It is Verified unless the kernel has another
+	// built in: a new firmware may change the layout, and leave the environment as it was.
+	Saved
 	// Verified is a map that passes a checksum. Its bounds let a repair erase.
 	Verified
 )

@@ -38,6 +38,8 @@ func (im *image) checkPayload(c *layer.Findings, p *payload) {
 		if p.flip.unconfirmed {
 			f.Graded(layer.Rebuild).Message += fmt.Sprintf(" Only its CRC-32 says so, and 1 in %d other faults would look the same.", 1<<29/p.span.Len())
 		}
+	case p.failure != "" && changes && im.hasBrokenStream(p, writable):
+		c.Report(imageCorrupt, "%s is corrupt: its %s stream cannot be unpacked. The device will not boot from this image.", capital(subject), p.compression).At(im.offsetInFlash(p.span.Start))
 	case p.failure != "" && changes:
 		c.Report(imageChanged, "The checksum of %s also covers a %s, which the device writes to, so it no longer matches.", subject, writable.title).At(writable.span.Start)
 		c.DataNotVerified(max(writable.span.Start-p.span.Start, 0), "%s could not be checked, as its checksum is out of date.", capital(subject))
@@ -48,6 +50,8 @@ func (im *image) checkPayload(c *layer.Findings, p *payload) {
 		})
 	case len(p.sums) == 0 && !p.span.Empty():
 		c.DataNotVerified(p.span.Len(), "%s was not checked: it has no checksum that flashck knows.", capital(subject))
+	case p.unknownSum != "":
+		c.NotVerified("One hash of %s was not checked: flashck does not know the algorithm %s.", subject, quoted(p.unknownSum))
 	}
 }
 

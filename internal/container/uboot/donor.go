@@ -37,6 +37,8 @@ func (im *image) RestoreFrom(_, donor *layer.Node) (*layer.Restoration, error) {
 	}
 	restoration, unmatched := im.restorePayloads(candidates)
 	switch {
+	case im.fault == "" && unmatched == nil && slices.ContainsFunc(restoration.Grafts, erasesData):
+		return nil, errors.New("it has data where the donor's is blank, which may be this device's own")
 	case im.fault == "" && unmatched == nil:
 		return restoration, nil
 	case !isImage || other.format != im.format:
@@ -63,6 +65,17 @@ func (im *image) restorePayloads(candidates []region.Region) (restoration *layer
 		restoration.Grafts = append(restoration.Grafts, layer.GraftOf(own, candidates[i], p.span.Len()))
 	}
 	return restoration, nil
+}
+
+// erasesData reports whether a graft would blank what was written into the padding of an image. Some
+// vendors' checksum covers the place where the device keeps its settings.
+func erasesData(g layer.Graft) bool {
+	const shortestRecord = 16
+	padding := make([]byte, flashSector)
+	return slices.ContainsFunc(g.Spans, func(run region.Span) bool {
+		isRecord := run.Len() >= shortestRecord && !region.TrimBlank(g.To, run).Empty()
+		return isRecord && region.Read(g.From, padding, run.Start) == len(padding) && region.IsErased(padding)
+	})
 }
 
 // isProvenBy does not let a CRC-16 speak alone.

@@ -34,6 +34,14 @@ func (e *environment) Describe() layer.Description {
 
 func (e *environment) isRedundant() bool { return e.header != singleHeader }
 
+// Copy makes it a partition.RedundantSettings.
+func (e *environment) Copy() []byte {
+	if e.state != valid || e.header != redundantHeader {
+		return nil
+	}
+	return e.data
+}
+
 // Variables makes it a layer.Settings.
 func (e *environment) Variables() (text []byte, intact bool) {
 	for _, variable := range e.variables() {

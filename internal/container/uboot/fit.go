@@ -131,7 +131,10 @@ func readPayload(n *fdt.Node, treeSize int64) (p *payload, fault string) {
 		switch newHash := algorithms[algorithm]; {
 		case algorithm == "" || !hasValue:
 			fault = "has a hash without an algorithm or a value"
+		case newHash == nil && isMisspelled(algorithm):
+			fault = "has a hash of the algorithm " + quoted(algorithm) + ", which does not exist"
 		case newHash == nil:
+			p.unknownSum = algorithm
 		case newHash().Size() != len(value.Value):
 			fault = fmt.Sprintf("has a %s of %d bytes", algorithm, value.Span.Len())
 		default:
@@ -139,6 +142,16 @@ func readPayload(n *fdt.Node, treeSize int64) (p *payload, fault string) {
 		}
 	}
 	return p, fault
+}
+
+// isMisspelled reports whether a name is one bit from that of an algorithm.
+func isMisspelled(name string) bool {
+	for known := range algorithms {
+		if len(known) == len(name) && bitsApart([]byte(known), []byte(name)) == 1 {
+			return true
+		}
+	}
+	return false
 }
 
 func (p *payload) phrase() string {

@@ -40,6 +40,8 @@ type payload struct {
 	name, kind, compression string
 	span                    region.Span
 	sums                    []checksum
+	// unknownSum is the name of an algorithm that flashck does not have.
+	unknownSum string
 	// optional is set on one that the default configuration of a FIT does not load.
 	optional bool
 
@@ -229,6 +231,16 @@ func (im *image) writableIn(p *payload) (innerFilesystem, bool) {
 		}
 	}
 	return innerFilesystem{}, false
+}
+
+// hasBrokenStream reports whether a packed payload fails to decode before a filesystem in it starts.
+func (im *image) hasBrokenStream(p *payload, fs innerFilesystem) bool {
+	start := p.span.Start
+	if p.kind == "multi" {
+		start = im.members[0].Start
+	}
+	stream := unpack(io.Discard, io.NewSectionReader(im.view, start, p.span.End-start), p.compression)
+	return stream.broken && im.offsetInFlash(start+stream.read) <= fs.span.Start
 }
 
 func (im *image) Format() layer.Name { return im.format }

@@ -16,7 +16,7 @@ func (e *environment) Maps(_ *layer.Node, size int64) (maps []partition.Map) {
 	for _, variable := range e.variables() {
 		trust := partition.NamesOnly
 		if name, _, _ := strings.Cut(variable, "="); e.state != corrupt && (name == "mtdparts" || name == "bootargs") {
-			trust = partition.Verified
+			trust = partition.Saved
 		}
 		maps = append(maps, partition.Maps(partition.InCommandLine(variable, size), "mtdparts= in the U-Boot environment", trust)...)
 	}

@@ -58,11 +58,17 @@ func headerCRC(b []byte) uint32 {
 	return crc32.ChecksumIEEE(header[:])
 }
 
-// headerPasses allows for vendors, who have magics of their own. Some put theirs in after the CRC is made.
+// headerPasses allows for vendors, who have magics of their own. Some put the name of a model there after the CRC is made.
 func headerPasses(b []byte) bool {
-	stored := be.Uint32(b[hcrcAt:])
-	isVendors := bitsApart(b[:4], []byte(uImageMagic)) > 1
-	return headerCRC(b) == stored || isVendors && headerCRC(append([]byte(uImageMagic), b[4:uImageHeaderSize]...)) == stored
+	return headerCRC(b) == be.Uint32(b[hcrcAt:]) || isPlainText(b[:4]) && passesWithUsualMagic(b)
+}
+
+func passesWithUsualMagic(b []byte) bool {
+	return headerCRC(append([]byte(uImageMagic), b[4:uImageHeaderSize]...)) == be.Uint32(b[hcrcAt:])
+}
+
+func isPlainText(b []byte) bool {
+	return !slices.ContainsFunc(b, func(c byte) bool { return !display.IsPlainText(c) })
 }
 
 // resemblesUImage is for a header with another magic than U-Boot's, or a damaged one.
@@ -72,7 +78,7 @@ func resemblesUImage(b []byte) bool {
 	if slices.Max(codes) > mostCode || region.IsZero(codes) {
 		return false
 	}
-	return headerPasses(b) || bitsApart(b[:4], []byte(uImageMagic)) == 1
+	return headerPasses(b) || passesWithUsualMagic(b) || bitsApart(b[:4], []byte(uImageMagic)) == 1
 }
 
 func (h uImageHeader) name() string {
@@ -82,8 +88,7 @@ func (h uImageHeader) name() string {
 
 // plausible tells a damaged header from a boot loader's code.
 func (h uImageHeader) plausible() bool {
-	isText := !slices.ContainsFunc([]byte(h.name()), func(b byte) bool { return !display.IsPlainText(b) })
-	return typeNames[h.Type] != "" && compressionNames[h.Comp] != "" && archNames[h.Arch] != "" && h.name() != "" && isText
+	return typeNames[h.Type] != "" && compressionNames[h.Comp] != "" && archNames[h.Arch] != "" && h.name() != "" && isPlainText([]byte(h.name()))
 }
 
 func parseUImage(r region.Region, where place) *image {
@@ -107,6 +112,9 @@ func parseUImage(r region.Region, where place) *image {
 			return nil
 		}
 		im.fault = fmt.Sprintf("its CRC is %08x, and should be %08x", headerCRC(raw), h.HCRC)
+		if passesWithUsualMagic(raw) {
+			im.fault = fmt.Sprintf("its magic number is %08x, and should be %x", h.Magic, uImageMagic)
+		}
 		if !dataPasses {
 			im.size = uImageHeaderSize
 			return im
