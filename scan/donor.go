@@ -181,10 +181,25 @@ func (s *scanner) giftsFor(r region.Region, nodes []*layer.Node) (gifts []*gift)
 			n.Donation = &layer.Donation{Refusal: err.Error()}
 		}
 	}
-	if len(gifts) > 0 {
-		return gifts
+	if len(gifts) == 0 {
+		gifts = s.giftsForLostStarts(r, all)
 	}
-	return s.giftsForLostStarts(r, all)
+	if len(gifts) == 0 {
+		refuseOverwrittenParts(all)
+	}
+	return gifts
+}
+
+func refuseOverwrittenParts(all []*layer.Node) {
+	for _, n := range all {
+		parts, isMap := n.Content.(layer.PartMap)
+		if !isMap {
+			continue
+		}
+		if part := parts.OverwrittenPart(n); part != nil {
+			part.Donation = &layer.Donation{Refusal: "its header is lost, and what is left does not prove that any image in the donor is the same"}
+		}
+	}
 }
 
 func inRefused(n *layer.Node) bool { return n != nil && (n.Donation != nil || inRefused(n.Parent)) }

@@ -45,6 +45,12 @@ func WritePatches(r region.Region, patches []Patch) error {
 	return nil
 }
 
+// PartMap is content that knows, by their names, what its parts should hold.
+type PartMap interface {
+	// OverwrittenPart is the part of n that has lost the header of its image, or nil.
+	OverwrittenPart(n *Node) *Node
+}
+
 // Settings is content that holds a boot loader's variables.
 type Settings interface {
 	// Variables has a line "name=value" for each. intact is false if they fail their checksum.

@@ -15,7 +15,7 @@ func (t *Content) Check(c *layer.Findings) {
 	container.ReportCutPartitions(c)
 	if t.scheme == MTDPartsName {
 		reportErased(c)
-		reportOverwrittenKernel(c)
+		t.reportOverwrittenKernel(c)
 		reportUnreadEnvironments(c)
 	}
 	if len(t.absent) > 0 { // an image for a chip need not fill it

@@ -29,16 +29,23 @@ func startOf(n *layer.Node) int64 {
 	return first[0].Start
 }
 
-func reportOverwrittenKernel(c *layer.Findings) {
-	if !bootsImages(c.Node) || holdsKernelImage(c.Node) {
-		return
+// OverwrittenPart makes the table a layer.PartMap.
+func (t *Content) OverwrittenPart(table *layer.Node) *layer.Node {
+	if t.scheme != MTDPartsName || !bootsImages(table) || holdsKernelImage(table) {
+		return nil
 	}
-	for _, n := range c.Node.Children {
+	for _, n := range table.Children {
 		if kernelName().MatchString(n.Name) && hasLostHeader(n) {
-			c.Report(kernelOverwritten, `The partition "%s" does not start with the header of a uImage or FIT, which the boot command needs. The device will not boot.`,
-				display.Name(n.Name)).At(startOf(n))
-			return
+			return n
 		}
+	}
+	return nil
+}
+
+func (t *Content) reportOverwrittenKernel(c *layer.Findings) {
+	if n := t.OverwrittenPart(c.Node); n != nil {
+		c.Report(kernelOverwritten, `The partition "%s" does not start with the header of a uImage or FIT, which the boot command needs. The device will not boot.`,
+			display.Name(n.Name)).At(startOf(n))
 	}
 }
 
@@ -86,4 +93,3 @@ func looksRandom(b []byte) bool {
 	distinct := len(slices.Compact(slices.Sorted(slices.Values(b))))
 	return 5*distinct > 4*len(b) && bytes.Count(b, []byte{0}) < 3
 }
-

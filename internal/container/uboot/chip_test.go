@@ -102,6 +102,17 @@ func TestAnOldMapInTheEnvironmentGivesWayToTheKernels(t *testing.T) {
 	}
 }
 
+func TestOnlyTheSameKernelRestoresOneWithoutItsHeader(t *testing.T) {
+	linux, other := kernel(noise(30*kib)), kernel(slices.Concat(noise(20*kib), []byte("another version"), noise(30 * kib)[20*kib+15:]))
+	dump := slices.Concat(environment(le, "", defaults, 8*kib, 0), erased(4*kib), linux[4*kib:])
+	for want, donor := range map[string][]byte{"donor.part.restorable": linux, "donor.part.unusable": other} {
+		got := reportOf(t, dump, scan.Options{Donor: region.Bytes(donor), MTDParts: "8k(env),-(kernel)"})
+		if !strings.Contains(got, want) || strings.Contains(got, "boot.partition.overwritten") != (want == "donor.part.unusable") {
+			t.Errorf("want %s, and the report is:\n%s", want, got)
+		}
+	}
+}
+
 func TestADonorDoesNotUndoWhatTheDeviceWroteInsideAnImage(t *testing.T) {
 	code := noise(20*kib - 64)
 	with := func(tail []byte) []byte { return kernel(slices.Concat(code, tail)) }
