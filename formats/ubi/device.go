@@ -17,6 +17,8 @@ type Options struct {
 	SizeHint func(*Volume) int
 	// Bounded says that the region is one whole partition. Any other image's PEBs in it are then leftovers.
 	Bounded bool
+
+	startsLEB func(region.Region) bool // see Tenant; it may be nil
 }
 
 // AllSpare is a SizeHint for content that fills a volume of unknown size.
@@ -70,7 +72,7 @@ func Attach(r region.Region, at int64, options Options) *Device {
 	if !ok {
 		return nil
 	}
-	s := &survey{blockReader: newBlockReader(r, g), start: at, bounded: options.Bounded}
+	s := &survey{blockReader: newBlockReader(r, g), start: at, bounded: options.Bounded, startsLEB: options.startsLEB}
 	s.extendForward()
 	if !slices.ContainsFunc(s.blocks, func(b *Block) bool { return s.isOwn(b) || b.VIDState.usable() }) {
 		return nil

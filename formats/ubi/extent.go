@@ -13,6 +13,8 @@ type survey struct {
 	blocks   []*Block
 	imageSeq uint32
 	bounded  bool // the region is known to be one partition
+	// startsLEB is Tenant.StartsLEB, or nil.
+	startsLEB func(region.Region) bool
 }
 
 // fewestPEBs is the size of the smallest device that works. Fewer blocks are only leftovers.
@@ -236,6 +238,13 @@ func (s *survey) otherSlot() int {
 // isMember reports whether the headers of b, valid or not, can only be those of this device.
 func (s *survey) isMember(b *Block) bool { return b.marked && !s.isLeftover(b) }
 
+// holdsLEB reports whether block i, which has lost its headers, has a filesystem's LEB after them.
+// That is a sign only next to the device, as a bare filesystem further on could have a node there.
+func (s *survey) holdsLEB(b *Block, i int) bool {
+	lostHeaders := !b.ECState.Readable() && !b.VIDState.Readable()
+	return lostHeaders && s.startsLEB != nil && s.startsLEB(region.From(s.r, s.offset(i)+int64(s.DataOffset)))
+}
+
 // trimTail leaves out whatever follows the last member and the erased PEBs after it.
 func (s *survey) trimTail() {
 	end := len(s.blocks)
@@ -252,7 +261,7 @@ func (s *survey) trimTail() {
 	for ; end < len(s.blocks) && s.offset(end+1) <= s.r.Size(); end++ {
 		b := s.blocks[end]
 		endsRegion := s.offset(end+1) == s.r.Size() && (b.State == TornErase || b.zeroed)
-		if b.State != Empty && b.State != Bad && !endsRegion {
+		if b.State != Empty && b.State != Bad && !endsRegion && !s.holdsLEB(b, end) {
 			break
 		}
 	}
@@ -270,7 +279,8 @@ func (s *survey) extendBackward() {
 		if s.isOther(b) {
 			break
 		}
-		if s.isMember(b) || len(before) < stated {
+		adjoins := certain == len(before)
+		if s.isMember(b) || len(before) < stated || adjoins && s.holdsLEB(b, -len(before)-1) {
 			certain = len(before) + 1
 		} else if b.State == Unreadable && !b.zeroed {
 			break

@@ -113,3 +113,17 @@ func TestClaimsPastTheLimitsAreRefused(t *testing.T) {
 		t.Errorf("a LEB far past the size of the dump is in state %d", state)
 	}
 }
+
+func TestOutermostEraseblockWithLostHeadersBelongsByItsContent(t *testing.T) {
+	const start = "a LEB"
+	g, intact := bases["nor"].Geometry, baseimage.Load(t, "nor")
+	options := Options{startsLEB: func(r region.Region) bool { return region.HasAt(r, 0, []byte(start)) }}
+	for content, added := range map[string]int{start: 2, "other": 0} {
+		lost := noise(rand.New(rand.NewPCG(5, 0)), g.PEBSize)
+		copy(lost[g.DataOffset:], content)
+		d := Attach(region.Bytes(slices.Concat(lost, intact, lost)), int64(g.PEBSize), options)
+		if want := len(intact)/g.PEBSize + added; len(d.Blocks) != want {
+			t.Errorf("between blocks that start with %q, the device has %d PEBs, want %d", content, len(d.Blocks), want)
+		}
+	}
+}

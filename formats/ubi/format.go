@@ -62,7 +62,7 @@ func (f finder) salvage(s layer.Scanner, r region.Region) *layer.Node {
 }
 
 func (f finder) attach(s layer.Scanner, r region.Region, at int64) (*layer.Node, int64) {
-	dev := Attach(r, at, Options{Geometry: f.given, SizeHint: f.tenant.LEBs, Bounded: s.Bounded()})
+	dev := Attach(r, at, Options{Geometry: f.given, SizeHint: f.tenant.LEBs, Bounded: s.Bounded(), startsLEB: f.tenant.StartsLEB})
 	if dev == nil {
 		return nil, 0
 	}

@@ -16,16 +16,18 @@ const luckyDecode = 1.0 / 100
 
 // corrected is the node or padding at the start of b as it was written, or nil unless that is sure.
 // It needs nothing but the bytes.
-func corrected(b []byte) []byte {
+func corrected(b []byte) []byte { return sureCorrection(b).node }
+
+func sureCorrection(b []byte) correction {
 	if len(b) >= 8 && isWornRun(b[:8], padByte) {
-		return slices.Repeat([]byte{padByte}, 8)
+		return correction{node: slices.Repeat([]byte{padByte}, 8)}
 	}
 	if !hasWornMagic(b) {
-		return nil
+		return correction{}
 	}
 	stated := le.Uint32(b[chLen:])
-	if node := withOneFlip(b, stated); node != nil {
-		return node
+	if c := withOneFlip(b, stated); c.node != nil {
+		return c
 	}
 	for tried, length := range likelyLengths(b, stated) {
 		node := slices.Clone(b[:length])
@@ -33,19 +35,21 @@ func corrected(b []byte) []byte {
 		c := correctNode(node, region.Spans{{Start: chCRC, End: int64(length)}})
 		c.chance *= float64(tried + 1)
 		if c.isSure() {
-			return c.node
+			return c
 		}
 	}
-	return nil
+	return correction{}
 }
+
+// longestCorrected bounds the search for one flip.
+const longestCorrected = 1 << 16
 
 // withOneFlip corrects a node of any length, whatever follows it. A CRC cannot place a flip in the
 // magic, which it leaves out, or in the length, which says what it covers.
-func withOneFlip(b []byte, stated uint32) []byte {
-	const longest = 1 << 16
+func withOneFlip(b []byte, stated uint32) correction {
 	for bit := -1; bit < 32; bit++ {
 		length := stated ^ uint32(uint64(1)<<(bit+1)>>1)
-		if length < headerSize || length > uint32(min(len(b), longest)) {
+		if length < headerSize || length > uint32(min(len(b), longestCorrected)) {
 			continue
 		}
 		le.PutUint32(b[chLen:], length)
@@ -62,11 +66,15 @@ func withOneFlip(b []byte, stated uint32) []byte {
 		node := slices.Clone(b[:length])
 		le.PutUint32(node[chLen:], length)
 		found.Apply(node[chSqnum:])
-		if soundLength(withCRC(node)) == len(node) {
-			return node
+		if soundLength(withCRC(node)) != len(node) {
+			continue
 		}
+		if computed == stored {
+			return correction{node: node}
+		}
+		return correction{node: node, flips: 1, chance: bitflip.Chance(1, len(node))}
 	}
-	return nil
+	return correction{}
 }
 
 func withCRC(node []byte) []byte {
@@ -113,6 +121,8 @@ func endsNode(b []byte, length int) bool {
 // A correction is a node that passes its CRC after some bits were flipped back.
 type correction struct {
 	node []byte // nil if there is none
+	// flips counts the bits that the CRC had to locate.
+	flips int
 	// chance is how often other damage gives a correction that is as good.
 	chance float64
 }
@@ -157,7 +167,7 @@ func flipBack(found []byte, suspect region.Spans) correction {
 		case c.node != nil:
 			c.chance = 1
 		default:
-			c.node, c.chance = node, bitflip.Chance(len(way), int(suspect.Len()))
+			c = correction{node: node, flips: len(way), chance: bitflip.Chance(len(way), int(suspect.Len()))}
 		}
 	}
 	if c.node != nil && c.chance < 1 && hasBrokenStream(found, c.node) {

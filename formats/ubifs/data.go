@@ -7,6 +7,8 @@ import (
 	"sort"
 	"sync"
 
+	"github.com/klauspost/compress/flate"
+
 	"flashck/internal/codec"
 	"flashck/internal/codec/fscrypt"
 	"flashck/internal/region"
@@ -96,6 +98,39 @@ func encodeData(k key, block []byte) []byte {
 	k.encode(b[leafKey:])
 	le.PutUint32(b[dataSize:], uint32(len(block)))
 	return b
+}
+
+// encodeCompressed is encodeData, with LZO or zlib where that saves room.
+func encodeCompressed(k key, block []byte, c Compressor) []byte {
+	stream := block
+	switch c {
+	case compressLZO:
+		stream = codec.EncodeLZO(block)
+	case compressZlib:
+		stream = deflated(block)
+	}
+	if len(stream) >= len(block) {
+		return encodeData(k, block)
+	}
+	b := encodeData(k, stream)
+	le.PutUint32(b[dataSize:], uint32(len(block)))
+	le.PutUint16(b[dataComprType:], uint16(c))
+	return b
+}
+
+// deflated gives the block itself if it cannot be compressed.
+func deflated(block []byte) []byte {
+	const linuxWindow = 1 << 11
+	var stream bytes.Buffer
+	w, err := flate.NewWriterWindow(&stream, linuxWindow)
+	if err != nil {
+		return block
+	}
+	_, err = w.Write(block)
+	if errors.Join(err, w.Close()) != nil {
+		return block
+	}
+	return stream.Bytes()
 }
 
 // Files are read this many blocks at a time.

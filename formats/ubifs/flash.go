@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"cmp"
 	"iter"
+	"slices"
 
 	"flashck/internal/parallel"
 	"flashck/internal/region"
@@ -19,6 +20,7 @@ type flash struct {
 	lebs, strays []*content
 	// drafts are the nodes that exist only in memory.
 	drafts [][]byte
+	wear   *wearTally
 }
 
 // nothing is the content of a LEB that is not mapped.
@@ -41,7 +43,19 @@ func survey(r region.Region, host *Host, lebSize int, s Superblock, found bool) 
 			}
 		}
 	})
+	fl.withdrawLuckyCorrections()
 	return fl
+}
+
+// withdrawLuckyCorrections surveys again the LEBs with a correction that is not sure in so worn a volume.
+func (fl *flash) withdrawLuckyCorrections() {
+	fl.wear = tallyWear(fl.lebs)
+	for i, c := range fl.lebs {
+		if slices.ContainsFunc(c.fixes, fl.wear.doubts) {
+			worker := surveyor{leb: make([]byte, fl.lebSize), wear: fl.wear}
+			fl.lebs[i] = worker.survey(fl.r, fl.offset(place{LEB(i), 0}), LEB(i))
+		}
+	}
 }
 
 // fitsHost reports whether the LEBs are those of a UBI volume.

@@ -274,7 +274,7 @@ func (inf *inference) doubtFiles() {
 	for _, f := range inf.files {
 		inf.confirmUnchanged(f, unbroken)
 	}
-	reached := map[Inum]bool{}
+	reached, everNamed := map[Inum]bool{}, inf.namesOnFlash()
 	for f := range inf.reachable {
 		reached[f.inum()] = true
 		excess := inf.excess(f)
@@ -284,7 +284,8 @@ func (inf *inference) doubtFiles() {
 			if !isInferred(n) {
 				continue
 			}
-			if unsettled || int64(n.size()) <= excess || inf.lossSeen && inf.mayBeRenamed(n) {
+			mayBeReplaced := inf.lossSeen && (inf.mayBeRenamed(n) || inf.isOutnumbered(n, everNamed))
+			if unsettled || int64(n.size()) <= excess || mayBeReplaced {
 				inf.doubts.add(inf.entryOf(n).inum(), "found without the index, and may have been deleted or renamed")
 			}
 		}
@@ -360,4 +361,33 @@ func (inf *inference) mayBeRenamed(n *node) bool {
 		newest = max(newest, other.sqnum)
 	}
 	return f.inode().sqnum > newest+oneWrite
+}
+
+// namesOnFlash lists the entries, live or not, by the inode that they name.
+func (inf *inference) namesOnFlash() map[Inum][]*node {
+	names := map[Inum][]*node{}
+	for n := range inf.inMain() {
+		if n.kind == entryNode && !n.is(adrift) {
+			inum := inf.entryOf(n).inum()
+			names[inum] = append(names[inum], n)
+		}
+	}
+	return names
+}
+
+// isOutnumbered reports whether newer entries have given an inode as many other names as it has links.
+func (inf *inference) isOutnumbered(n *node, everNamed map[Inum][]*node) bool {
+	inum := inf.entryOf(n).inum()
+	in, found := inf.inodeOf(inf.file(inum))
+	if in.mode.IsDir() {
+		in.links = 1 // of names
+	}
+	const mostCompared = 256 // keeps the work linear for a file with very many names
+	others := map[key]bool{}
+	for _, other := range everNamed[inum][:min(len(everNamed[inum]), mostCompared)] {
+		if other.sqnum > n.sqnum && other.key != n.key {
+			others[other.key] = true
+		}
+	}
+	return found && len(others) >= max(int(in.links), 1)
 }

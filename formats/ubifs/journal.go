@@ -47,6 +47,8 @@ type bud struct {
 	place
 	head  uint32
 	sqnum sqnum
+	// reached is where the head stood when a commit began that was not finished, or zero.
+	reached int
 }
 
 const (
@@ -177,13 +179,15 @@ func (jr *journalReader) readLogLEB(leb LEB, last bool) {
 			continue
 		}
 		body := jr.body(n)
-		b := bud{place{LEB(le.Uint32(body[refLnum:])), int(int32(le.Uint32(body[refOffs:])))}, le.Uint32(body[refJhead:]), n.sqnum}
+		b := bud{place{LEB(le.Uint32(body[refLnum:])), int(int32(le.Uint32(body[refOffs:])))}, le.Uint32(body[refJhead:]), n.sqnum, 0}
 		earlier, known := j.budIn[b.leb]
 		switch {
 		case b.head >= headCount || !jr.isWritePosition(b.place), known && (j.buds[earlier].head != b.head || j.buds[earlier].offs > b.offs):
 			jr.reportLog(leb, int(n.offs))
 		case !known:
 			j.budIn[b.leb], j.buds = len(j.buds), append(j.buds, b)
+		case b.head != gcHead:
+			j.buds[earlier].reached = b.offs
 		}
 	}
 }

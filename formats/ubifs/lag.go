@@ -50,11 +50,22 @@ func (ld *loader) findLag() {
 		// A creation that fails takes one sqnum. Each mount takes some for master nodes, which are erased in time.
 		return gap.count == 1 || ld.master != nil && gap.before <= ld.master.sqnum
 	})
-	ld.journal.lag = max(ld.neverBuffered(gaps), ld.absentFromShortBuds(gaps))
+	ld.journal.lag = max(ld.neverBuffered(gaps), ld.absentFromShortBuds(gaps), len(ld.unreachedPlaces()))
 	if ld.journal.lag > 0 {
 		ld.journal.corrupt, ld.journal.hasUnplacedLoss = true, true
 		ld.faults.report(journalCorrupt, "the journal lacks about %d nodes, as their sqnums are absent", ld.journal.lag).losing()
 	}
+}
+
+// unreachedPlaces lists the ends of the buds that stop short of where a commit saw their head. A head
+// writes its buffer before a commit records its place, so each lacks a node or more.
+func (ld *loader) unreachedPlaces() (ends []place) {
+	for _, b := range ld.journal.buds {
+		if end := ld.leb(b.leb).end; end < b.reached {
+			ends = append(ends, place{b.leb, end})
+		}
+	}
+	return ends
 }
 
 // absentFromShortBuds counts the sqnums that are absent between the end of a bud and the next bud of

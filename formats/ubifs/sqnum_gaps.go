@@ -35,6 +35,10 @@ func (ld *loader) findJournalGaps(seemsSound bool) {
 		ld.findLag()
 		return
 	}
+	for _, end := range ld.unreachedPlaces() {
+		j.hasUnplacedLoss = true
+		j.reportDamage(ld.faults, end)
+	}
 	absent := ld.absentSqnums()
 	if lost := ld.neverBuffered(absent); lost > 0 {
 		j.corrupt, j.hasUnplacedLoss = true, true

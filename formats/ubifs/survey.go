@@ -20,7 +20,9 @@ type content struct {
 	// flips are the bits that a CRC has corrected. Every read applies them.
 	flips []flip
 	// worn are the places in the damage where a data node still has a readable header.
-	worn []int
+	worn, wornLengths []int
+	// fixes are the corrections of data nodes.
+	fixes []blockFix
 	// specks are the places of lone zero bits in the erased space.
 	specks []int
 }
@@ -46,6 +48,8 @@ type flip struct {
 const (
 	maxFailures = 1024
 	maxSpecks   = 1024
+	// maxSearches is how often over the LEB's bytes may be searched for flips.
+	maxSearches = 32
 )
 
 // A surveyor has the buffers of one worker.
@@ -53,12 +57,15 @@ type surveyor struct {
 	content
 	leb      []byte
 	failures int
+	searched int // bytes
+	// wear is nil until the whole volume has been surveyed once.
+	wear *wearTally
 }
 
 func (s *surveyor) survey(r region.Region, off int64, leb LEB) *content {
 	region.ReadFlash(r, s.leb, off)
 	written, specks := trimSpecks(s.leb)
-	s.content, s.failures = content{nodes: s.nodes[:0], bodies: s.bodies[:0]}, 0
+	s.content, s.failures, s.searched = content{nodes: s.nodes[:0], bodies: s.bodies[:0]}, 0, 0
 	for s.end < written {
 		if s.step(leb) {
 			continue
@@ -157,12 +164,22 @@ func (s *surveyor) padding(b []byte, length int) int {
 
 // correct undoes the flipped bits of the node or padding at the end, if it is sure of them all.
 func (s *surveyor) correct(written int) bool {
-	if s.failures > maxFailures {
+	if s.failures > maxFailures || s.searched > maxSearches*len(s.leb) {
 		return false
 	}
-	right := corrected(s.leb[s.end:])
+	rest := s.leb[s.end:]
+	if hasWornMagic(rest) {
+		s.searched += int(min(le.Uint32(rest[chLen:]), uint32(len(rest)), longestCorrected))
+	}
+	right := s.wear.weigh(sureCorrection(rest))
+	if !right.isSure() {
+		return false
+	}
+	if right.isBlock() {
+		s.fixes = append(s.fixes, right.fix())
+	}
 	before := len(s.flips)
-	for i, c := range right {
+	for i, c := range right.node {
 		at := s.end + i
 		if mask := s.leb[at] ^ c; mask != 0 {
 			s.flips = append(s.flips, flip{at, mask, s.leb[at]&mask != 0 && at >= written-1})
@@ -183,7 +200,7 @@ func (s *surveyor) skipDamage(written int) {
 		if length, ok := statedLength(rest); ok {
 			d.claimed = align8(length)
 			if nodeType(rest[chNodeType]) == dataNode && s.end+length <= written {
-				s.worn = append(s.worn, s.end)
+				s.worn, s.wornLengths = append(s.worn, s.end), append(s.wornLengths, length)
 			}
 		}
 	}
@@ -240,6 +257,24 @@ func (c *content) markAdrift() {
 				c.nodes[j].flags |= adrift
 			}
 		}
+	}
+	c.reclaimAdrift()
+}
+
+// reclaimAdrift takes back the nodes whose sqnums lie between those of the trusted nodes on both
+// sides. Another filesystem's seldom would.
+func (c *content) reclaimAdrift() {
+	before := -1
+	for after := range c.nodes {
+		if c.nodes[after].is(adrift) {
+			continue
+		}
+		for i := before + 1; before >= 0 && i < after; i++ {
+			if n := &c.nodes[i]; c.nodes[before].sqnum < n.sqnum && n.sqnum < c.nodes[after].sqnum {
+				n.flags &^= adrift
+			}
+		}
+		before = after
 	}
 }
 

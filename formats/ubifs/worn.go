@@ -62,7 +62,7 @@ func (s seeker) correctWorn(gone *node) bool {
 	if found == nil || s.isCutOff(gone) {
 		return false
 	}
-	c := correctNode(found, suspect)
+	c := s.correctLeaf(gone, found, suspect)
 	if !c.isSure() || isDeletion(c.node) || s.cameLater(gone, c.node) {
 		return false
 	}
@@ -84,7 +84,7 @@ func (s seeker) giveWorn(gone *node) bool {
 	if found == nil {
 		return false
 	}
-	block := s.nearlyRight(found, correctNode(found, suspect))
+	block := s.nearlyRight(found, s.correctLeaf(gone, found, suspect))
 	if block == nil {
 		return false
 	}
@@ -136,7 +136,8 @@ func (set *leafSet) nearlyRight(found []byte, likely correction) []byte {
 	if len(block) == 0 {
 		return nil
 	}
-	return encodeData(k, block)
+	// The compressor of the worn node is one that the device's kernel has.
+	return encodeCompressed(k, block, compressorOf(data))
 }
 
 // giveUnlistedBlocks does for the worn blocks that no valid index lists what giveWorn does for the
@@ -158,7 +159,7 @@ func (ld *loader) giveUnlistedBlocks() {
 		if found == nil {
 			continue
 		}
-		likely, present := correctNode(found, suspect), withKey(ld.live, n.key)
+		likely, present := ld.correctLeaf(n, found, suspect), withKey(ld.live, n.key)
 		// Only a CRC can show that the header is right, and so outrank a block that is intact.
 		if len(present) > 0 && !present[0].is(missing) && (likely.node == nil || present[0].sqnum >= describe(likely.node).sqnum) {
 			continue

@@ -23,6 +23,8 @@ type Chip struct {
 
 	mu     sync.RWMutex
 	failed map[int64]codewordSet // by page
+
+	guesses guessCache
 }
 
 type block struct {
