@@ -14,7 +14,7 @@ type leafSet struct {
 	inums []Inum // of files
 	// added are those that the next regroup puts in their places.
 	added []*node
-	// worn are the damaged blocks on the flash that live ones were made from.
+	// worn are the damaged leaves on the flash that live ones were made from.
 	worn []*node
 	// cuts are the sizes on record for the files that the index alone does not settle.
 	cuts map[Inum][]cut

@@ -66,6 +66,7 @@ func (s seeker) correctWorn(gone *node) bool {
 	if !c.isSure() || isDeletion(c.node) || s.cameLater(gone, c.node) {
 		return false
 	}
+	s.worn = append(s.worn, gone)
 	s.lost.report(s.faults, gone).about(s.take(gone, s.keep(c.node), 0))
 	return true
 }
