@@ -39,6 +39,10 @@ func (d *damage) addCorrection(c correction) {
 // The odds of a wrong correction that are accepted: from the checksum alone, and where other evidence agrees.
 const oddsAlone, oddsConfirmed = 1e-4, 1e-3
 
+// noEvidence is a chance from which the checksum tells nothing. It is that of data which is nearly
+// all literals, where zlib's choice of matches cannot tell either.
+const noEvidence = 0.4
+
 // A candidate is a correction that is not proved yet.
 type candidate struct {
 	correction
@@ -61,7 +65,8 @@ func (im *image) proves(c candidate, others int) bool {
 	if !c.isWeak {
 		return true
 	}
-	if !c.Confirmed || len(im.Doubtful(c.block)) > 0 { // the flash's own ECC would have corrected one bit
+	isDoubted := len(im.Doubtful(c.block)) > 0 // the flash's own ECC would have corrected one bit
+	if c.Chance >= noEvidence || !c.Confirmed || isDoubted {
 		return false
 	}
 	secondFlip := float64(others) * float64(c.block.Len()) / float64(im.super.BytesUsed)

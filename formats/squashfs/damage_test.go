@@ -94,6 +94,10 @@ func TestWeakChecksumIsNoProofAmongMuchDamage(t *testing.T) {
 	if !im.proves(c, 0) || im.proves(c, 5) {
 		t.Errorf("alone: %v; with five more damaged streams: %v", im.proves(c, 0), im.proves(c, 5))
 	}
+	c.Chance = 0.7
+	if im.proves(c, 0) {
+		t.Error("a checksum that most damage would pass is taken for proof")
+	}
 }
 
 // erase destroys// erase destroys a block, with its header.
