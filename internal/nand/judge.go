@@ -28,6 +28,8 @@ type Verdict struct {
 	Safe bool
 	// Failed says that it has more errors than the code corrects.
 	Failed bool
+	// Worn says that it fails, and that its parity looks written: it is more than blank bytes with some noise.
+	Worn bool
 }
 
 // Codewords is the number of them in a page.
@@ -44,8 +46,16 @@ func (j *Judge) Correct(raw []byte, word int) Verdict {
 	v, strength := j.codec.correct(j.codec.codewords[word], raw), j.codec.Strength()
 	return Verdict{
 		Valid: v.state == sound && j.codec.telling(), Erased: v.state == erased, Failed: v.state == failed,
+		Worn:  v.state == failed && j.codec.hasWrittenParity(),
 		Flips: v.flips, Safe: v.state != failed && (strength >= strongCode || 2*v.errors <= strength),
 	}
+}
+
+// hasWrittenParity reports whether the parity last loaded has a fair share of both ones and zeros.
+func (c *codec) hasWrittenParity() bool {
+	const leastShare = 6
+	ones, all := countOnes(c.stored), 8*len(c.stored)
+	return leastShare*min(ones, all-ones) >= all
 }
 
 // Tally counts the codewords of a page that are safely valid, and those that fail.

@@ -123,7 +123,13 @@ func (m *merger) choosePage(w window, at int64, rule erasedRule) {
 		if rival != nil && rule == heedErased && best.isCertain() && rival.isCertain() {
 			m.kinship.noteRivalCodewords(at)
 		}
-		if best != nil && rival == nil {
+		// Blank bytes pass the ECC, but that does not show that another read made its codeword up.
+		worn := slices.IndexFunc(candidates, func(c *candidate) bool { return c.verdict.Worn })
+		switch {
+		case best == nil || rival != nil:
+		case best.isBlank() && worn >= 0:
+			w.breakTies(candidates[worn].read, mask)
+		default:
 			// The bytes stay as they were read, so that the check still tells how worn the chip is.
 			judge.Copy(w.merged, best.read, word)
 			m.ByECC += w.settle(mask)
@@ -136,11 +142,19 @@ func (m *merger) choosePage(w window, at int64, rule erasedRule) {
 		for word := range judge.Codewords() {
 			judge.Copy(mask, m.pages.ones, word)
 		}
-		for i, tied := range w.tied {
-			w.merged[i] ^= (w.merged[i] ^ best.read[i]) & tied &^ mask[i]
-		}
+		subtle.XORBytes(mask, mask, m.pages.ones)
+		w.breakTies(best.read, mask)
 	}
 }
+
+// breakTies takes the tied bits of a mask from one version. They stay in doubt.
+func (w *window) breakTies(version, mask []byte) {
+	for i, tied := range w.tied {
+		w.merged[i] ^= (w.merged[i] ^ version[i]) & tied & mask[i]
+	}
+}
+
+func (c *candidate) isBlank() bool { return c.verdict.Erased || c.verdict.Safe && !c.verdict.Valid }
 
 func (c *candidate) isCertain() bool { return c.verdict.Valid && c.verdict.Safe }
 

@@ -97,13 +97,67 @@ func (m *merger) count(w window, at int64, voters []int) {
 	}
 	m.Differing += differing
 	m.pattern.add(w.open)
-	// A few zero bits where another read is erased are flips.
+	w.discountBursts(voters)
+	// A few zero bits where another read is erased are flips, unless most reads have them.
 	const mostFlips = 4
 	isErased := func(i int) bool { return region.IsErased(w.versions[i]) }
 	if len(w.merged) == sectorSize && countBits(w.open) <= mostFlips && slices.ContainsFunc(voters, isErased) {
-		region.Erase(w.merged)
+		for i, tied := range w.tied {
+			w.merged[i] |= tied
+		}
 		clear(w.tied)
 	}
+}
+
+// discountBursts ties each bit whose majority rests on a read that is wrong all around it. A read
+// without contact, or with a stuck line, agrees with half of all flips.
+func (w *window) discountBursts(voters []int) {
+	const least = 3
+	if len(voters) < least {
+		return
+	}
+	inBurst := make([][]byte, len(voters))
+	for n, i := range voters {
+		inBurst[n] = burstsOf(w.versions[i], w.merged)
+	}
+	for at, open := range w.open {
+		var doubted byte // the bits in which a read agrees with the majority, amid a burst
+		for n, i := range voters {
+			doubted |= inBurst[n][at] &^ (w.versions[i][at] ^ w.merged[at])
+		}
+		for rest := doubted & open; rest != 0; rest &= rest - 1 {
+			bit, lead := rest&-rest, 0
+			for n, i := range voters {
+				switch {
+				case inBurst[n][at]&bit != 0:
+				case (w.versions[i][at]^w.merged[at])&bit == 0:
+					lead++
+				default:
+					lead--
+				}
+			}
+			if lead <= 0 {
+				w.tied[at] |= bit
+			}
+		}
+	}
+}
+
+// burstsOf marks, for each byte, the data lines on which a version differs from the majority at least thrice nearby.
+func burstsOf(version, majority []byte) []byte {
+	const group = 16
+	marks := make([]byte, len(version))
+	for at := 0; at < len(version); at += group {
+		var once, twice, thrice byte
+		for i := max(at-group, 0); i < min(at+2*group, len(version)); i++ {
+			differing := version[i] ^ majority[i]
+			once, twice, thrice = once|differing, twice|once&differing, thrice|twice&differing
+		}
+		for i := at; i < min(at+group, len(version)); i++ {
+			marks[i] = thrice
+		}
+	}
+	return marks
 }
 
 // eraseIslands breaks the tie the other way for bytes that one read has amid erased flash, if the read

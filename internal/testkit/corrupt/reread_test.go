@@ -242,3 +242,54 @@ func FuzzMerge(f *testing.F) {
 		}
 	})
 }
+
+func TestAReadWithoutContactBreaksNoTie(t *testing.T) {
+	image, random := baseOf(t, "qnx6"), rand.New(rand.NewPCG(11, 12))
+	for name, spoil := range map[string]func(byte) byte{
+		"erased": func(byte) byte { return 0xFF }, "zeros": func(byte) byte { return 0 }, "stuck": func(b byte) byte { return b | 1 },
+	} {
+		// Only varied data shows that a read is wrong.
+		want := bytes.Clone(image)
+		file := want[len(want)/2:][:16<<10]
+		_, _ = rand.NewChaCha8([32]byte{}).Read(file)
+		worn, poor := bytes.Clone(want), bytes.Clone(want)
+		copy(worn[len(want)/2:], withFlips(random, file, 60))
+		for i, b := range file {
+			poor[len(want)/2+i] = spoil(b)
+		}
+		view, _ := mustMerge(t, want, worn, poor)
+		if wrong, silent := wrongBytes(view, want); silent > 0 {
+			t.Errorf("%s: %d bytes are wrong, %d of them in silence", name, wrong, silent)
+		}
+	}
+}
+
+func TestAZeroBitThatMostReadsHaveIsKept(t *testing.T) {
+	erased := slices.Concat(baseOf(t, "qnx6"), bytes.Repeat([]byte{0xFF}, 4096))
+	flagged := bytes.Clone(erased)
+	flagged[len(flagged)-1000] = 0xFE
+	view, _ := mustMerge(t, erased, flagged, flagged)
+	if wrong, _ := wrongBytes(view, flagged); wrong > 0 {
+		t.Errorf("%d bytes are wrong", wrong)
+	}
+}
+
+func TestABlankPageDoesNotReplaceAWornOne(t *testing.T) {
+	const stride = 2112
+	image := baseOf(t, "nand-bch8")
+	page := 0
+	for page/stride%32 < 4 || bytes.Count(image[page-stride:][:3*stride], []byte{0xFF}) > stride/4 {
+		page += stride
+	}
+	for _, blank := range []byte{0xFF, 0} {
+		worn, lost := bytes.Clone(image), bytes.Clone(image)
+		for i := range 12 {
+			worn[page+100+7*i] ^= 2
+		}
+		copy(lost[page:], bytes.Repeat([]byte{blank}, stride))
+		view, _ := mustMerge(t, lost, worn)
+		if wrong, _ := wrongBytes(region.Slice(view, int64(page), 2048), image[page:][:2048]); wrong > 12 {
+			t.Errorf("%#x: %d bytes are wrong, and the worn read has only 12 such", blank, wrong)
+		}
+	}
+}
