@@ -4,17 +4,12 @@ import (
 	"cmp"
 	"slices"
 
+	"flashck/internal/layer"
 	"flashck/scan"
 )
 
 // BlamesDump reports whether the finding is of the dump, or of how it was read, and not of the flash.
 func (f *Finding) BlamesDump() bool { return f.Problem.Reading != Faithful }
-
-// AllowsCopy reports whether a repair may be saved to another file in spite of this fault of the dump:
-// the dump is only cut short, or the fault has a fix.
-func (f *Finding) AllowsCopy() bool {
-	return f.Problem.Reading == CutShort || f.BlamesDump() && f.Grade != NoFix
-}
 
 // BlamesWholeDump is BlamesDump, but for an image that is cut short and yet followed by something
 // else. That says nothing of its neighbours.
@@ -78,6 +73,10 @@ func (r *Report) WithoutConsequences() *Report {
 
 // explains reports whether the fault of the dump that cause found may have brought f about.
 func (r *Report) explains(cause, f *Finding) bool {
+	confiner, isUndone := cause.Node.Layer().Content.(layer.Confiner)
+	if isUndone && f.Node != cause.Node && f.Node.Within(cause.Node) {
+		return confiner.MayHaveCaused(f.Place.Offset)
+	}
 	if cause.Problem.Reading == Misread {
 		return f.Node.Within(cause.Node) || cause.Node.Within(f.Node) && f.Problem.Reading == CutShort
 	}

@@ -117,7 +117,7 @@ func (p *Plan) judgeReading() {
 	for _, f := range p.Before.WithoutConsequences().Findings {
 		switch {
 		case p.options.Force || !f.BlamesDump() || !slices.Contains(chosen, f.Node):
-		case f.AllowsCopy() && p.options.ToCopy:
+		case layer.AllowsCopy(f.Problem.Reading, layer.Grade(f.Grade)) && p.options.ToCopy:
 			p.copyOnly = f
 		case !f.BlamesWholeDump():
 			p.spared[keysBelow(p.Before.Root)[f.Node]] = true

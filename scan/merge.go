@@ -20,7 +20,7 @@ type Read struct {
 
 // Merged is one dump made of several reads. It must be closed, as it lies in a temporary file.
 type Merged struct {
-	Dump *region.Source
+	Dump Region
 	// Options is those given, and tells Find what the merge did.
 	Options Options
 

@@ -6,6 +6,7 @@ import (
 
 	"flashck/internal/display"
 	"flashck/internal/host/source"
+	"flashck/internal/region"
 	"flashck/scan"
 )
 
@@ -55,7 +56,7 @@ func (f *alsoFlags) merge(s *session, in *input) error {
 	}
 	s.progress.start("Reading")
 	in.firstRead = in.dump.Region
-	in.held, in.dump.Region, in.options = append(in.held, merged), merged.Dump, merged.Options
+	in.held, in.dump.Region, in.options = append(in.held, merged), merged.Dump.(*region.Source), merged.Options
 	return nil
 }
 

@@ -26,6 +26,12 @@ type Reviewer interface {
 	Review(c *Findings, all []*Finding)
 }
 
+// Confiner is a layer that undoes a fault of the dump, so that the fault no longer explains all below it.
+type Confiner interface {
+	// MayHaveCaused judges a finding in a node below it. at is its offset in the dump, or nil.
+	MayHaveCaused(at *int64) bool
+}
+
 // Repairer is content that can be repaired.
 type Repairer interface {
 	// Repair only says how. It is called for every node, so that a layer can remark on edits that pass through it.

@@ -36,3 +36,9 @@ func (s Slip) Direction() string {
 	}
 	return "too late"
 }
+
+// AllowsCopy reports whether a repair may be saved to another file in spite of a fault of the dump:
+// the dump is only cut short, or the fault has a fix.
+func AllowsCopy(fault Reading, fix Grade) bool {
+	return fault == CutShort || fault == Misread && fix != NoFix
+}

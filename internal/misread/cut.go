@@ -25,8 +25,9 @@ type shift struct {
 	// unit is the number of raw bytes that marker takes at once, and firstUnit the number of the one at within.Start.
 	unit, firstUnit int64
 	marker          marker // may be nil
-	// chance is the number of marks that may be there by chance.
-	chance int
+	// chance is the number of marks that may be there by chance. Such marks lie every blockSize bytes.
+	chance    int
+	blockSize int64
 	// effort is how many bytes may be looked at while its cuts are tried.
 	effort int64
 }
@@ -154,6 +155,14 @@ func (s *shift) windows(raw region.Region) (best, possible []region.Span) {
 		}
 	}
 	return best, possible
+}
+
+// unitsAround widens a span of raw bytes to the units that hold it. The last ends on the new grid.
+func (s *shift) unitsAround(span region.Span) region.Span {
+	const leastUnit = 16 << 10 // a structure may reach over several pages
+	unit := s.unit * ((leastUnit + s.unit - 1) / s.unit)
+	first, last := (span.Start-s.within.Start)/unit, (span.End-s.within.Start)/unit
+	return region.Span{Start: s.within.Start + first*unit, End: s.within.Start + (last+1)*unit + s.by}
 }
 
 // pageStart rounds down to the old grid.

@@ -3,6 +3,7 @@ package misread
 import (
 	"encoding/binary"
 	"fmt"
+	"math/bits"
 	"slices"
 
 	"flashck/formats/ubi"
@@ -41,7 +42,7 @@ func (g *reading) surveyHeaders() []grid {
 	}
 	grids = slices.DeleteFunc(grids, g.isStored)
 	for i := range grids {
-		grids[i].stride = commonestGap(grids[i].places)
+		grids[i].stride = g.blockStride(grids[i].places)
 	}
 	return grids
 }
@@ -56,6 +57,59 @@ func (g *reading) isStored(d grid) bool {
 	behindForeign := len(container.ForeignNames(g.Node)) > 0 && d.places[0] > 0
 	mayHoldImage := func(n *layer.Node) bool { return !layer.Is[layer.Decoder[*ubifs.Volume]](n) }
 	return !fillsDump || behindForeign || slices.ContainsFunc(g.outermost(), mayHoldImage)
+}
+
+// blockStride is the commonest distance between headers. Where many are lost, that may span several
+// eraseblocks. A fraction of it then divides the other distances too, and either those are many, or
+// the remains of a header lie that far after another.
+func (g *reading) blockStride(places []int64) int64 {
+	const mostSpanned, oddShare = 16, 5
+	commonest := commonestGap(places)
+	stride, unexplained := commonest, gapsOff(places, commonest)
+	for spanned := int64(2); spanned <= mostSpanned && commonest/spanned >= ubi.MinPEBSize; spanned++ {
+		if commonest%spanned != 0 {
+			continue
+		}
+		left := gapsOff(places, commonest/spanned)
+		if left >= unexplained {
+			continue
+		}
+		if manyAreOdd := oddShare*(unexplained-left) >= len(places)-1; manyAreOdd || g.hasRemains(places, commonest/spanned) {
+			stride, unexplained = commonest/spanned, left
+		}
+	}
+	return stride
+}
+
+// hasRemains reports whether several headers are followed, at a distance, by a damaged one.
+func (g *reading) hasRemains(places []int64, distance int64) bool {
+	const compared, mostBits, least = 32, 32, 3
+	header, next, count := make([]byte, compared), make([]byte, compared), 0
+	for _, at := range places {
+		if _, isValid := slices.BinarySearch(places, at+distance); isValid {
+			continue
+		}
+		region.Read(g.raw, header, at)
+		region.ReadFlash(g.raw, next, at+distance)
+		differing := 0
+		for i := range header {
+			differing += bits.OnesCount8(header[i] ^ next[i])
+		}
+		if differing <= mostBits && !isBlank(next) {
+			count++
+		}
+	}
+	return count >= least
+}
+
+// gapsOff counts the distances between neighbours that are no multiple of a stride.
+func gapsOff(places []int64, stride int64) (count int) {
+	for i := 1; i < len(places) && stride > 0; i++ {
+		if (places[i]-places[i-1])%stride != 0 {
+			count++
+		}
+	}
+	return count
 }
 
 func commonestGap(places []int64) (gap int64) {

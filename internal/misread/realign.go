@@ -25,6 +25,8 @@ type Realigned struct {
 	layer.Packaging
 	cuts []cut
 	view *region.Patchwork
+	// touched is the eraseblocks, in the dump, around each slip.
+	touched region.Spans
 }
 
 func (given Given) realign(s layer.Scanner, r region.Region, found []*layer.Node) *layer.Node {
@@ -46,12 +48,32 @@ func (given Given) realign(s layer.Scanner, r region.Region, found []*layer.Node
 	content := &Realigned{}
 	for _, shift := range shifts {
 		shift.effort = effortFor(len(shifts))
-		content.cuts = append(content.cuts, shift.place(r))
+		c := shift.place(r)
+		if shift.chance > 0 && len(shifts) == 1 {
+			c = narrowed(c, s, r)
+		}
+		content.cuts = append(content.cuts, c)
+		content.touch(r, shift.unitsAround(hull(region.Merge(append([]region.Span{c.window}, c.doubt...)))))
 	}
 	content.view = applyCuts(r, content.cuts)
 	n := &layer.Node{Content: content, Region: r}
 	view := n.Detach(content.view, "a dump that has slipped cannot be realigned in place", "a realigned dump")
 	return n.Add(s.Read(view, layer.InDump)...)
+}
+
+// touch takes raw bytes. Where those have no place in the dump, no finding has one either.
+func (c *Realigned) touch(raw region.Region, s region.Span) {
+	if inDump, ok := originOf(raw, s); ok {
+		c.touched = c.touched.Add(inDump)
+	}
+}
+
+// MayHaveCaused is true of what lies in an eraseblock with a slip, and of what has no place if a slip cost data.
+func (c *Realigned) MayHaveCaused(at *int64) bool {
+	if at == nil {
+		return len(c.view.Unknown()) > 0
+	}
+	return c.touched.Overlaps(region.SpanOf(*at, 1))
 }
 
 // wasConverted reports whether the shifts are only the sum of the many small changes that a copy as text makes.

@@ -118,7 +118,8 @@ func (g *reading) anchors(d grid) (anchors []int64) {
 
 // layoutAt detects the page layout in the longest stretch that keeps to one grid.
 func (g *reading) layoutAt(d grid, anchors []int64) *nand.Layout {
-	if g.chip != nil && g.chip.Known() {
+	keepsToGrid := gapsOff(anchors, d.stride) == 0
+	if g.chip != nil && (g.chip.Known() || keepsToGrid && g.chip.Leftover() == 0) {
 		return g.chip.Layout
 	}
 	if isBlockSize(d.stride) {
@@ -205,7 +206,13 @@ func (s *shift) isShown(raw region.Region) bool {
 		}
 		return sum
 	}
-	return weightAfter(s.within.Start+s.by) >= 2*weightAfter(s.within.Start)+clearly
+	rival := weightAfter(s.within.Start)
+	if s.chance > 0 {
+		// A file that is padded to smaller units has marks on every grid that keeps to those.
+		step := min(s.by&-s.by, s.blockSize/4)
+		rival = max(rival, weightAfter(s.within.Start+s.by-step), weightAfter(s.within.Start+s.by+step))
+	}
+	return weightAfter(s.within.Start+s.by) >= 2*rival+clearly
 }
 
 // pageShifts follows the raw pages through a span that starts with one. It knows a slip only to within whole pages.
@@ -265,7 +272,7 @@ func edgeShift(within region.Span, by, blockSize int64, evidence string) *shift 
 	if by%blockSize == 0 || within.Len() < by {
 		return nil
 	}
-	return &shift{within: within, by: by, evidence: evidence + thatMuch(by), ruler: &ruler{}, unit: max(unit, blockSize), marker: edgeMarker(blockSize), chance: 1}
+	return &shift{within: within, by: by, evidence: evidence + thatMuch(by), ruler: &ruler{}, unit: max(unit, blockSize), marker: edgeMarker(blockSize), chance: 1, blockSize: blockSize}
 }
 
 func (g *reading) qnx6Shifts() []*shift {

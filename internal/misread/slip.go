@@ -25,8 +25,8 @@ func (g *reading) slippedPages() *Sign {
 	if first == g.chip.Pages() {
 		return nil
 	}
-	moved := nand.Detect(rest, nand.Options{Layout: g.chip.Name}, g.Witnesses)
-	if moved == nil || !moved.Known() || moved.Geometry != g.chip.Geometry {
+	moved := nand.Detect(rest, nand.Options{Geometry: g.chip.Geometry.String(), Layout: g.chip.Name}, g.Witnesses)
+	if moved == nil || !moved.PassesECC() {
 		return nil
 	}
 	by := g.chip.Leftover()

@@ -49,6 +49,15 @@ func (all Witnesses) findWiring(d *dump, options Options) (wiring, *Chip) {
 	return wires, chip
 }
 
+// PassesECC reports whether the code is known, and most of a sample of written codewords pass it.
+func (c *Chip) PassesECC() bool {
+	if !c.Known() {
+		return false
+	}
+	sound, failed := newDump(c.raw).tally(c.Layout)
+	return sound > failed
+}
+
 func (d *dump) hasParityOf(chip *Chip) bool {
 	return chip != nil && chip.Known() && d.failureShare(chip.Layout) < 0.5
 }

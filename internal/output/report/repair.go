@@ -5,6 +5,7 @@ import (
 
 	"flashck/check"
 	"flashck/internal/display"
+	"flashck/internal/layer"
 	"flashck/recover"
 	"flashck/scan"
 )
@@ -70,7 +71,7 @@ func (image *Image) Plan(plan *recover.Plan, policy Policy, commands Commands) {
 func (image *Image) withhold(cause *check.Finding) {
 	fault := cause.Problem
 	remark := "If you are sure that the dump shows what the flash holds, --force repairs it anyway."
-	if cause.AllowsCopy() {
+	if layer.AllowsCopy(cause.Problem.Reading, layer.Grade(cause.Grade)) {
 		remark = "If you cannot get the rest of the dump, add -o OUT to repair a copy. What is missing is then lost."
 	}
 	image.Repair.Withheld, image.Repair.Remarks = fault.Code, append(image.Repair.Remarks, remark)

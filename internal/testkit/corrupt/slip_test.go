@@ -4,9 +4,11 @@ import (
 	"bytes"
 	"fmt"
 	"math/rand/v2"
+	"os"
 	"slices"
 	"testing"
 
+	"flashck/check"
 	"flashck/formats/ubifs"
 	"flashck/internal/layer"
 	"flashck/internal/misread"
@@ -181,4 +183,127 @@ func FuzzSlips(f *testing.F) {
 			wrongBytes(view, dump)
 		}
 	})
+}
+
+// findingsOf gives the findings that a user sees.
+func findingsOf(t testing.TB, image []byte) []*check.Finding {
+	found, err := scan.FindLayers(region.Bytes(image), scan.Options{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { _ = found.Close() })
+	return check.Dump(found.Root, check.Options{}).Findings
+}
+
+func errorsOf(t testing.TB, image []byte) (codes []check.Code) {
+	for _, f := range findingsOf(t, image) {
+		if f.Problem.Severity == check.Error {
+			codes = append(codes, f.Problem.Code)
+		}
+	}
+	return codes
+}
+
+func TestWhatASlipBreaksIsNotBlamedOnTheFlash(t *testing.T) {
+	for _, base := range []string{"nor", "nand", "nand-bch8", "bare"} {
+		image, random := baseOf(t, base), rand.New(rand.NewPCG(3, 4))
+		for _, by := range []int{-2112, -512, -100, -3} {
+			at := writtenOffset(random, image, len(image)/50, len(image)*7/10)
+			if got := errorsOf(t, slipped(image, at, by)); !slices.Equal(got, []check.Code{"dump.slipped"}) {
+				t.Errorf("%s%+d@%#x: %v", base, by, at, got)
+			}
+		}
+	}
+}
+
+func TestAFaultAwayFromASlipIsReportedAsItself(t *testing.T) {
+	const block = 16 << 10
+	image := bytes.Clone(baseOf(t, "nor"))
+	image[5*block+9] ^= 1
+	want := append([]check.Code{"dump.slipped"}, errorsOf(t, image)...)
+	at := writtenOffset(rand.New(rand.NewPCG(5, 6)), image, 20*block, 50*block)
+	for _, by := range []int{-100, 100} {
+		if got := errorsOf(t, slipped(image, at, by)); len(want) < 2 || !slices.Equal(got, want) {
+			t.Errorf("%+d: got %v, want %v", by, got, want)
+		}
+	}
+}
+
+func TestLostHeadersAreNoSlip(t *testing.T) {
+	for base, block := range map[string]int{"nor": 16 << 10, "nand-bch8": 32 * 2112} {
+		for _, seed := range []uint64{0, 1, 2, 9} {
+			image, random := bytes.Clone(baseOf(t, base)), rand.New(rand.NewPCG(seed, 7))
+			// Mostly every second header is left, so that is the commonest distance.
+			for at, next := 0, 0; at < len(image); at += block {
+				if at == next {
+					next += block * []int{2, 2, 2, 2, 1, 3}[random.IntN(6)]
+				} else {
+					image[at] ^= 0x3C
+				}
+			}
+			if realigned(t, image) != nil || slices.Contains(errorsOf(t, image), "dump.slipped") {
+				t.Errorf("%s, seed %d: taken for a slip", base, seed)
+			}
+		}
+	}
+}
+
+func TestASlipInAnUnlistedLayoutIsUndone(t *testing.T) {
+	c, err := Build(unlistedRecipe(t))
+	if err != nil {
+		t.Fatal(err)
+	}
+	random := rand.New(rand.NewPCG(8, 9))
+	for _, by := range []int{-40, 5} {
+		at := writtenOffset(random, c.Image, len(c.Image)/10, len(c.Image)*9/10)
+		view := realigned(t, slipped(c.Image, at, by))
+		if view == nil || view.Size() != int64(len(c.Image)) {
+			t.Fatalf("%+d@%#x: the dump was not realigned to its length", by, at)
+		}
+		if wrong, silent := wrongBytes(view, c.Image); silent > 0 {
+			t.Errorf("%+d@%#x: %d bytes are wrong, %d of them in silence", by, at, wrong, silent)
+		}
+	}
+}
+
+func unlistedRecipe(t testing.TB) string {
+	recipe, err := os.ReadFile("../../../testdata/corrupt/nand-unlisted-layout/recipe")
+	if err != nil {
+		t.Fatal(err)
+	}
+	return string(recipe)
+}
+
+func TestACheckNarrowsTheDoubtWhereNoChecksumDoes(t *testing.T) {
+	for _, c := range []struct {
+		base   string
+		at, by int
+	}{{"qnx6", 0x6200, 2}, {"erofs-plain", 0x12096, 16}, {"erofs-lz4", 0x90c8, -1}, {"erofs-lz4", 0x8ed9, 16}} {
+		image := baseOf(t, c.base)
+		view := realigned(t, slipped(image, c.at, c.by))
+		if view == nil {
+			t.Fatalf("%+v was not realigned", c)
+		}
+		doubts := view.Doubtful(region.Whole(view))
+		if _, silent := wrongBytes(view, image); silent > 0 || doubts.Len() > 256 {
+			t.Errorf("%+v: %d bytes are wrong in silence; doubted: %x", c, silent, doubts)
+		}
+	}
+}
+
+func TestAlignedFileDataAndATrailerAreNoSlip(t *testing.T) {
+	const record = 512
+	for _, seed := range []uint64{1, 2, 14} {
+		// The last file is like a tar archive: each of its members starts a record, after zeros.
+		image, random := bytes.Clone(baseOf(t, "erofs-plain")), rand.New(rand.NewPCG(seed, 12))
+		for member := range slices.Chunk(image[len(image)-64<<10:], record) {
+			copy(member, bytes.Repeat([]byte("text"), record/4))
+			if random.IntN(4) == 0 {
+				clear(member[record/2:])
+			}
+		}
+		if realigned(t, slices.Concat(image, bytes.Repeat([]byte("sign"), record/4))) != nil {
+			t.Errorf("seed %d: realigned", seed)
+		}
+	}
 }
