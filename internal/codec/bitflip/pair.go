@@ -22,9 +22,11 @@ func bitAt(length, distance int) Bit {
 type effects struct {
 	of       []uint32
 	distance map[uint32]int32
-	// filter has a bit for the low part of each effect, which spares most lookups in the map.
+	// filter has two bits in one word for each effect, which spares most lookups in the map.
 	filter [1 << 14]uint64
 }
+
+func filterBits(effect uint32) uint64 { return 1<<(effect%64) | 1<<(effect>>26) }
 
 var ieeeEffects = sync.OnceValue(func() *effects {
 	const bits = 8 * (MaxPairLength + sumSize)
@@ -32,7 +34,7 @@ var ieeeEffects = sync.OnceValue(func() *effects {
 	effect := uint32(1) << 31
 	for i := range e.of {
 		e.of[i], e.distance[effect] = effect, int32(i)
-		e.filter[effect>>6%uint32(len(e.filter))] |= 1 << (effect % 64)
+		e.filter[effect>>6%uint32(len(e.filter))] |= filterBits(effect)
 		effect = effect>>1 ^ IEEE.reflected&-(effect&1)
 	}
 	return e
@@ -55,7 +57,7 @@ func Explain(length int, computed, stored uint32) (ways [][]Bit) {
 	}
 	for first, effect := range e.of[:bits] {
 		rest := syndrome ^ effect
-		if e.filter[rest>>6%uint32(len(e.filter))]>>(rest%64)&1 == 0 {
+		if want := filterBits(rest); e.filter[rest>>6%uint32(len(e.filter))]&want != want {
 			continue
 		}
 		if second, found := e.distance[rest]; found && int(second) < first {
