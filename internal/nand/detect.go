@@ -123,19 +123,13 @@ func (d *detector) samplesOf(geometries []Geometry) (samples []*sample) {
 
 // failureShare is the part of the written codewords, in the pages at the sites, that a layout cannot correct.
 func (d *dump) failureShare(l *Layout) float64 {
-	sound, failed := d.tally(l)
-	return float64(failed) / float64(max(sound+failed, 1))
-}
-
-// tally counts the written codewords in the pages at the sites.
-func (d *dump) tally(l *Layout) (sound, failed int) {
-	c, raw := newCodec(l), make([]byte, l.Stride())
+	c, raw, sound, failed := newCodec(l), make([]byte, l.Stride()), 0, 0
 	for _, site := range d.sites() {
 		region.ReadFlash(d.raw, raw, site-site%int64(len(raw)))
 		v := c.correctPage(raw, 0)
 		sound, failed = sound+v.sound.count(), failed+v.failed.count()
 	}
-	return sound, failed
+	return float64(failed) / float64(max(sound+failed, 1))
 }
 
 // byBlockSize tells four small pages from one large page with the spare bytes inline. Their data

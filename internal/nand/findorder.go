@@ -54,8 +54,13 @@ func (c *Chip) PassesECC() bool {
 	if !c.Known() {
 		return false
 	}
-	sound, failed := newDump(c.raw).tally(c.Layout)
-	return sound > failed
+	judge, raw, lead := NewJudge(c.Layout), make([]byte, c.Stride()), 0
+	for _, site := range findSites(c.raw) {
+		region.ReadFlash(c.raw, raw, site-site%int64(len(raw)))
+		valid, failed := judge.Tally(raw)
+		lead += valid - failed
+	}
+	return lead > 0
 }
 
 func (d *dump) hasParityOf(chip *Chip) bool {

@@ -307,3 +307,18 @@ func TestAlignedFileDataAndATrailerAreNoSlip(t *testing.T) {
 		}
 	}
 }
+
+func TestATrailerOnAWornRawDumpIsNoSlip(t *testing.T) {
+	for _, recipe := range []string{"base nand-bch8", "base nand-hamming", unlistedRecipe(t)} {
+		c, err := Build(recipe)
+		if err != nil {
+			t.Fatal(err)
+		}
+		at := bytes.Index(c.Image, []byte(ubifs.Magic))
+		copy(c.Image[at+8:], "more than an ECC corrects")
+		got := errorsOf(t, slices.Concat(c.Image, []byte("a signature")))
+		if len(got) == 0 || slices.Contains(got, "dump.slipped") {
+			t.Errorf("%.20q: %v", recipe, got)
+		}
+	}
+}
