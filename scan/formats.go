@@ -101,6 +101,9 @@ func Problems() []*layer.Problem {
 // NANDOptions overrides the detection of raw NAND.
 type NANDOptions = nand.Options
 
+// noOrder is the NANDOptions.Order that undoes nothing.
+const noOrder = nand.None
+
 // UBIOptions overrides the geometry of UBI devices, in bytes. A zero field is detected.
 type UBIOptions struct {
 	PEBSize, VIDOffset, DataOffset int64

@@ -7,7 +7,6 @@ import (
 	"flashck/internal/host/segments"
 	"flashck/internal/host/spool"
 	"flashck/internal/layer"
-	"flashck/internal/nand"
 	"flashck/internal/region"
 	"flashck/internal/reread"
 )
@@ -49,7 +48,7 @@ func Merge(reads []Read, o Options) (*Merged, error) {
 		unwrapped = append(unwrapped, reread.NewRead(r.Name, found.Root.Layer()))
 	}
 	if o.NAND.Order != "" {
-		o.NAND.Order = nand.None // it is undone in each read
+		o.NAND.Order = noOrder // it is undone in each read
 	}
 	file, err := spool.Create(&spool.Budget{Limit: max(o.MaxUnpacked, DefaultMaxUnpacked)})
 	if err != nil {

@@ -167,7 +167,8 @@ func (e endless) ReadAt(p []byte, off int64) (int, error) {
 }
 
 func TestNothingRecognisedTakesFewPassesAndLittleMemory(t *testing.T) {
-	const size, mostPasses = 64 << 20, 4
+	// One pass for the search, one for signs of a misread dump, one each to salvage EROFS and QNX6, two for SquashFS, and samples.
+	const size, mostPasses = 64 << 20, 7
 	for _, recipe := range []string{"insert len=1M", "insert len=1M\nnoise len=1M"} {
 		dump := region.NewSource(endless(build(t, recipe).Image), size)
 		var before, after runtime.MemStats

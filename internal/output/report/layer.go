@@ -49,7 +49,7 @@ func (image *Image) describe(root *scan.Node) layerIndex {
 		about := n.Content.Describe()
 		layer := &Layer{
 			ID: len(layers), Format: n.Content.Format(), Name: Name(n.Name), Size: n.Region.Size(),
-			Summary: display.Text(about.Summary), Facts: about.Facts, Flags: about.Flags, volume: Name(n.Label()),
+			Summary: display.Text(about.Summary), Facts: releasedFacts(n.Content.Format(), about.Facts), Flags: about.Flags, volume: Name(n.Label()),
 			formatTitle: cmp.Or(n.Layer().Title, string(n.Content.Format())),
 		}
 		if origin, ok := n.Region.Origin(0); ok && !scattered(n) {
