@@ -71,8 +71,11 @@ func (image *Image) Plan(plan *recover.Plan, policy Policy, commands Commands) {
 func (image *Image) withhold(cause *check.Finding) {
 	fault := cause.Problem
 	remark := "If you are sure that the dump shows what the flash holds, --force repairs it anyway."
-	if layer.AllowsCopy(cause.Problem.Reading, layer.Grade(cause.Grade)) {
+	switch {
+	case fault.Reading == check.CutShort:
 		remark = "If you cannot get the rest of the dump, add -o OUT to repair a copy. What is missing is then lost."
+	case layer.AllowsCopy(fault.Reading, layer.Grade(cause.Grade)):
+		remark = "If you cannot read the chip again, add -o OUT to write a corrected copy."
 	}
 	image.Repair.Withheld, image.Repair.Remarks = fault.Code, append(image.Repair.Remarks, remark)
 	if image.Status != Errors {

@@ -224,6 +224,10 @@ func (image *Image) notVerified() string {
 }
 
 func aboutTheDump(faults []*Finding) string {
+	if !slices.ContainsFunc(faults, func(f *Finding) bool { return f.problem.Reading != check.Misread || f.grade == check.NoFix }) {
+		return "The dump was misread, and flashck has undone that as far as it can. The device may be fine, so read it again if you can. " +
+			"Otherwise --repair with -o writes a corrected copy."
+	}
 	if slices.ContainsFunc(faults, func(f *Finding) bool { return f.problem.Reading == check.Misread }) {
 		return "The dump, as it was read, does not show what the flash holds. The device may be fine, so do not repair this dump or write it back."
 	}
