@@ -41,7 +41,8 @@ func (s *selected) addCheck(account *Extraction) {
 	}
 	account.sortNotices()
 	account.Unverified = min(s.unverified(report), account.Bytes)
-	if s.Volume == "" && len(s.Paths) == 0 && s.View == scan.Live && !s.Merged && !s.All {
+	nothingNamed := s.Volume == "" && len(s.Paths) == 0
+	if nothingNamed && s.View == scan.Live && !s.Merged && !s.All {
 		account.LeftOut = leftOut(s.root)
 	}
 	for _, p := range s.beside {
@@ -179,7 +180,10 @@ func leftOut(root *scan.Node) []Part {
 			parts = append(parts, Part{Name: n.Name, Summary: "of the other Android slot", HasFiles: slices.ContainsFunc(n.Children, hasFiles)})
 		}
 		data, foreign := n.Layer().Content.(*container.Foreign)
-		if !foreign && !isBootPart(n) || inVolume(n) || inStandby(n) || inBootPart(n.Parent) {
+		if !foreign && !isBootPart(n) {
+			continue
+		}
+		if inVolume(n) || inStandby(n) || inBootPart(n.Parent) {
 			continue
 		}
 		name, summary := regionName(n), n.Content.Describe().Summary

@@ -144,7 +144,8 @@ func selectVolume(root *scan.Node, name string) ([]*scan.Node, error) {
 
 func hasRegionName(n *scan.Node) bool {
 	isPool := n.Layer().WrittenAs() == layer.Pool
-	return n.Name != "" || layer.Is[layer.Filesystem](n.Layer()) || isDevice(n) || isForeign(n) || isBootPart(n) || isPool
+	isStorage := layer.Is[layer.Filesystem](n.Layer()) || isDevice(n) || isPool
+	return n.Name != "" || isStorage || isForeign(n) || isBootPart(n)
 }
 
 func uniqueInOrder(words []string) []string {

@@ -16,7 +16,9 @@ func (c *catCommand) printVariables(s *session, root *scan.Node) error {
 	var names []string
 	for n, settings := range layer.Each[layer.Settings](root.Layer()) {
 		isNamed := c.Volume != "" && n.Label() == c.Volume
-		if isNamed && (len(n.Parent.Children) == 1 || !settings.Superseded(n)) || c.Volume == "" && !settings.Superseded(n) {
+		isOnlyCopy := isNamed && len(n.Parent.Children) == 1
+		isWanted := isNamed || c.Volume == ""
+		if isOnlyCopy || isWanted && !settings.Superseded(n) {
 			origin, _ := n.Region.Origin(0)
 			current, names = append(current, settings), append(names, fmt.Sprintf("%#x", origin))
 		}

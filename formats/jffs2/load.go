@@ -254,7 +254,8 @@ func (l *loader) judgeXattrs() {
 	for _, ino := range slices.Sorted(maps.Keys(l.xattrIndex.refs)) {
 		for _, ref := range l.xattrIndex.refs[ino] {
 			isDangling := l.files.has(ino) && l.xattrIndex.values[ref.xid] == nil
-			if isDangling && (faulty[ref.xid] || l.lostXattrs || l.blind || !l.edited) {
+			mayBeLost := faulty[ref.xid] || l.lostXattrs || l.blind || !l.edited
+			if isDangling && mayBeLost {
 				f := l.files.get(ino)
 				f.damaged().doubt = "an extended attribute is lost"
 				l.files.put(f)

@@ -34,7 +34,8 @@ func (l *loader) reach(top inum, expected dtype) {
 		}
 		dir := l.files.get(queue[0])
 		for _, d := range l.currentEntries(dir.ino) {
-			if dir.mctime == 0 && d.mctime != 0 && d.version > 0 && (dir.latest == nil || d.version > dir.latest.version) {
+			isNewer := d.version > 0 && (dir.latest == nil || d.version > dir.latest.version)
+			if dir.mctime == 0 && d.mctime != 0 && isNewer {
 				dir.mctime = d.mctime
 				l.files.put(dir)
 			}
@@ -104,8 +105,9 @@ func (l *loader) hasLostItsName(ino inum, wasNamed bool) bool {
 		// Linux writes a new inode before its name, and the power may fail in between.
 		return hasContent || l.blind || wasNamed
 	}
+	mayHaveLostName := l.blind && !wasNamed && hasContent
 	// The garbage collector leaves parts of deleted files, unless they are marked.
-	return l.blind && !wasNamed && hasContent && (l.marks || len(f.gaps()) == 0)
+	return mayHaveLostName && (l.marks || len(f.gaps()) == 0)
 }
 
 // resolveNames makes one tree of the live inodes and their entries.

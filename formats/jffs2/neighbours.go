@@ -20,14 +20,17 @@ func (all *nodes) clashes() (found []clash) {
 		if n.state != intact || n.compr == comprZero {
 			continue
 		}
-		if before != nil && before.ino == n.ino && (before.dtype != n.dtype || before.version == n.version && before.tag != n.tag) {
+		sameInode := before != nil && before.ino == n.ino
+		if sameInode && (before.dtype != n.dtype || before.version == n.version && before.tag != n.tag) {
 			add(before.at, n.at)
 		}
 		before = n
 	}
 	for i := 1; i < len(all.dirents); i++ {
 		a, b := &all.dirents[i-1], &all.dirents[i]
-		if a.state == intact && b.state == intact && a.pino == b.pino && a.version == b.version && a.name != b.name {
+		bothIntact := a.state == intact && b.state == intact
+		sameVersion := a.pino == b.pino && a.version == b.version
+		if bothIntact && sameVersion && a.name != b.name {
 			add(a.at, b.at)
 		}
 	}

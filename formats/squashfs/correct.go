@@ -95,7 +95,8 @@ func (r *tableReader) correct(t *table, span region.Span, length int) bool {
 		c.apply(src, stream.Start)
 	}
 	n, err := r.compressor.decode(r.buffer[:], src)
-	if err != nil || n == 0 || length != 0 && n != length || !r.compressor.hasChecksum(src) {
+	wrongLength := n == 0 || length != 0 && n != length
+	if err != nil || wrongLength || !r.compressor.hasChecksum(src) {
 		return false
 	}
 	state := intact

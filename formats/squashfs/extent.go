@@ -48,7 +48,8 @@ func (s *survey) extents(in *inode) iter.Seq[extent] {
 			if e.block.stored().Empty() {
 				continue
 			}
-			if e.invalid = s.whyInvalid(e.block); e.invalid != "" {
+			e.invalid = s.whyInvalid(e.block)
+			if e.invalid != "" {
 				e.End = min(in.tail(s.blockSize()).Start, in.fileSize) // the places of the later blocks depend on this one
 				if !yield(e) {
 					return

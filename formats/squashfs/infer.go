@@ -52,7 +52,8 @@ func (im *image) tableEndingAt(end int64) (indexedTable, bool) {
 	}
 	b := im.metadataAt(last)
 	t := indexedTable{im.pointerAt(b.End), b.End, (end - b.End) / pointerSize}
-	isIndex := !b.stream().Empty() && t.blocks > 0 && t.end() == end && t.start >= superblockSize && t.start <= last
+	startsInRange := t.start >= superblockSize && t.start <= last
+	isIndex := !b.stream().Empty() && t.blocks > 0 && t.end() == end && startsInRange
 	return t, isIndex && im.chainEndsAt(t.start, t.index)
 }
 

@@ -19,7 +19,8 @@ type image struct {
 // open gives nil for all but SquashFS 4.0. The superblock has no checksum, so it must agree with the tables.
 func open(r region.Region) *image {
 	super := readSuperblock(r)
-	if !super.isVersion4() || !super.hasValidBlockSize() || super.hasVendorsMagic() || !super.hasMagic() && !super.isPlausible() {
+	isSupported := super.isVersion4() && super.hasValidBlockSize() && !super.hasVendorsMagic()
+	if !isSupported || !super.hasMagic() && !super.isPlausible() {
 		return nil
 	}
 	stated := &image{Region: r, super: super, compressor: compressorOf(super.Compression)}

@@ -192,7 +192,8 @@ func (s *surveyor) placeIn(block int64, r run, named map[ref]bool) (placed run, 
 			base = in.inodeNumber - e.inodeNumber
 		}
 		e.inodeNumber += base
-		if err != nil || !e.describes(&in) || named[e.inode] && (in.nlink == 1 || in.kind == directoryType) {
+		hasItsOnlyName := named[e.inode] && (in.nlink == 1 || in.kind == directoryType)
+		if err != nil || !e.describes(&in) || hasItsOnlyName {
 			return run{}, 0
 		}
 		placed.entries, next = append(placed.entries, e), int(in.record.End)

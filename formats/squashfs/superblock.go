@@ -77,7 +77,8 @@ func (s *superblock) hasValidBlockSize() bool {
 
 // isPlausible reports whether the fields agree with each other.
 func (s *superblock) isPlausible() bool {
-	if !s.isVersion4() || !s.hasValidBlockSize() || s.Inodes == 0 || s.NoIDs == 0 || s.BytesUsed > maxImageSize {
+	validCounts := s.Inodes != 0 && s.NoIDs != 0 && s.BytesUsed <= maxImageSize
+	if !s.isVersion4() || !s.hasValidBlockSize() || !validCounts {
 		return false
 	}
 	starts := []int64{superblockSize - 1, s.InodeTableStart, s.DirectoryTableStart}

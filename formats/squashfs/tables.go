@@ -257,7 +257,8 @@ func (r *tableReader) startsBlock(b metadataBlock, end int64) bool {
 	}
 	if b.plain {
 		next := r.metadataAt(b.End)
-		isFollowed := next.End == end || next.plain && next.Len() == longestMetadata || !next.plain && r.decodesFully(next, end)
+		nextIsFullPlain := next.plain && next.Len() == longestMetadata
+		isFollowed := next.End == end || nextIsFullPlain || !next.plain && r.decodesFully(next, end)
 		return b.End == end || b.Len() == longestMetadata && isFollowed
 	}
 	return r.decodesFully(b, end)

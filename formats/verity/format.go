@@ -164,7 +164,8 @@ func aroundVBMeta(s layer.Scanner, r region.Region, m *vbmeta, own region.Span, 
 		footer, end = footerAt(r, r.Size()-footerSize), own.End
 	}
 	var start int64
-	if footer != nil && footer.VbmetaSize == m.size && footer.VbmetaOffset <= own.Start && (end > own.End || footer.VbmetaOffset == own.Start) {
+	footerFits := footer != nil && footer.VbmetaSize == m.size && footer.VbmetaOffset <= own.Start
+	if footerFits && (end > own.End || footer.VbmetaOffset == own.Start) {
 		start = own.Start - footer.VbmetaOffset
 	} else {
 		footer, end, start = nil, own.End, startByTree(r, m, own.Start)

@@ -268,7 +268,8 @@ func repeat(dst []byte, done, distance, length int) int {
 // match moves the distance of the next match to the front of recent, and gives its length.
 func (d *decoder) match(c coder, src []byte, position uint32) (coder, uint32) {
 	m, state := &d.model, d.state
-	rank, taken := uint32(0), true // 0 for a new distance, or which recent one, from 1
+	var taken bool
+	rank := uint32(0) // 0 for a new distance, or which recent one, from 1
 	for ; rank < 4; rank++ {
 		c, taken = c.refill(src).choice(m.at(isRepeat + 4*state + rank))
 		if !taken {

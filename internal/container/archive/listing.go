@@ -70,7 +70,8 @@ func (l *listing) nodes() (nodes []*layer.Node) {
 		if n == nil {
 			continue
 		}
-		if nodes = append(nodes, n); m.Packed {
+		nodes = append(nodes, n)
+		if m.Packed {
 			packed = append(packed, n)
 		} else {
 			hasStoredFiles = hasStoredFiles || layer.Readable(n)

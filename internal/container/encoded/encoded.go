@@ -78,7 +78,8 @@ func (l layout) resembles(line []byte) bool {
 func lines(r region.Region) iter.Seq2[int, []byte] {
 	return func(yield func(int, []byte) bool) {
 		for number, line := range textfile.Lines(io.NewSectionReader(r, 0, r.Size())) {
-			if line = bytes.TrimSpace(line); len(line) > 0 && !yield(number, line) {
+			line = bytes.TrimSpace(line)
+			if len(line) > 0 && !yield(number, line) {
 				return
 			}
 		}
@@ -154,7 +155,8 @@ func (l layout) decode(out *spool.File, r region.Region) (damage, error) {
 		}
 	}
 	d.takeLast(odd)
-	if d.cut = len(d.pending) > 0; d.shifted >= 0 {
+	d.cut = len(d.pending) > 0
+	if d.shifted >= 0 {
 		d.unsure = d.unsure.Add(region.Span{Start: d.shifted, End: d.size})
 	}
 	return d.damage, d.out.Flush()
@@ -172,7 +174,8 @@ type oddLines struct {
 func (o *oddLines) add(l layout, number int, line []byte) {
 	const longestWord = 24
 	isData := l.spells(line) && !o.seen || l.longestRun(line) > longestWord || l.resembles(line)
-	if o.seen = true; !isData {
+	o.seen = true
+	if !isData {
 		return
 	}
 	if o.count == 0 {

@@ -104,7 +104,8 @@ func (x *index) readSegment(file region.Region, base int64, number int) {
 			valid = readTable(file, s, 0) != nil
 		case isTable:
 			chunks := readTable(file, s, floor)
-			if valid = chunks != nil; valid {
+			valid = chunks != nil
+			if valid {
 				x.add(chunks, base)
 				floor, unlisted = chunks[len(chunks)-1].Start+1, region.Span{}
 			}

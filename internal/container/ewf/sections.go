@@ -150,14 +150,18 @@ func (v volume) chunks() int64 { return (v.size() + v.chunkSize() - 1) / v.chunk
 
 func readVolume(r region.Region, s section) (v volume, ok bool) {
 	const fullSize, smartSize, largestChunk, largestSector, mostSectors = 1052, 94, 64 << 20, 64 << 10, 1 << 40
-	if s.kind != "volume" && s.kind != "disk" && s.kind != "data" || s.data.Len() != fullSize && s.data.Len() != smartSize {
+	isVolume := s.kind == "volume" || s.kind == "disk" || s.kind == "data"
+	hasKnownSize := s.data.Len() == fullSize || s.data.Len() == smartSize
+	if !isVolume || !hasKnownSize {
 		return v, false
 	}
 	if _, err := binary.Decode(checked(r, s.data), le, &v); err != nil {
 		return v, false
 	}
 	validSector := v.BytesPerSector >= 512 && v.BytesPerSector <= largestSector
-	return v, validSector && v.SectorsPerChunk > 0 && v.chunkSize() <= largestChunk && v.SectorCount > 0 && v.SectorCount < mostSectors
+	validChunk := v.SectorsPerChunk > 0 && v.chunkSize() <= largestChunk
+	validCount := v.SectorCount > 0 && v.SectorCount < mostSectors
+	return v, validSector && validChunk && validCount
 }
 
 type tableHeader struct {

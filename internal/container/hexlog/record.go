@@ -109,7 +109,8 @@ func (d *dialect) records(r region.Region) iter.Seq[record] {
 		buffer := make([]byte, 0, textfile.MaxLine)
 		for _, line := range textfile.Lines(io.NewSectionReader(r, 0, r.Size())) {
 			var found record
-			if line = bytes.TrimSpace(line); len(line) == 0 {
+			line = bytes.TrimSpace(line)
+			if len(line) == 0 {
 				continue
 			} else if line[0] == d.mark || line[0] == d.mark|0x20 {
 				found = d.parse(line[1:], buffer)

@@ -114,7 +114,8 @@ func (f *recordFile) survey(r region.Region) (*survey, gapClues) {
 			if afterGarbled && len(clues.besideGarbled) < MaxRuns {
 				clues.besideGarbled[found.address] = true
 			}
-			if erased += int64(len(found.data)); !region.IsErased(found.data) {
+			erased += int64(len(found.data))
+			if !region.IsErased(found.data) {
 				erased = 0
 			}
 			clues.longestErased = max(clues.longestErased, erased)

@@ -196,7 +196,8 @@ func (c chip) divide(fitting []Map) *layer.Node {
 		if p.End > c.r.Size() {
 			content.absent = append(content.absent, p.Name)
 		}
-		if p.Span = p.Intersect(region.Whole(c.r)); p.Empty() {
+		p.Span = p.Intersect(region.Whole(c.r))
+		if p.Empty() {
 			continue
 		}
 		n := &layer.Node{

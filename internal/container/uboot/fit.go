@@ -55,7 +55,8 @@ func parseFIT(r region.Region, where place) *image {
 		if fault != "" && !p.optional {
 			im.addFault(`image "%s" %s`, display.Name(n.Name), fault)
 		}
-		if budget -= min(p.span.Len(), r.Size()) * int64(len(p.sums)); budget < 0 {
+		budget -= min(p.span.Len(), r.Size()) * int64(len(p.sums))
+		if budget < 0 {
 			p.sums = nil
 		}
 		im.size, listed = max(im.size, p.span.End), append(listed, p.phrase())

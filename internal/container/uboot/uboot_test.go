@@ -207,7 +207,7 @@ func packed(t *testing.T, data []byte) []byte {
 }
 
 func TestDamageThatOnlyPassesForAFlipIsNotCorrected(t *testing.T) {
-	stream := packed(t, []byte(strings.Repeat(fmt.Sprint(noise(2000)), 3)))
+	stream := packed(t, []byte(strings.Repeat(fmt.Sprintf("%d", noise(2000)), 3)))
 	copy(stream[500:], noise(40))
 	dump := uImage(0x27051956, 3, stream)
 	dump[64+900] ^= 4 // the CRC is one bit off, and the stream is broken either way

@@ -88,7 +88,8 @@ func (h uImageHeader) name() string {
 
 // plausible tells a damaged header from a boot loader's code.
 func (h uImageHeader) plausible() bool {
-	return typeNames[h.Type] != "" && compressionNames[h.Comp] != "" && archNames[h.Arch] != "" && h.name() != "" && isPlainText([]byte(h.name()))
+	hasKnownCodes := typeNames[h.Type] != "" && compressionNames[h.Comp] != "" && archNames[h.Arch] != ""
+	return hasKnownCodes && h.name() != "" && isPlainText([]byte(h.name()))
 }
 
 func parseUImage(r region.Region, where place) *image {

@@ -38,12 +38,14 @@ func leastBzip2Size(r region.Region, limit int64) (total int64) {
 			}
 			continue
 		}
-		if k.copies++; k.copies == 2 {
+		k.copies++
+		if k.copies == 2 {
 			// The stream fails for want of an end, once the block has been given.
 			k.size, _ = io.Copy(io.Discard, bzip2.NewReader(bytes.NewReader(append([]byte("BZh9"), block...))))
 			total += k.size
 		}
-		if total += k.size; total > limit {
+		total += k.size
+		if total > limit {
 			break
 		}
 	}

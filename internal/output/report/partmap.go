@@ -201,5 +201,8 @@ func (image *Image) stateOf(part *scan.Node, layers layerIndex, reachesEnd bool)
 func liesIn(f *Finding, part *scan.Node) bool {
 	first, hasFirst := part.Region.Origin(0)
 	last, hasLast := part.Region.Origin(part.Region.Size() - 1)
-	return f.Place.Offset != nil && hasFirst && hasLast && *f.Place.Offset >= first && *f.Place.Offset <= last
+	if f.Place.Offset == nil || !hasFirst || !hasLast {
+		return false
+	}
+	return *f.Place.Offset >= first && *f.Place.Offset <= last
 }
