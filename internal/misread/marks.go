@@ -181,7 +181,8 @@ func padding(data []byte, node, previous region.Span) (length int64, isWhole boo
 func (m lebMarker) endOfPadding(data []byte) []mark {
 	const leastPage, zeros = 512, 8
 	end := len(region.TrimErased(data))
-	if m.page < leastPage || end == 0 || end == len(data) || end%m.page != 0 || !region.IsZero(data[end-zeros:end]) {
+	endsWithPage := m.page >= leastPage && end != 0 && end%m.page == 0
+	if !endsWithPage || end == len(data) || !region.IsZero(data[end-zeros:end]) {
 		return nil
 	}
 	return []mark{{region.SpanOf(int64(end-1), 2), 1}}

@@ -130,7 +130,8 @@ func (g *reading) layoutAt(d grid, anchors []int64) *nand.Layout {
 		if i == 0 || d.offBy(anchors[i-1], at) != 0 {
 			run.Start = at
 		}
-		if run.End = at; run.Len() > longest.Len() {
+		run.End = at
+		if run.Len() > longest.Len() {
 			longest = run
 		}
 	}
@@ -331,7 +332,7 @@ func (g *reading) lebShifts(checksums layer.Checksums) (shifts []*shift) {
 		if !found { // too few LEBs follow, so the length of the image must tell
 			moved = shift{within: region.Whole(image), by: image.Size() - int64(v.LEBs)*size}
 		}
-		leb := lebMarker{page: max(int(v.MinIO), 1), index: sync.OnceValue(func() map[address]bool { return indexed(image) })}
+		leb := lebMarker{page: max(v.MinIO, 1), index: sync.OnceValue(func() map[address]bool { return indexed(image) })}
 		s := &shift{
 			within: moved.within.Shift(start), by: moved.by, ruler: newRuler(checksums, nil), unit: size, firstUnit: moved.within.Start / size,
 			marker: leb.marks, evidence: "the later nodes of the UBIFS image lie " + thatMuch(moved.by),

@@ -46,7 +46,8 @@ func sampleColumns(raw region.Region, g Geometry, first []int64) *columns {
 	visit := func(at int64) {
 		n := region.Read(raw, buffer, at)
 		for page := range slices.Chunk(buffer[:n-n%g.Stride()], g.Stride()) {
-			if at += int64(len(page)); region.IsErased(page) {
+			at += int64(len(page))
+			if region.IsErased(page) {
 				continue
 			}
 			written += len(page)
@@ -281,7 +282,8 @@ func (c *columns) orders(ascending extents) []extents {
 		if e.bits > size && i != hole+1 {
 			orders = append(orders, moved(position))
 		}
-		if position += e.bits; e.bits > size && i != hole {
+		position += e.bits
+		if e.bits > size && i != hole {
 			orders = append(orders, moved(position-size))
 		}
 	}

@@ -164,7 +164,9 @@ func (f *codeFinder) firstCodeword() *solution {
 func (f *codeFinder) degreesFor(t *trial) (degrees []int) {
 	least := max(bits.Len(uint(t.message.bits())), ecc.MinDegree)
 	for degree := least; degree <= ecc.MaxDegree; degree++ {
-		if degree == least || least == 13 && degree == 14 || len(f.placed.data) > 1 && t.step >= smallPage {
+		isFieldFor1KiB := least == 13 && degree == 14
+		hasFewSteps := len(f.placed.data) > 1 && t.step >= smallPage
+		if degree == least || isFieldFor1KiB || hasFewSteps {
 			degrees = append(degrees, degree)
 		}
 	}
@@ -365,7 +367,8 @@ func (f *codeFinder) strongest(p ecc.Polynomial, t *trial, m ecc.Match, clean []
 		split := m.End - strength*p.Degree()
 		s := &solution{bchCode: bchCode{p, strength, t.order}, step: t.step}
 		s.message, s.parity = join(t.message, gap, t.tail.slice(m.Start, split)), t.tail.slice(split, m.End)
-		if s.mask = f.commonMask(s, clean); s.mask == nil {
+		s.mask = f.commonMask(s, clean)
+		if s.mask == nil {
 			break
 		}
 		best = s
@@ -385,9 +388,10 @@ func (f *codeFinder) constantBytes(t *trial, m ecc.Match) (extents, bool) {
 	if len(f.placed.data) > 1 {
 		slices.Reverse(places)
 	}
+	isUnused := func(at int) bool { return !f.isData[at] && !f.claimed[at] && f.varying[at] == 0 }
 	for _, first := range places {
 		at := first
-		for at >= 0 && at < min(first+m.Gap, f.Stride()) && !f.isData[at] && !f.claimed[at] && f.varying[at] == 0 {
+		for at >= 0 && at < min(first+m.Gap, f.Stride()) && isUnused(at) {
 			at++
 		}
 		if at == first+m.Gap {
@@ -423,11 +427,13 @@ func (f *codeFinder) complete(l *Layout) {
 		}
 	}
 	for at, value := range f.usualPage {
-		if !f.isData[at] && !inParity[at] && f.varying[at] == 0 && value != region.Erased && at != l.marker {
+		isConstantSpare := !f.isData[at] && !inParity[at] && f.varying[at] == 0
+		if isConstantSpare && value != region.Erased && at != l.marker {
 			fixed, l.fixedBytes = append(fixed, at), append(l.fixedBytes, value)
 		}
 	}
-	if l.fixed = bytesIn(fixed); l.marker != noMarker && (inParity[l.marker] || f.varying[l.marker] != 0) {
+	l.fixed = bytesIn(fixed)
+	if l.marker != noMarker && (inParity[l.marker] || f.varying[l.marker] != 0) {
 		l.marker = noMarker
 	}
 	c, partly := newCodec(l), 0

@@ -43,7 +43,8 @@ func (all Witnesses) findWiring(d *dump, options Options) (wiring, *Chip) {
 	}
 	// The swap may be of the data alone, or of a plain dump. The search undoes those.
 	straight := d.detect(options, all, straightData)
-	if chip == nil || d.hasParityOf(straight) || straight != nil && straight.Name == Unknown && chip.Name == Unknown {
+	bothUnknown := chip != nil && straight != nil && straight.Name == Unknown && chip.Name == Unknown
+	if chip == nil || d.hasParityOf(straight) || bothUnknown {
 		return wiring{}, straight
 	}
 	return wires, chip
@@ -201,7 +202,8 @@ func (all Witnesses) misplacedHeads(d *dump, chip *Chip, data region.Region, spa
 		if slices.ContainsFunc(all, inPlace) && !slices.ContainsFunc(pageSizes, startsNextPage) {
 			return nil
 		}
-		if heads = append(heads, at); len(heads) == enough {
+		heads = append(heads, at)
+		if len(heads) == enough {
 			break
 		}
 	}

@@ -143,7 +143,8 @@ func (all Witnesses) FindBlock(data []byte) int {
 			if next < 0 {
 				break
 			}
-			if at += next; w.StartsBlock(data[at:]) {
+			at += next
+			if w.StartsBlock(data[at:]) {
 				return at
 			}
 		}

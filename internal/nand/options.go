@@ -225,5 +225,5 @@ func (c *Chip) Options() Options {
 	if len(bad) == 0 {
 		bad = append(bad, None)
 	}
-	return Options{Geometry: c.Geometry.String(), Layout: strings.Join(layouts, ","), PagesPerBlock: c.PagesPerBlock, BadBlocks: strings.Join(bad, ",")}
+	return Options{Geometry: c.String(), Layout: strings.Join(layouts, ","), PagesPerBlock: c.PagesPerBlock, BadBlocks: strings.Join(bad, ",")}
 }

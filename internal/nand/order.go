@@ -55,7 +55,7 @@ func parseOrder(text string) (o Order, err error) {
 			o.mixed = kind == mixedWord
 			_, _ = fmt.Sscanf(size, "%dx%d", &o.page, &o.pages) // what it could not read fails below
 			validPage, validPages := o.page >= smallPage && o.page <= 2*maxPage, o.pages >= 2 && o.pages <= maxPagesPerBlock
-			if !validPage || !validPages || word != o.pairs.String() {
+			if !validPage || !validPages || word != o.String() {
 				return Order{}, fmt.Errorf("%q needs the bytes of a page, spare bytes included, and the pages of a block, as %s=2112x64", word, kind)
 			}
 		default:
@@ -84,8 +84,8 @@ func (o Order) words() (flags, phrases []string) {
 	add(o.swap != 0, swapNames[o.swap], (&container.Swapped{Swap: o.swap}).Describe().Summary)
 	add(o.inverted, invertedWord, "bits inverted")
 	add(o.reversed, reversedWord, "bits reversed in each byte")
-	add(o.pages > 0 && o.mixed, o.pairs.String(), "pages of two eraseblocks in turn")
-	add(o.pages > 0 && !o.mixed, o.pairs.String(), "pages split over two eraseblocks")
+	add(o.pages > 0 && o.mixed, o.String(), "pages of two eraseblocks in turn")
+	add(o.pages > 0 && !o.mixed, o.String(), "pages split over two eraseblocks")
 	return flags, phrases
 }
 

@@ -177,13 +177,15 @@ func (l *Layout) parsePart(part string, b *bchCode) (err error) {
 			return fmt.Errorf("the marker is a byte from 0 to %d", l.Stride()-1)
 		}
 	case key == "bch" && !l.Known():
-		if *b, err = parseBCH(fields); err == nil {
+		*b, err = parseBCH(fields)
+		if err == nil {
 			l.code = b.code()
 		}
 	case key == "word" && l.Known():
 		return l.parseCodeword(fields, b.polynomial)
 	case key == "fixed":
-		if l.fixed, err = l.parseExtents(fields[0]); err != nil {
+		l.fixed, err = l.parseExtents(fields[0])
+		if err != nil {
 			return err
 		}
 		l.fixedBytes, err = hex.DecodeString(fields[1])
@@ -215,10 +217,12 @@ func parseBCH(fields []string) (bchCode, error) {
 
 func (l *Layout) parseCodeword(fields []string, polynomial ecc.Polynomial) (err error) {
 	var w codeword
-	if w.message, err = l.parseExtents(fields[0]); err != nil {
+	w.message, err = l.parseExtents(fields[0])
+	if err != nil {
 		return err
 	}
-	if w.parity, err = l.parseExtents(fields[1]); err != nil {
+	w.parity, err = l.parseExtents(fields[1])
+	if err != nil {
 		return err
 	}
 	needed, longest := l.code.ParityBits(), 1<<polynomial.Degree()-1

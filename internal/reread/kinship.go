@@ -179,5 +179,5 @@ func formOf(chip *nand.Chip) string {
 	if chip == nil {
 		return "no spare bytes"
 	}
-	return chip.Geometry.String() + " pages"
+	return chip.String() + " pages"
 }
