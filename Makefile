@@ -13,9 +13,9 @@ build:
 test:
 	$(GO) test -timeout 30m ./...
 
-# Needs a C compiler.
+# Needs a C compiler. More rounds of random damage would take long, and run the same goroutines.
 test-race:
-	$(GO) test -race -timeout 40m ./...
+	FLASHCK_ROUNDS=1 $(GO) test -race -timeout 60m ./...
 
 # ARGS='-run TestPowerCuts -cuts 400' picks tests: see docs/testing-kernel.md.
 test-kernel: build

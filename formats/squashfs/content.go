@@ -75,6 +75,9 @@ func (s *survey) load(dst []byte, b block, need int64) decoded {
 func (s *survey) loadDamaged(dst []byte, b block) decoded {
 	src := s.bytesAt(b.stored())
 	flip, hasFlip := s.audit().flips[b]
+	if !hasFlip { // a carved block may be a fragment, which the audit knows without its length
+		flip, hasFlip = s.audit().flips[block{start: b.start, word: b.word}]
+	}
 	switch {
 	case hasFlip:
 		flip.apply(src, b.start)
