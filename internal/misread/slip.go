@@ -25,7 +25,7 @@ func (g *reading) slippedPages() *Sign {
 	if first == g.chip.Pages() {
 		return nil
 	}
-	moved := nand.Detect(rest, nand.Options{Geometry: g.chip.Geometry.String(), Layout: g.chip.Name}, g.Witnesses)
+	moved := nand.Detect(rest, nand.Options{Geometry: g.chip.String(), Layout: g.chip.Name}, g.Witnesses)
 	if moved == nil || !moved.PassesECC() {
 		return nil
 	}
