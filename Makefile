@@ -13,9 +13,9 @@ build:
 test:
 	$(GO) test -timeout 30m ./...
 
-# Needs a C compiler. More rounds of random damage would take long, and run the same goroutines.
+# Needs a C compiler. It takes a sample of the cases: the rest would take long, and run the same goroutines.
 test-race:
-	FLASHCK_ROUNDS=1 $(GO) test -race -timeout 60m ./...
+	FLASHCK_ROUNDS=1 $(GO) test -race -short -timeout 60m ./...
 
 # ARGS='-run TestPowerCuts -cuts 400' picks tests: see docs/testing-kernel.md.
 test-kernel: build

@@ -36,8 +36,18 @@ func soundFiles(t testing.TB, c *Case) treetest.Manifest {
 	return trial.Files
 }
 
+// sampled keeps every sixth name under -short.
+func sampled(names []string) (kept []string) {
+	for i, name := range names {
+		if !testing.Short() || i%6 == 0 {
+			kept = append(kept, name)
+		}
+	}
+	return kept
+}
+
 func TestCases(t *testing.T) {
-	for _, name := range caseNames(t) {
+	for _, name := range sampled(caseNames(t)) {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			c, err := Load(name)

@@ -34,7 +34,7 @@ func setting(t *testing.T, name, fallback string) uint64 {
 
 func TestRandomDamage(t *testing.T) {
 	first, rounds := setting(t, "FLASHCK_SEED", "1"), setting(t, "FLASHCK_ROUNDS", "8")
-	for _, name := range enrolled(t) {
+	for _, name := range sampled(enrolled(t)) {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			c, err := Load(name)
