@@ -175,7 +175,7 @@ func TestNothingRecognisedTakesFewPassesAndLittleMemory(t *testing.T) {
 		runtime.ReadMemStats(&before)
 		_, err := scan.Find(dump, scan.Options{})
 		runtime.ReadMemStats(&after)
-		if allocated := after.TotalAlloc - before.TotalAlloc; !errors.Is(err, scan.ErrUnrecognised) || dump.BytesRead() > mostPasses*size || allocated > size {
+		if allocated := after.TotalAlloc - before.TotalAlloc; !errors.Is(err, scan.ErrUnrecognised) || dump.BytesRead() > mostPasses*size || poolsKeepBuffers && allocated > size {
 			t.Errorf("%q: read %d bytes, allocated %d, error %v", recipe, dump.BytesRead(), allocated, err)
 		}
 	}
