@@ -57,6 +57,14 @@ func unpadded(cluster []byte) []byte {
 	return bytes.TrimLeft(cluster, "\x00")
 }
 
+// streamOf finds the stream in the cluster of an encoded extent. It is exact if it holds no more than the extent.
+func (v *Volume) streamOf(e *extent, cluster []byte) (stream []byte, exact bool) {
+	if e.algorithm == lz4 && !v.has(featureZeroPadding) { // it starts with its cluster, and may go on
+		return cluster, false
+	}
+	return unpadded(cluster), !e.partial
+}
+
 // decode fills out from the cluster of a rotated or encoded extent. If that fails, it returns the
 // flaws of the file: the bytes that decoded first are in doubt, and the rest are lost.
 func (v *Volume) decode(e *extent, out, cluster []byte) []flaw {
@@ -66,11 +74,8 @@ func (v *Volume) decode(e *extent, out, cluster []byte) []flaw {
 		copy(out[n:], cluster)
 		return nil
 	}
-	// An LZ4 stream that is not padded starts with its cluster, and may hold more than the extent.
-	decoder, stream, exact := codecs[e.algorithm], cluster, false
-	if e.algorithm != lz4 || v.has(featureZeroPadding) {
-		stream, exact = unpadded(cluster), !e.partial
-	}
+	decoder := codecs[e.algorithm]
+	stream, exact := v.streamOf(e, cluster)
 	if exact && decoder.exact(out, stream) == nil {
 		return nil
 	}

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"sync"
 
+	"flashck/internal/codec"
 	"flashck/internal/region"
 	"flashck/internal/tree"
 )
@@ -20,8 +21,8 @@ type reader struct {
 	span  region.Span
 	emit  tree.Emit
 	flaws []flaw
-	// once is set for a read that no other will follow, and that gains nothing from the cache.
-	once bool
+	// verifying is set for a read that wants only the flaws. It gains nothing from the cache.
+	verifying bool
 
 	batch    []extent
 	raw, out []byte
@@ -34,6 +35,15 @@ func (v *Volume) newReader(in *inode, span region.Span, emit tree.Emit) *reader 
 	*r = reader{v: v, in: in, span: span.Intersect(region.Span{End: in.length}), emit: emit, batch: r.batch[:0], raw: r.raw, out: r.out}
 	return r
 }
+
+// newVerifyingReader finds the flaws of a file, and need not make its content to do so.
+func (v *Volume) newVerifyingReader(in *inode) *reader {
+	r := v.newReader(in, tree.All, discard)
+	r.verifying = true
+	return r
+}
+
+func discard(int64, []byte) error { return nil }
 
 // finish passes on the last batch, and gives up the reader.
 func (r *reader) finish(err error) ([]flaw, error) {
@@ -89,7 +99,7 @@ func (r *reader) add(e extent) error {
 // mayReadAgain reports whether other reads are likely to want the cluster of e.
 func (r *reader) mayReadAgain(e *extent) bool {
 	whole := e.Intersect(r.span) == e.Span
-	return !r.once && (!whole || e.partial || r.in.hidden)
+	return !r.verifying && (!whole || e.partial || r.in.hidden)
 }
 
 // addStored reads only the wanted part of a stored extent, a batch at a time.
@@ -174,6 +184,12 @@ func (r *reader) flush() error {
 	} else if fl := r.in.readRecord(r.raw, first.at); fl != nil {
 		below = []flaw{fl.over(first.physical())}
 	}
+	if r.verifying && len(below) == 0 && r.isPlainlyValid(batch) {
+		for i := range batch {
+			r.checkPlace(&batch[i])
+		}
+		return nil
+	}
 	out := r.raw
 	if len(batch) > 1 || first.kind != stored {
 		r.out = resize(r.out, last.End-first.Start)
@@ -186,6 +202,21 @@ func (r *reader) flush() error {
 		r.checkPlace(e)
 	}
 	return r.deliver(first.Start, out, flaws)
+}
+
+// isPlainlyValid reports whether a batch that lies in r.raw is known to decode, with no need to try.
+func (r *reader) isPlainlyValid(batch []extent) bool {
+	for i := range batch {
+		e := &batch[i]
+		if e.kind != encoded {
+			continue
+		}
+		stream, exact := r.v.streamOf(e, r.raw[e.at-batch[0].at:][:e.length])
+		if e.algorithm != lz4 || !exact || !codec.IsLZ4(int(e.Len()), stream) {
+			return false
+		}
+	}
+	return true
 }
 
 // unpack turns an extent's raw bytes into out. below is the flaws of the device around them.

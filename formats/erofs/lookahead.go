@@ -70,8 +70,7 @@ func (l *lookahead) decode(v *Volume, p part) {
 	if in == nil || p.span.Len() > partSize { // so that the walk's end waits for little
 		return
 	}
-	r := v.newReader(in, tree.All, discard)
-	r.once = true
+	r := v.newVerifyingReader(in)
 	for e := range v.extents(in, p.span) {
 		if e.Start < p.span.Start {
 			continue

@@ -204,13 +204,10 @@ func (c *verifier) affordsAll(in *inode) bool {
 	return true
 }
 
-func discard(int64, []byte) error { return nil }
-
 // readPart decodes the extents that start in span. It leaves fragments to the packed inode's own
 // turn, so that a cluster is decoded once however many files lie in it.
 func (c *verifier) readPart(in *inode, span region.Span, counts *tally) []flaw {
-	r := c.v.newReader(in, tree.All, discard)
-	r.once = true
+	r := c.v.newVerifyingReader(in)
 	mayShare := in.layout == fullIndex && c.v.has(featureFragments)
 	decoded := c.ahead.decoded(in, span)
 	var clusters []clusterKey

@@ -1,6 +1,7 @@
 package ubifs
 
 import (
+	"flashck/internal/codec"
 	"flashck/internal/codec/fscrypt"
 	"flashck/internal/parallel"
 )
@@ -92,7 +93,9 @@ func (d *decoder) decode(n *node, b []byte, r *decodeResult) {
 		_, _, err = payload(b, d.lock != nil)
 	} else {
 		r.compressed++
-		err = decodeData(d.block[:], b, d.cipher)
+		if d.lock != nil || !isValidLZO(b) {
+			err = decodeData(d.block[:], b, d.cipher)
+		}
 	}
 	if err != nil {
 		r.failed = append(r.failed, n)
@@ -100,4 +103,10 @@ func (d *decoder) decode(n *node, b []byte, r *decodeResult) {
 			r.why = err
 		}
 	}
+}
+
+// isValidLZO is the quick way to learn that a data node in the clear decodes. If it says no, decoding tells why.
+func isValidLZO(node []byte) bool {
+	data, size, err := payload(node, false)
+	return err == nil && compressorOf(node) == compressLZO && codec.IsLZO(size, data)
 }

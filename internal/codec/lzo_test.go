@@ -9,17 +9,20 @@ import (
 )
 
 // agreeWithLibrary fails unless the page decoder takes just the streams that the library does, and
-// gives the same bytes. It reports whether the stream is sound.
+// gives the same bytes, and IsLZO agrees. It reports whether the stream is valid.
 func agreeWithLibrary(t *testing.T, s *lzoScratch, stream []byte) bool {
 	want := make([]byte, lzoPage)
 	n, err := lzo.Decompress(stream, want)
 	got := make([]byte, n)
-	sound := s.decode(got, stream)
+	valid := s.decode(got, stream)
 	// The last two bits of the end mark mean nothing, and a stream that sets them is left to the library.
-	if sound != (err == nil) && (sound || bytes.HasSuffix(stream, []byte(lzoEnd))) || sound && !bytes.Equal(got, want[:n]) {
-		t.Fatalf("sound: %v; the library gives %d bytes and %v, for %x", sound, n, err, stream)
+	if valid != (err == nil) && (valid || bytes.HasSuffix(stream, []byte(lzoEnd))) || valid && !bytes.Equal(got, want[:n]) {
+		t.Fatalf("valid: %v; the library gives %d bytes and %v, for %x", valid, n, err, stream)
 	}
-	return sound
+	if IsLZO(n, stream) != valid || IsLZO(n+1, stream) {
+		t.Fatalf("IsLZO does not say that the stream is valid: %v, with %d bytes, for %x", valid, n, stream)
+	}
+	return valid
 }
 
 // randomLZO writes instructions of every kind, of which some reach too far.
@@ -68,20 +71,20 @@ func randomLZO(random *rand.Rand) []byte {
 
 func TestLZOAgreesWithTheLibrary(t *testing.T) {
 	const rounds = 3000
-	random, s, sound := rand.New(rand.NewPCG(1, 1)), new(lzoScratch), 0
+	random, s, valid := rand.New(rand.NewPCG(1, 1)), new(lzoScratch), 0
 	for range rounds {
 		stream := randomLZO(random)
 		if len(stream) > lzoPage {
 			continue
 		}
 		if agreeWithLibrary(t, s, stream) {
-			sound++
+			valid++
 		}
 		stream[random.IntN(len(stream))] ^= 1 << random.IntN(8)
 		agreeWithLibrary(t, s, stream)
 	}
-	if sound < rounds/10 {
-		t.Errorf("only %d of %d streams were sound", sound, rounds)
+	if valid < rounds/10 {
+		t.Errorf("only %d of %d streams were valid", valid, rounds)
 	}
 }
 
