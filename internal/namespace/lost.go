@@ -24,9 +24,9 @@ func (t *Tree) Adopt(spare tree.ID, nameOf func(tree.ID) string) []Link {
 	}
 	var added []Link
 	home, found := t.Lookup(t.Root, LostAndFound)
-	if !found || !t.places[home].isDir() {
+	if !found || !t.place(home).isDir() {
 		home = spare
-		t.places[home] = &place{listing: new(listing)}
+		t.define(Node{home, true})
 		added = append(added, t.Add(Link{t.Root, home, LostAndFound}))
 	}
 	// Appending and sorting once keeps the loss of a huge directory from costing quadratic time.

@@ -3,6 +3,7 @@ package namespace
 import (
 	"math/rand/v2"
 	"slices"
+	"strconv"
 	"testing"
 
 	"flashck/internal/tree"
@@ -98,5 +99,30 @@ func TestAnyLinksMakeOneSoundTree(t *testing.T) {
 				t.Fatalf("%v: link %d is said to be kept, and is not", links, i)
 			}
 		}
+	}
+}
+
+func TestNamesStayRightWhenMoreIsAddedThanExpected(t *testing.T) {
+	const files = 1000
+	idOf := func(i int) tree.ID { return tree.ID(i) << 40 }
+	b := NewBuilder(0, 1, 1)
+	for i := 1; i <= files; i++ {
+		b.AddNode(Node{ID: idOf(i)})
+	}
+	for i := 1; i <= files; i += 2 {
+		b.AddLink(Link{0, idOf(i), strconv.Itoa(i)})
+	}
+	got := b.Resolve()
+	for i := 2; i <= files; i += 2 {
+		got.Add(Link{0, idOf(i), strconv.Itoa(i)})
+	}
+	for i := 1; i <= files; i++ {
+		name := strconv.Itoa(i)
+		if id, _ := got.Lookup(0, name); id != idOf(i) || got.Path(id) != "/"+name {
+			t.Fatalf("%s leads to %#x, whose path is %q", name, id, got.Path(id))
+		}
+	}
+	if absent := idOf(files + 1); got.Links(absent) != 0 || got.Path(absent) != "" || got.ReadDir(absent) != nil {
+		t.Error("an inode that was never added is in the tree")
 	}
 }
