@@ -8,6 +8,7 @@ import (
 	"io"
 	"os"
 	"slices"
+	"sync"
 
 	"flashck/internal/display"
 	"flashck/internal/region"
@@ -154,9 +155,15 @@ func (f *File) ReadAt(p []byte, off int64) (int, error) {
 	return len(p), short
 }
 
+type fillBuffer [16 * holeSize]byte
+
+// fillBuffers are shared, as Fill is called for each member of a stream or an archive, and those can be tiny.
+var fillBuffers = sync.Pool{New: func() any { return new(fillBuffer) }}
+
 // Fill appends all of r. It keeps what r gave before an error.
 func (f *File) Fill(r io.Reader) error {
-	buffer := make([]byte, 16*holeSize)
+	buffer := fillBuffers.Get().(*fillBuffer)
+	defer fillBuffers.Put(buffer)
 	for {
 		n, err := 0, error(nil)
 		for n < len(buffer) && err == nil {
