@@ -22,3 +22,11 @@ func FindWith(t *testing.T, dump []byte, rows ...layer.Format) *Node {
 	}
 	return publish(root, nil)
 }
+
+// Signatures lists the magic numbers of every format.
+func Signatures() (all []layer.Signature) {
+	for _, f := range formats(Options{}) {
+		all = slices.Concat(all, f.Signatures, f.Marks)
+	}
+	return all
+}

@@ -18,6 +18,7 @@ import (
 	"flashck/internal/region"
 	"flashck/internal/testkit/baseimage"
 	"flashck/internal/testkit/corrupt"
+	"flashck/internal/testkit/fuzzing"
 	"flashck/internal/testkit/treetest"
 	"flashck/recover"
 	"flashck/scan"
@@ -181,17 +182,32 @@ func TestNothingRecognisedTakesFewPassesAndLittleMemory(t *testing.T) {
 	}
 }
 
-// FuzzFind writes over two places of each kind of container.
+// FuzzFind changes the structures of each kind of container, and of the formats that are only named.
+// The first subject is blank, and has a seed for each magic number in the table of formats.
 func FuzzFind(f *testing.F) {
-	var images [][]byte
-	for i, name := range []string{"gpt", "mbr", "sparse", "super", "holder", "squashfs", "ext4", "jffs2", "fat", "zstd"} {
-		images = append(images, build(f, "base wrapped-"+name).Image)
-		f.Add(uint8(i), uint32(40), []byte{0xFF}, uint32(1028), []byte{0xFF})
+	const blankSize, headSize = 8 << 10, 1536
+	subjects := []fuzzing.Subject{{Image: make([]byte, blankSize), Structures: region.Spans{{End: headSize}}}}
+	for _, signature := range scan.Signatures() {
+		if signature.Offset >= 0 && signature.Offset < headSize {
+			f.Add(uint8(0), slices.Concat(make([]byte, signature.Offset), []byte(signature.Magic), make([]byte, 96)))
+		}
 	}
-	f.Fuzz(func(t *testing.T, pick uint8, at uint32, edit []byte, otherAt uint32, other []byte) {
-		image := bytes.Clone(images[int(pick)%len(images)])
-		copy(image[at%uint32(len(image)):], edit)
-		copy(image[otherAt%uint32(len(image)):], other)
+	for _, name := range []string{
+		"wrapped-gpt", "wrapped-mbr", "wrapped-sparse", "wrapped-super", "wrapped-holder", "wrapped-squashfs", "wrapped-ext4", "wrapped-jffs2",
+		"wrapped-fat", "wrapped-disk-headers", "delivered-sparse-tar", "android-boot-avb", "android-vbmeta",
+	} {
+		image := build(f, "base "+name).Image
+		subjects = append(subjects, fuzzing.Subject{Image: image, Structures: fuzzing.Structures(image)})
+	}
+	for _, name := range []string{"wrapped-zstd", "wrapped-gzip", "delivered-zip", "delivered-s01"} {
+		image := build(f, "base "+name).Image
+		subjects = append(subjects, fuzzing.Subject{Image: image, Structures: region.Spans{{End: int64(len(image))}}})
+	}
+	for i, subject := range subjects {
+		f.Add(uint8(i), subject.Seed())
+	}
+	f.Fuzz(func(t *testing.T, pick uint8, input []byte) {
+		image := subjects[int(pick)%len(subjects)].With(input)
 		found, err := scan.Find(region.Bytes(image), scan.Options{MaxUnpacked: 1 << 20, NAND: scan.NANDOptions{Geometry: "none"}})
 		if err != nil {
 			return

@@ -12,6 +12,7 @@ import (
 	"flashck/internal/layer"
 	"flashck/internal/region"
 	"flashck/internal/testkit/baseimage"
+	"flashck/internal/testkit/fuzzing"
 )
 
 // emptyScanner finds nothing in the data.
@@ -152,22 +153,25 @@ func resign(image []byte) {
 	}
 }
 
-// FuzzHeaders writes eight bytes into a vbmeta or a header, and eight into the footer.
+// FuzzHeaders changes a vbmeta or a header, and the footer, and renews the vbmeta's hash.
 func FuzzHeaders(f *testing.F) {
-	names := []string{"verity-avb-roots", "verity-chromeos", "android-boot-avb", "android-vbmeta"}
-	for i := range names {
-		for _, at := range []uint16{12, 72, 104, 264, 276, 284, 300, 312} {
-			f.Add(uint8(i), at, uint64(1)<<62, uint8(0), uint64(0))
-			f.Add(uint8(i), at, uint64(0), uint8(20), ^uint64(0))
+	var subjects []fuzzing.Subject
+	for i, name := range []string{"verity-avb-roots", "verity-chromeos", "android-boot-avb", "android-vbmeta"} {
+		image := baseimage.Load(f, name)
+		start, size := int64(max(bytes.Index(image, []byte(vbmetaMagic)), bytes.Index(image, []byte(headerMagic)))), int64(len(image))
+		places := region.Spans{region.SpanOf(start, 1200), {Start: size - footerSize, End: size}}
+		subjects = append(subjects, fuzzing.Subject{Image: image, Structures: places})
+		for _, at := range []int{12, 72, 104, 264, 276, 284, 300, 312} {
+			for _, value := range []uint64{0, 1 << 62} {
+				seed := subjects[i].Seed()
+				binary.BigEndian.PutUint64(seed[at:], value)
+				f.Add(uint8(i), seed)
+			}
 		}
+		f.Add(uint8(i), subjects[i].Seed())
 	}
-	f.Fuzz(func(t *testing.T, pick uint8, at uint16, value uint64, inFooter uint8, footerValue uint64) {
-		image := baseimage.Load(t, names[int(pick)%len(names)])
-		start := max(bytes.Index(image, []byte(vbmetaMagic)), bytes.Index(image, []byte(headerMagic)))
-		binary.BigEndian.PutUint64(image[start+int(at%1200):], value)
-		if inFooter != 0 {
-			binary.BigEndian.PutUint64(image[len(image)-footerSize+int(inFooter%56):], footerValue)
-		}
+	f.Fuzz(func(t *testing.T, pick uint8, input []byte) {
+		image := subjects[int(pick)%len(subjects)].With(input)
 		resign(image)
 		n, _ := open(image)
 		if n == nil {

@@ -8,10 +8,12 @@ import (
 	"slices"
 	"testing"
 
+	"flashck/internal/container"
 	"flashck/internal/container/android"
 	"flashck/internal/region"
 	"flashck/internal/testkit/baseimage"
 	"flashck/internal/testkit/corrupt"
+	"flashck/internal/testkit/fuzzing"
 )
 
 func content(r region.Region) []byte {
@@ -60,18 +62,32 @@ func TestChunksPastTheLimitAreRefused(t *testing.T) {
 	}
 }
 
+// FuzzSparse reads one file, or a set of two.
 func FuzzSparse(f *testing.F) {
-	f.Add(uint32(2), uint32(2), slices.Concat(words(0xCAC1, 1, 20, 1, 2), words(0xCAC2, 1, 16, 3)))
-	f.Fuzz(func(t *testing.T, blocks, chunks uint32, body []byte) {
-		s := android.OpenSparse(sparse(blocks, chunks, body))
-		if size := s.Image.Size(); size > s.Declared || size < s.Declared && !s.Corrupt && !s.Truncated || int64(len(content(s.Image))) != min(size, 1<<20) {
+	raw, fill, skip, sum := words(0xCAC1, 1, 20, 1, 2), words(0xCAC2, 1, 16, 3), words(0xCAC3, 1, 12), words(0xCAC4, 0, 16, 0)
+	f.Add(content(sparse(3, 4, raw, skip, fill, sum)), []byte{})
+	f.Add(content(sparse(2, 2, raw, skip)), content(sparse(2, 2, skip, fill)))
+	f.Fuzz(func(t *testing.T, first, second []byte) {
+		var r region.Region = region.Bytes(slices.Concat(first, second))
+		if split := int64(len(first)); len(second) > 0 {
+			r = &container.Joined{Region: r, Files: []region.Span{{End: split}, {Start: split, End: r.Size()}}}
+		}
+		s := android.OpenSparse(r)
+		if s == nil {
+			return
+		}
+		size := s.Image.Size()
+		if endsEarly := s.Corrupt || s.Truncated; size > s.Declared || size < s.Declared && !endsEarly {
 			t.Errorf("%d bytes, %+v", size, s)
+		}
+		if end := make([]byte, min(size, 4096)); region.Read(s.Image, end, size-int64(len(end))) != len(end) {
+			t.Errorf("the end of %d bytes cannot be read", size)
 		}
 	})
 }
 
-func super(t testing.TB) []byte {
-	c, err := corrupt.Build("base wrapped-super")
+func built(t testing.TB, base string) []byte {
+	c, err := corrupt.Build("base " + base)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -79,28 +95,43 @@ func super(t testing.TB) []byte {
 }
 
 func TestExtentsAreJoinedInOrder(t *testing.T) {
-	parts := android.OpenSuper(region.Bytes(super(t)), "").Partitions
+	parts := android.OpenSuper(region.Bytes(built(t, "wrapped-super")), "").Partitions
 	if len(parts) != 2 || parts[0].Name != "system_a" || parts[1].Data != nil || !bytes.Equal(content(parts[0].Data), baseimage.Load(t, "wrapped-erofs")) {
 		t.Errorf("%+v", parts)
 	}
 }
 
-// FuzzSuper changes the first slot, and makes its two checksums right again.
+// FuzzSuper changes the geometry and the metadata of both slots, and makes their checksums right again.
 func FuzzSuper(f *testing.F) {
-	const slotAt, headerSize, slotSize = 12 << 10, 128, 128 + 264
-	sound := super(f)
-	f.Add(uint16(headerSize+104), []byte{0xFF})
-	f.Fuzz(func(t *testing.T, at uint16, edit []byte) {
-		image := bytes.Clone(sound)
-		slot := image[slotAt:][:slotSize]
-		copy(slot[at%slotSize:], edit)
-		*(*[32]byte)(slot[48:]) = sha256.Sum256(slot[headerSize:])
-		clear(slot[12:44])
-		*(*[32]byte)(slot[12:]) = sha256.Sum256(slot[:headerSize])
+	const geometrySize, headerSize, metadataSize = 52, 128, 512
+	places := region.Spans{region.SpanOf(4<<10, geometrySize), region.SpanOf(12<<10, metadataSize), region.SpanOf(16<<10, metadataSize)}
+	var subjects []fuzzing.Subject
+	for i, base := range []string{"super-both-slots", "super-virtual-b", "super-virtual-moved"} {
+		subjects = append(subjects, fuzzing.Subject{Image: built(f, base), Structures: places})
+		f.Add(uint8(i), uint8(i), subjects[i].Seed())
+	}
+	seal := func(b []byte, at int) {
+		clear(b[at : at+sha256.Size])
+		*(*[sha256.Size]byte)(b[at:]) = sha256.Sum256(b)
+	}
+	f.Fuzz(func(t *testing.T, pick, slot uint8, input []byte) {
+		image := subjects[int(pick)%len(subjects)].With(input)
+		seal(image[places[0].Start:places[0].End], 8)
+		for _, place := range places[1:] {
+			metadata := image[place.Start:]
+			tables := min(binary.LittleEndian.Uint32(metadata[44:]), 4096)
+			*(*[sha256.Size]byte)(metadata[48:]) = sha256.Sum256(metadata[headerSize:][:tables])
+			seal(metadata[:headerSize], 12)
+		}
+		s := android.OpenSuper(region.Bytes(image), []android.Slot{"", android.SlotA, android.SlotB}[slot%3])
+		if s == nil {
+			return
+		}
 		total := 0
-		for _, part := range android.OpenSuper(region.Bytes(image), "").Partitions {
+		for _, part := range s.Partitions {
 			if part.Data != nil {
-				total += len(content(part.Data))
+				total += int(part.Data.Size())
+				region.Read(part.Data, make([]byte, 1), max(part.Data.Size()-1, 0))
 			}
 		}
 		if total > len(image) {

@@ -5,17 +5,21 @@ import (
 	"archive/zip"
 	"bytes"
 	"errors"
+	"fmt"
 	"testing"
 
+	"flashck/internal/host/spool"
 	"flashck/internal/region"
+	"flashck/internal/testkit/baseimage"
+	"flashck/internal/testkit/fuzzing"
 )
 
 func FuzzMembersAreInOrder(f *testing.F) {
 	var tarred, zipped bytes.Buffer
 	tw, zw := tar.NewWriter(&tarred), zip.NewWriter(&zipped)
-	for _, name := range []string{"mtd0", "mtd1"} {
-		file, created := zw.Create(name)
-		if err := errors.Join(created, tw.WriteHeader(&tar.Header{Name: name, Size: 4})); err != nil {
+	for i, method := range []uint16{zip.Store, zip.Deflate} {
+		file, created := zw.CreateHeader(&zip.FileHeader{Name: fmt.Sprint("mtd", i), Method: method})
+		if err := errors.Join(created, tw.WriteHeader(&tar.Header{Name: fmt.Sprint("mtd", i), Size: 4})); err != nil {
 			f.Fatal(err)
 		}
 		_, _ = file.Write([]byte("data"))
@@ -24,19 +28,29 @@ func FuzzMembersAreInOrder(f *testing.F) {
 	if err := errors.Join(tw.Close(), zw.Close()); err != nil {
 		f.Fatal(err)
 	}
-	f.Add(tarred.Bytes())
-	f.Add(zipped.Bytes())
+	withoutDirectory, _, _ := bytes.Cut(zipped.Bytes(), []byte("PK\x01\x02"))
+	for _, seed := range [][]byte{tarred.Bytes(), fuzzing.SparseTar(), zipped.Bytes(), withoutDirectory, baseimage.Load(f, "delivered-zip")} {
+		f.Add(seed)
+	}
 	f.Fuzz(func(t *testing.T, data []byte) {
-		a := Open(region.Bytes(data))
+		r := region.Bytes(fuzzing.SealTar(data))
+		a := Open(r)
 		if a == nil {
 			return
 		}
-		if a.End <= 0 || a.End > int64(len(data)) {
-			t.Errorf("the archive ends at %d of %d", a.End, len(data))
+		if a.End <= 0 || a.End > r.Size() {
+			t.Errorf("the archive ends at %d of %d", a.End, r.Size())
 		}
-		for i, m := range a.Members[1:] {
-			if m.Start < min(a.Members[i].End, int64(len(data))) {
+		budget := &spool.Budget{Limit: 1 << 18}
+		for i, m := range a.Members {
+			if i > 0 && m.Start < min(a.Members[i-1].End, r.Size()) {
 				t.Errorf("members overlap: %v", a.Members)
+			}
+			if m.sealed() {
+				continue
+			}
+			if file, err := a.open(r, m, budget); err == nil {
+				file.close()
 			}
 		}
 	})

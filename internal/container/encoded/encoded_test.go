@@ -106,12 +106,17 @@ func TestALineFullOfNoiseKeepsItsPlace(t *testing.T) {
 	}
 }
 
+// FuzzDecode puts its input around and between lines that are enough to be taken for a dump.
 func FuzzDecode(f *testing.F) {
-	f.Add("Zm9v\nYg==\n")
-	f.Fuzz(func(t *testing.T, middle string) {
-		full := folded(strings.Repeat("Zm9v", 304), 76)
-		if got, _, ok := decoded(t, full+middle+full); ok && len(got) == 0 {
-			t.Error("nothing was decoded")
+	f.Add(false, uint8(76), "begin-base64 644 dump\n", "Zm9v\nYg==\n", "====\n")
+	f.Add(false, uint8(64), "# base64 /dev/mtd3\n", "[ 12.5] eth0: link up\n", "Zm9vY")
+	f.Add(true, uint8(60), "", "0123456789abcdef0123456789?bcdef0123456789abcdef0123456789ab\n", "012")
+	f.Fuzz(func(t *testing.T, inHex bool, width uint8, before, middle, after string) {
+		digits := map[bool]string{false: "Zm9v", true: "3f0a"}[inHex]
+		full := folded(strings.Repeat(digits, 304), max(int(width), 1))
+		got, found, ok := decoded(t, before+full+middle+full+after)
+		if ok && (len(got) == 0 || found.unsure.Within(region.Span{End: int64(len(got))}).Len() != found.unsure.Len()) {
+			t.Errorf("%d bytes, %+v", len(got), found)
 		}
 	})
 }

@@ -148,23 +148,21 @@ func TestSectorsThatCouldNotBeAcquiredAreUnread(t *testing.T) {
 	}
 }
 
-// The checksums are made right at the places where the seed has them.
+// FuzzRead makes the checksums right at the places where the seed has them.
 func FuzzRead(f *testing.F) {
-	seed := baseimage.Load(f, "delivered-e01")
-	var summed []region.Span
-	for s := range sections(region.Bytes(seed)) {
-		summed = append(summed, region.SpanOf(s.data.Start-descriptorSize, descriptorSize))
-		switch s.kind {
-		case "table", "table2":
-			summed = append(summed, region.SpanOf(s.data.Start, 24), region.Span{Start: s.data.Start + 24, End: s.data.End})
-		case "volume", "data", "hash", "digest":
-			summed = append(summed, s.data)
-		}
+	unreadHeader, unreadEntries := make([]byte, 520), make([]byte, 12)
+	unreadHeader[0], unreadEntries[0], unreadEntries[4] = 1, 64, 3
+	var summed [][]region.Span
+	for i, seed := range [][]byte{
+		withSection(baseimage.Load(f, "delivered-e01"), "error2", slices.Concat(unreadHeader, unreadEntries)),
+		baseimage.Load(f, "delivered-s01"),
+	} {
+		summed = append(summed, summedSpans(seed))
+		f.Add(uint8(i), seed)
 	}
-	f.Add(seed)
-	f.Fuzz(func(t *testing.T, file []byte) {
+	f.Fuzz(func(t *testing.T, pick uint8, file []byte) {
 		file = bytes.Clone(file)
-		for _, span := range summed {
+		for _, span := range summed[int(pick)%len(summed)] {
 			if span.End <= int64(len(file)) {
 				reseal(file[span.Start:span.End])
 			}
@@ -173,4 +171,24 @@ func FuzzRead(f *testing.F) {
 			t.Errorf("%d bytes of %d", len(got), e.size())
 		}
 	})
+}
+
+// summedSpans lists the structures of a file that end in a checksum.
+func summedSpans(file []byte) (summed []region.Span) {
+	headerSizes := map[string]int64{"table": 24, "table2": 24, "error2": 520}
+	isSMART := bytes.Contains(file, []byte("SMART")) // its tables have no checksum for the entries
+	for s := range sections(region.Bytes(file)) {
+		summed = append(summed, region.SpanOf(s.data.Start-descriptorSize, descriptorSize))
+		switch s.kind {
+		case "table", "table2", "error2":
+			header := region.SpanOf(s.data.Start, headerSizes[s.kind])
+			summed = append(summed, header)
+			if !isSMART {
+				summed = append(summed, region.Span{Start: header.End, End: s.data.End})
+			}
+		case "volume", "data", "hash", "digest":
+			summed = append(summed, s.data)
+		}
+	}
+	return summed
 }

@@ -207,11 +207,20 @@ func TestLimits(t *testing.T) {
 }
 
 func FuzzDecode(f *testing.F) {
-	f.Add("=> nand read 100 0 40\n" + md(0x100, noise(64)))
-	f.Add(nandDump(noise(528)))
+	rows, page := md(0x100, noise(64)), nandDump(noise(528))
+	f.Add("=> nand read 100 0 40\n" + rows)
+	f.Add("=> mmc read ${loadaddr} 1 1; md.l 100 20\n" + rows + rows)
+	f.Add("sector size 8 KiB\n=> nand read 100 0 4000\nSkipping bad block 0x00000000\n" + md(0x100, []byte("UBI#............")) + md(0x2100, []byte("UBI#............")))
+	f.Add(page)
+	f.Add("oob size 14 b\nReading 2048 byte(s)\n" + page + strings.ReplaceAll(page, "00000000", "00000001"))
+	f.Add("Dump 512 data bytes from 0x0:\n" + hex.Dump(noise(272)) + "Dump 16 OOB bytes\n" + hex.Dump(noise(16)))
 	f.Add(hex.Dump(noise(64)) + "*\n00000100\n")
+	for _, stamp := range []string{"[03:04:05.678] ", "Jan 02 03:04:05 ", "1704164645.678", "\x1b[32m\x1b]0;title\x07"} {
+		f.Add(strings.ReplaceAll(rows, "\n", "\n"+stamp))
+	}
 	f.Fuzz(func(t *testing.T, text string) {
 		const limit = 1 << 20
+		Detect(region.Bytes([]byte(text)))
 		if log, err := tryDecode(t, text, limit); err == nil && (log.Image.Size() > limit || log.Image.Unknown().Len() > log.Image.Size()) {
 			t.Errorf("%d bytes, unknown %v", log.Image.Size(), log.Image.Unknown())
 		}

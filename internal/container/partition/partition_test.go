@@ -9,6 +9,7 @@ import (
 
 	"flashck/internal/region"
 	"flashck/internal/testkit/baseimage"
+	"flashck/internal/testkit/fuzzing"
 )
 
 func listed(t *Table) string {
@@ -123,17 +124,28 @@ func wantSane(t *testing.T, table *Table, size int64) {
 	}
 }
 
-// FuzzTables changes bytes of a disk, and then makes the checksums of the primary GPT right again.
+// FuzzTables changes an MBR with its chain, or both copies of a GPT, and renews the checksums of those that sealed has a bit for.
 func FuzzTables(f *testing.F) {
-	disks := map[bool][]byte{true: baseimage.Load(f, "wrapped-gpt"), false: baseimage.Load(f, "wrapped-mbr")}
-	f.Add(true, uint32(512+atOtherLBA), []byte{100})
-	f.Add(true, uint32(1024+32), []byte{1})
-	f.Add(false, uint32(56*512+mbrEntries), []byte{0})
-	f.Fuzz(func(t *testing.T, gpt bool, at uint32, edit []byte) {
-		disk := bytes.Clone(disks[gpt])
-		if copy(disk[at%uint32(len(disk)):], edit); gpt {
-			le.PutUint32(disk[512+atEntriesCRC:], crc32.ChecksumIEEE(disk[1024:][:128*gptEntrySize]))
-			sealHeader(disk[512:][:gptHeaderSize])
+	gpt, mbr := baseimage.Load(f, "wrapped-gpt"), baseimage.Load(f, "wrapped-mbr")
+	end := int64(len(gpt))
+	headers, entries := []int64{512, end - 512}, []int64{1024, end - 33*512}
+	subjects := map[bool]fuzzing.Subject{
+		true: {Image: gpt, Structures: region.Spans{
+			{Start: mbrEntries, End: headers[0] + gptHeaderSize}, region.SpanOf(entries[0], 2*gptEntrySize),
+			region.SpanOf(entries[1], 2*gptEntrySize), region.SpanOf(headers[1], gptHeaderSize),
+		}},
+		false: {Image: mbr, Structures: fuzzing.Structures(mbr)},
+	}
+	f.Add(true, uint8(3), subjects[true].Seed())
+	f.Add(false, uint8(0), subjects[false].Seed())
+	f.Fuzz(func(t *testing.T, isGPT bool, sealed uint8, input []byte) {
+		disk := subjects[isGPT].With(input)
+		for i, at := range headers {
+			if header := disk[at:][:gptHeaderSize]; isGPT && sealed>>i&1 != 0 {
+				size := min(le.Uint32(header[atEntryCount:])*le.Uint32(header[atEntrySize:]), 128*gptEntrySize)
+				le.PutUint32(header[atEntriesCRC:], crc32.ChecksumIEEE(disk[entries[i]:][:size]))
+				sealHeader(header)
+			}
 		}
 		wantSane(t, GPT(region.Bytes(disk)), int64(len(disk)))
 		wantSane(t, MBR(region.Bytes(disk), unrecognised), int64(len(disk)))
@@ -142,9 +154,12 @@ func FuzzTables(f *testing.F) {
 
 func FuzzMTDParts(f *testing.F) {
 	f.Add("nand:1m@0x100(boot)ro,-(ubi)")
+	f.Add("quiet mtdparts=nor:4k(a b),-(c);nand:1m(d) rw")
 	f.Fuzz(func(t *testing.T, text string) {
 		table, _ := MTDParts(text, 1<<20)
-		wantSane(t, table, 1<<20)
+		for _, table := range append(InCommandLine(text, 1<<20), table) {
+			wantSane(t, table, 1<<20)
+		}
 	})
 }
 

@@ -3,13 +3,12 @@ package tarball
 import (
 	"archive/tar"
 	"bytes"
-	"fmt"
 	"strings"
 	"testing"
 
 	"flashck/internal/host/spool"
 	"flashck/internal/region"
-	"flashck/internal/testkit/baseimage"
+	"flashck/internal/testkit/fuzzing"
 	"flashck/internal/testkit/treetest"
 	"flashck/internal/tree"
 )
@@ -18,7 +17,7 @@ func open(data []byte) (*Tree, error) {
 	return Open(region.NewSource(bytes.NewReader(data), int64(len(data))), &spool.Budget{Limit: 1 << 20})
 }
 
-func archiveOf(t *testing.T, headers ...tar.Header) []byte {
+func archiveOf(t testing.TB, headers ...tar.Header) []byte {
 	var out bytes.Buffer
 	w := tar.NewWriter(&out)
 	for _, h := range headers {
@@ -62,9 +61,13 @@ func TestDamageIsRefused(t *testing.T) {
 }
 
 func FuzzOpen(f *testing.F) {
-	f.Add(baseimage.Load(f, "overlay-tar"))
+	f.Add(archiveOf(f, tar.Header{Name: "a/", Typeflag: tar.TypeDir}, tar.Header{Name: "a/b", Size: 1}, tar.Header{Name: "c", Typeflag: tar.TypeLink, Linkname: "a/b"}))
+	f.Add(archiveOf(f, tar.Header{Name: "a", Typeflag: tar.TypeSymlink, Linkname: "../b"}, tar.Header{Name: "./b/../c", Typeflag: tar.TypeChar, Devmajor: 5}))
+	f.Add(archiveOf(f, tar.Header{Name: "a", PAXRecords: map[string]string{"SCHILY.xattr.user.a": "b"}}, tar.Header{Name: "a", Typeflag: tar.TypeFifo}))
+	f.Add(archiveOf(f, tar.Header{Name: strings.Repeat("long/", 30) + "name", Format: tar.FormatGNU}))
+	f.Add(fuzzing.SparseTar())
 	f.Fuzz(func(t *testing.T, data []byte) {
-		files, err := open(withChecksums(data))
+		files, err := open(fuzzing.SealTar(data))
 		if err != nil {
 			return
 		}
@@ -73,21 +76,4 @@ func FuzzOpen(f *testing.F) {
 			t.Fatal(err)
 		}
 	})
-}
-
-func withChecksums(data []byte) []byte {
-	const sumAt = 148
-	data = bytes.Clone(data)
-	for rest := data; len(rest) >= 512; rest = rest[512:] {
-		if !bytes.HasPrefix(rest[magicAt:], []byte(magic)) {
-			continue
-		}
-		copy(rest[sumAt:], "        ")
-		sum := 0
-		for _, b := range rest[:512] {
-			sum += int(b)
-		}
-		copy(rest[sumAt:], fmt.Sprintf("%06o\x00", sum))
-	}
-	return data
 }

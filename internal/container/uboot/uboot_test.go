@@ -17,6 +17,7 @@ import (
 	"flashck/internal/layer"
 	"flashck/internal/region"
 	"flashck/internal/testkit/baseimage"
+	"flashck/internal/testkit/fuzzing"
 	"flashck/scan"
 )
 
@@ -300,18 +301,35 @@ func TestAFilesystemBehindTheKernelOfALargerPartitionIsFound(t *testing.T) {
 	}
 }
 
-// FuzzBootImages renews the CRC of a uImage header at the start, so that its fields are reached.
+// FuzzBootImages changes the headers of uImages, FITs, device trees and environments. It may renew the CRCs of the first and the last.
 func FuzzBootImages(f *testing.F) {
-	f.Add(baseimage.Load(f, "boot-multi"))
-	f.Add(baseimage.Load(f, "boot-fit")[:4*kib])
-	f.Add(environment(le, "\x01", defaults+"mtdparts=4k(a),-(b)\x00", 4*kib, 0))
-	f.Fuzz(func(t *testing.T, data []byte) {
-		dump := slices.Clone(data)
-		if len(dump) >= 64 && dump[0] == 0x27 {
-			clear(dump[4:8])
-			be.PutUint32(dump[4:], crc32.ChecksumIEEE(dump[:64]))
+	const envSize = 4 * kib
+	variables := "bootdelay=1\x00mtdparts=mtdparts=nor:8k(env),-(os)\x00\x00"
+	images := [][]byte{
+		slices.Concat(environment(le, "\x01", variables, envSize, 0), environment(le, "\x02", variables, envSize, 0), padded(kernel(noise(99)), 8*kib)),
+	}
+	for _, base := range []string{"boot-multi", "boot-fit", "boot-fit-offset", "boot-nor"} {
+		images = append(images, baseimage.Load(f, base))
+	}
+	var subjects []fuzzing.Subject
+	for i, image := range images {
+		subjects = append(subjects, fuzzing.Subject{Image: image, Structures: fuzzing.Structures(image)})
+		f.Add(uint8(i), true, subjects[i].Seed())
+	}
+	f.Fuzz(func(t *testing.T, pick uint8, sealed bool, input []byte) {
+		subject := int(pick) % len(subjects)
+		dump := subjects[subject].With(input)
+		for part := range slices.Chunk(dump, envSize) {
+			switch {
+			case !sealed || len(part) < 64:
+			case be.Uint32(part) == 0x27051956:
+				clear(part[4:8])
+				be.PutUint32(part[4:], crc32.ChecksumIEEE(part[:64]))
+			case subject == 0 && part[0] != 0xFF:
+				le.PutUint32(part, crc32.ChecksumIEEE(part[5:]))
+			}
 		}
-		found, err := scan.Find(region.Bytes(dump), scan.Options{})
+		found, err := scan.Find(region.Bytes(dump), scan.Options{MaxUnpacked: 1 << 20, NAND: scan.NANDOptions{Geometry: "none"}})
 		if err != nil {
 			return
 		}
