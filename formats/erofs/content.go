@@ -24,7 +24,13 @@ type reader struct {
 	// verifying is set for a read that wants only the flaws. It gains nothing from the cache.
 	verifying bool
 
+	buffers
+}
+
+// buffers are what a reader keeps from one use to the next.
+type buffers struct {
 	batch    []extent
+	blocks   []codec.LZ4Block
 	raw, out []byte
 }
 
@@ -32,7 +38,8 @@ var readers = sync.Pool{New: func() any { return new(reader) }}
 
 func (v *Volume) newReader(in *inode, span region.Span, emit tree.Emit) *reader {
 	r := readers.Get().(*reader)
-	*r = reader{v: v, in: in, span: span.Intersect(region.Span{End: in.length}), emit: emit, batch: r.batch[:0], raw: r.raw, out: r.out}
+	*r = reader{v: v, in: in, span: span.Intersect(region.Span{End: in.length}), emit: emit, buffers: r.buffers}
+	r.batch = r.batch[:0]
 	return r
 }
 
@@ -51,7 +58,7 @@ func (r *reader) finish(err error) ([]flaw, error) {
 		err = r.flush()
 	}
 	flaws := r.flaws
-	*r = reader{batch: r.batch, raw: r.raw, out: r.out}
+	*r = reader{buffers: r.buffers}
 	readers.Put(r)
 	return flaws, err
 }
@@ -206,17 +213,19 @@ func (r *reader) flush() error {
 
 // isPlainlyValid reports whether a batch that lies in r.raw is known to decode, with no need to try.
 func (r *reader) isPlainlyValid(batch []extent) bool {
+	r.blocks = r.blocks[:0]
 	for i := range batch {
 		e := &batch[i]
 		if e.kind != encoded {
 			continue
 		}
 		stream, exact := r.v.streamOf(e, r.raw[e.at-batch[0].at:][:e.length])
-		if e.algorithm != lz4 || !exact || !codec.IsLZ4(int(e.Len()), stream) {
+		if e.algorithm != lz4 || !exact {
 			return false
 		}
+		r.blocks = append(r.blocks, codec.LZ4Block{Stream: stream, Size: int(e.Len())})
 	}
-	return true
+	return codec.AreLZ4(r.blocks)
 }
 
 // unpack turns an extent's raw bytes into out. below is the flaws of the device around them.

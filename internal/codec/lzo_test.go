@@ -109,3 +109,13 @@ func FuzzLZO(f *testing.F) {
 		agreeWithLibrary(t, s, append(stream, lzoEnd...))
 	})
 }
+
+func BenchmarkIsLZO(b *testing.B) {
+	page, stream := sample{name: "lzo1"}.load(b)
+	b.SetBytes(int64(len(page)))
+	for b.Loop() {
+		if !IsLZO(len(page), stream) {
+			b.Fatal("refused")
+		}
+	}
+}
