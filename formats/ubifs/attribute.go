@@ -67,7 +67,7 @@ func (fs *fileSet) isWhole(s layer.Subject) bool {
 	if s.Name == "" {
 		return !fs.isFlawed(Inum(s.ID))
 	}
-	id, found := fs.names.Lookup(s.ID, fs.crypt.shownName(Inum(s.ID), []byte(s.Name)))
+	id, found := fs.names.Lookup(s.ID, fs.crypt.shownName(Inum(s.ID), s.Name))
 	return found && !fs.isFlawed(Inum(id))
 }
 
@@ -79,7 +79,7 @@ func (fs *fileSet) paths(subjects []layer.Subject) []string {
 		if s.Name == "" {
 			ids = append(ids, cmp.Or(tree.ID(fs.hosts[Inum(s.ID)]), s.ID))
 		} else if dir := fs.names.Path(s.ID); dir != "" {
-			paths = append(paths, strings.TrimSuffix(dir, "/")+"/"+fs.crypt.shownName(Inum(s.ID), []byte(s.Name)))
+			paths = append(paths, strings.TrimSuffix(dir, "/")+"/"+fs.crypt.shownName(Inum(s.ID), s.Name))
 		}
 	}
 	slices.Sort(ids)

@@ -1,10 +1,10 @@
 package ubifs
 
 import (
-	"bytes"
 	_ "crypto/sha1" // these register the hashes
 	_ "crypto/sha256"
 	_ "crypto/sha512"
+	"strings"
 
 	"flashck/internal/parallel"
 	"flashck/internal/region"
@@ -14,21 +14,21 @@ import (
 // those of the root and of the LPT. Checking these needs no key. The HMACs above them do.
 type expectedHash struct {
 	node *node
-	hash []byte
+	hash string
 }
 
-func (x *index) expectHash(n *node, hash []byte) {
+func (x *index) expectHash(n *node, hash string) {
 	if len(hash) > 0 && !n.is(missing) {
 		x.hashes = append(x.hashes, expectedHash{n, hash})
 	}
 }
 
-func (lay *layout) hashMatches(stored []byte, parts ...[]byte) bool {
+func (lay *layout) hashMatches(stored string, parts ...[]byte) bool {
 	h := lay.hash.New()
 	for _, part := range parts {
 		h.Write(part)
 	}
-	return bytes.HasPrefix(stored, h.Sum(nil))
+	return strings.HasPrefix(stored, string(h.Sum(nil)))
 }
 
 // checkHashes needs the hashes that the walk of the index met. It yields faults and doubts.
@@ -43,13 +43,13 @@ func (ld *loader) checkHashes() {
 	}
 	if m := ld.master; ld.masterTrusted {
 		if ld.index.root != nil {
-			ld.index.expectHash(ld.index.root, m.raw[mstHashRootIdx:])
+			ld.index.expectHash(ld.index.root, string(m.raw[mstHashRootIdx:]))
 		}
-		if ld.lpt != nil && !ld.hashMatches(m.raw[mstHashLPT:], ld.lpt.packed...) {
+		if ld.lpt != nil && !ld.hashMatches(string(m.raw[mstHashLPT:]), ld.lpt.packed...) {
 			ld.faults.report(hashMismatch, "the LPT does not match its hash in the master node").in(m.lptRoot)
 		}
 		// An image that was signed offline has no HMAC here until it is first mounted.
-		if region.IsZero(m.raw[mstHMAC:][:maxHashLength]) && ld.raw != nil && !ld.hashMatches(ld.raw[sbHashMst:], m.raw[headerSize:]) {
+		if region.IsZero(m.raw[mstHMAC:][:maxHashLength]) && ld.raw != nil && !ld.hashMatches(string(ld.raw[sbHashMst:]), m.raw[headerSize:]) {
 			ld.faults.report(hashMismatch, "the master node does not match its hash in the superblock").in(place{masterLEB, 0})
 		}
 	}

@@ -69,7 +69,10 @@ func (v *Volume) newCommitter() *committer {
 	} else if set.host != nil {
 		c.limit = min(c.limit, len(set.lebs))
 	}
-	c.leaves = slices.DeleteFunc(slices.Clone(set.live), func(n *node) bool { return n.is(missing | undecodable) })
+	c.leaves = set.live
+	if isLost := func(n *node) bool { return n.is(missing | undecodable) }; slices.ContainsFunc(set.live, isLost) {
+		c.leaves = slices.DeleteFunc(slices.Clone(set.live), isLost)
+	}
 	return c
 }
 
@@ -101,7 +104,12 @@ func (c *committer) layOut(emptied int) bool {
 	for _, leb := range byUse[:min(emptied, len(byUse))] {
 		delete(c.plans, leb)
 	}
-	homeless := slices.DeleteFunc(slices.Clone(c.leaves), func(n *node) bool { return c.plans[n.leb] != nil })
+	var homeless []*node
+	for _, n := range c.leaves {
+		if c.plans[n.leb] == nil {
+			homeless = append(homeless, n)
+		}
+	}
 	keepIndex := len(homeless) == 0 && c.last.root != nil && slices.Equal(c.leaves, c.last.leaves) &&
 		!slices.ContainsFunc(byUse, func(leb LEB) bool { return c.last.use.of(leb).index })
 	for leb, use := range c.last.use {
@@ -170,7 +178,7 @@ func (c *committer) takeSpare(isIndex bool) (LEB, bool) {
 		return 0, false
 	}
 	leb := c.spare[0]
-	c.spare, c.plan(leb, isIndex).bytes = c.spare[1:], []byte{}
+	c.spare, c.plan(leb, isIndex).bytes = c.spare[1:], make([]byte, 0, c.lebSize)
 	return leb, true
 }
 
@@ -234,19 +242,20 @@ func (c *committer) house(leaves []*node) bool {
 
 // buildIndex writes a whole new tree from the leaves up.
 func (c *committer) buildIndex() bool {
-	branches := make([]branch, len(c.leaves))
-	for i, n := range c.leaves {
-		at, moved := c.moved[n]
-		if !moved {
-			at = n.place()
-		}
-		branches[i] = branch{key: n.key, place: at, length: int(n.length)}
-	}
 	head, ok := c.takeSpare(true)
+	if !ok {
+		return false
+	}
 	c.m.indexSize = 0
-	for level := 0; ok && (level == 0 || len(branches) > 1); level++ {
-		parents := branches[:0]
-		for children := range slices.Chunk(branches, c.Fanout) {
+	var children []branch
+	count, branchAt := len(c.leaves), c.leafBranch
+	for level := 0; ; level++ {
+		parents := make([]branch, 0, round.Units(count, c.Fanout))
+		for first := 0; first < count; first += c.Fanout {
+			children = children[:0]
+			for i := first; i < min(first+c.Fanout, count); i++ {
+				children = append(children, branchAt(i))
+			}
 			node := seal(encodeIndex(level, children), indexNode, c.next())
 			at, fits := c.put(head, node)
 			if !fits {
@@ -259,12 +268,23 @@ func (c *committer) buildIndex() bool {
 			parents = append(parents, branch{key: children[0].key, place: at, length: len(node)})
 			c.m.indexSize += int64(align8(len(node)))
 		}
-		branches = parents
+		if len(parents) <= 1 {
+			c.m.root, c.m.rootLength = parents[0].place, parents[0].length
+			c.m.indexHead = place{head, round.Up(c.plans[head].end, c.MinIO)}
+			return true
+		}
+		count, branchAt = len(parents), func(i int) branch { return parents[i] }
 	}
-	if ok {
-		c.m.root, c.m.rootLength, c.m.indexHead = branches[0].place, branches[0].length, place{head, round.Up(c.plans[head].end, c.MinIO)}
+}
+
+// leafBranch points to where the i-th leaf will be.
+func (c *committer) leafBranch(i int) branch {
+	n := c.leaves[i]
+	at, moved := c.moved[n]
+	if !moved {
+		at = n.place()
 	}
-	return ok
+	return branch{key: n.key, place: at, length: int(n.length)}
 }
 
 func (c *committer) write() error {

@@ -188,7 +188,7 @@ func isPlausible(b []byte) bool {
 		return in.mode.Valid() && (int(in.dataLength) == len(in.data) || in.links == 0)
 	case entryNode, xattrNode:
 		e := decodeEntry(b)
-		return e.fills(b) && (hashR5.of(e.name) == n.key.value() || hashTest.of(e.name) == n.key.value())
+		return e.fills && (hashR5.of(e.name) == n.key.value() || hashTest.of(e.name) == n.key.value())
 	case dataNode:
 		return decodes(b)
 	}

@@ -38,7 +38,7 @@ type lock struct {
 
 var errNoKey = errors.New("no key was given")
 
-func (fl *flash) isContext(n *node) bool { return string(fl.name(n)) == contextName }
+func (fl *flash) isContext(n *node) bool { return fl.name(n) == contextName }
 
 // wasEncrypted tells by its other leaves whether a lost inode was, so that ciphertext is not taken
 // for its content. An encrypted name has at least one cipher block, and names an encrypted inode.
@@ -77,7 +77,7 @@ func (set *leafSet) contextOf(f file) (context []byte, found bool) {
 // never be read, and is dropped.
 func (rc *reconciler) unlock(keys [][]byte) *crypt {
 	c := &crypt{keys: keys, encrypted: map[Inum]*lock{}, abandoned: map[Inum]bool{}, proven: map[string][]byte{}}
-	for _, f := range rc.files {
+	for f := range rc.files {
 		in, _ := rc.inodeOf(f)
 		if in.flags&cryptFlag == 0 || in.flags&xattrFlag != 0 {
 			continue
@@ -182,7 +182,7 @@ func (set *leafSet) givesText(f file, cipher *fscrypt.Cipher) bool {
 	for _, n := range f[:min(len(f), tries)] {
 		switch {
 		case n.kind == entryNode:
-			if name, err := cipher.DecryptName(set.name(n)); err == nil && utf8.ValidString(name) && !strings.ContainsFunc(name, unicode.IsControl) {
+			if name, err := cipher.DecryptName([]byte(set.name(n))); err == nil && utf8.ValidString(name) && !strings.ContainsFunc(name, unicode.IsControl) {
 				return true
 			}
 		case n.kind == dataNode && !n.is(missing):
@@ -195,18 +195,18 @@ func (set *leafSet) givesText(f file, cipher *fscrypt.Cipher) bool {
 }
 
 // shownName is an entry's name as the user sees it. One that cannot be decrypted is shown in base64.
-func (c *crypt) shownName(dir Inum, stored []byte) string {
+func (c *crypt) shownName(dir Inum, stored string) string {
 	return c.encrypted[dir].show(stored)
 }
 
-func (l *lock) show(stored []byte) string {
+func (l *lock) show(stored string) string {
 	if l == nil {
-		return string(stored)
+		return stored
 	}
 	if l.names != nil {
-		if name, err := l.names.DecryptName(stored); err == nil {
+		if name, err := l.names.DecryptName([]byte(stored)); err == nil {
 			return name
 		}
 	}
-	return base64.RawURLEncoding.EncodeToString(stored)
+	return base64.RawURLEncoding.EncodeToString([]byte(stored))
 }

@@ -99,7 +99,7 @@ func (d *historyReader) lastInode(inum Inum) (last inode, found bool) {
 		if n.kind != inodeNode {
 			continue
 		}
-		if in := decodeInode(d.body(n)); in.mode.Valid() && int(in.dataLength) == len(in.data) {
+		if in := d.inodeIn(n); in.mode.Valid() && int(in.dataLength) == len(in.data) {
 			last, found = in, true
 		}
 	}
@@ -207,7 +207,7 @@ func (d *historyReader) versions(history []*node, last inode, found bool) []form
 		}
 		for _, n := range history[:i] {
 			if n.kind == inodeNode {
-				r.inode.times = decodeInode(d.body(n)).times
+				r.inode.times = d.inodeIn(n).times
 			}
 		}
 		versions = append(versions, r)

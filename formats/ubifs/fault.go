@@ -109,7 +109,7 @@ func (g *faultGroup) inferring() *faultGroup {
 func (fl *flash) subjectOf(n *node) layer.Subject {
 	s := layer.Subject{ID: tree.ID(n.key.inum())}
 	if n.kind == entryNode {
-		s.Name = string(fl.name(n))
+		s.Name = fl.name(n)
 	}
 	return s
 }

@@ -1,10 +1,10 @@
 package ubifs
 
 import (
-	"bytes"
 	"cmp"
 	"iter"
 	"slices"
+	"strings"
 
 	"flashck/internal/parallel"
 	"flashck/internal/region"
@@ -84,13 +84,8 @@ func (fl *flash) holder(n *node) *content {
 	return fl.lebs[n.leb]
 }
 
-// body is the whole of any node but a data node on the flash.
-func (fl *flash) body(n *node) []byte {
-	if n.leb == inMemory {
-		return fl.drafts[n.offs]
-	}
-	return fl.holder(n).body(n)
-}
+// body is the whole of a node that is neither a leaf nor part of the index.
+func (fl *flash) body(n *node) []byte { return fl.holder(n).body(n) }
 
 // read fills b with bytes that start where a node does.
 func (fl *flash) read(n *node, b []byte) {
@@ -127,12 +122,26 @@ func nodesOf(lebs []*content) iter.Seq[*node] {
 // surveyed yields every node on the flash.
 func (fl *flash) surveyed() iter.Seq[*node] { return nodesOf(fl.lebs) }
 
-func (fl *flash) entryOf(n *node) entry { return decodeEntry(fl.body(n)) }
+func (fl *flash) inodeIn(n *node) inode {
+	if n.leb == inMemory {
+		return decodeInode(fl.drafts[n.offs])
+	}
+	return fl.holder(n).inode(n)
+}
+
+func (fl *flash) entryOf(n *node) entry {
+	if n.leb == inMemory {
+		return decodeEntry(fl.drafts[n.offs])
+	}
+	return fl.holder(n).entry(n)
+}
+
+func (fl *flash) indexIn(n *node) indexSummary { return fl.holder(n).index(n) }
 
 // name is empty for a leaf that has none.
-func (fl *flash) name(n *node) []byte {
+func (fl *flash) name(n *node) string {
 	if n.kind != entryNode && n.kind != xattrNode || n.is(missing) {
-		return nil
+		return ""
 	}
 	return fl.entryOf(n).name
 }
@@ -142,14 +151,14 @@ func (fl *flash) compareLeaves(a, b *node) int {
 	if a.key != b.key {
 		return cmp.Compare(a.key, b.key)
 	}
-	return bytes.Compare(fl.name(a), fl.name(b))
+	return strings.Compare(fl.name(a), fl.name(b))
 }
 
-// forgetIndexNodes frees the bodies of the LEBs that hold only the index.
+// forgetIndexNodes frees the summaries of the LEBs that hold only the index.
 func (fl *flash) forgetIndexNodes() {
 	for _, c := range fl.lebs {
-		if c.bodies != nil && !c.holds(func(n *node) bool { return n.kind != indexNode }) {
-			c.bodies = nil
+		if c.summaries != "" && !c.holds(func(n *node) bool { return n.kind != indexNode }) {
+			c.summaries = ""
 		}
 	}
 }

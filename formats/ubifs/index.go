@@ -3,7 +3,6 @@ package ubifs
 import (
 	"cmp"
 	"fmt"
-	"slices"
 
 	"flashck/internal/region"
 )
@@ -61,7 +60,7 @@ type branch struct {
 	key key
 	place
 	length int
-	hash   []byte
+	hash   string
 }
 
 const branchSize = branchKey + keySize
@@ -73,19 +72,21 @@ func (lay *layout) hashLength() int {
 	return lay.hash.Size()
 }
 
-func levelOf(body []byte) int { return int(le.Uint16(body[idxLevel:])) }
+func (fl *flash) levelOf(n *node) int { return fl.indexIn(n).level }
 
 func (lay *layout) wellFormed(n *node) bool {
-	body := lay.body(n)
-	return indexHeaderSize+int(le.Uint16(body[idxChildCnt:]))*(branchSize+lay.hashLength()) == len(body) && levelOf(body) <= maxLevels
+	x := lay.indexIn(n)
+	return indexHeaderSize+x.count*(branchSize+lay.hashLength()) == int(n.length) && x.level <= maxLevels
 }
 
 // branches appends those of an index node to room. One that is not well formed has none.
 func (lay *layout) branches(room []branch, n *node) []branch {
-	size := branchSize + lay.hashLength()
-	for b, ok := lay.body(n)[indexHeaderSize:], lay.wellFormed(n); ok && len(b) > 0; b = b[size:] {
-		at := place{LEB(le.Uint32(b[branchLnum:])), int(int32(le.Uint32(b[branchOffs:])))}
-		room = append(room, branch{decodeKey(b[branchKey:]), at, int(int32(le.Uint32(b[branchLen:]))), b[branchSize:size]})
+	if !lay.wellFormed(n) {
+		return room
+	}
+	x, hashLength := lay.indexIn(n), lay.hashLength()
+	for range x.count {
+		room = append(room, x.nextBranch(hashLength))
 	}
 	return room
 }
@@ -110,7 +111,7 @@ func (lay *layout) child(parent *node, b branch) *node {
 	if n == nil || n.kind != indexNode || n.is(indexed) || b.leb < lay.mainFirst() {
 		return nil
 	}
-	if parent != nil && (n.sqnum >= parent.sqnum || levelOf(lay.body(n)) != levelOf(lay.body(parent))-1) {
+	if parent != nil && (n.sqnum >= parent.sqnum || lay.levelOf(n) != lay.levelOf(parent)-1) {
 		return nil
 	}
 	return n
@@ -149,11 +150,7 @@ func readIndex(lay *layout, m *masters, j *journal, faults *faultLog) *index {
 
 func (ir *indexReader) readTree() {
 	x := ir.index
-	nodes := 0
-	for _, c := range ir.lebs {
-		nodes += len(c.nodes)
-	}
-	x.use, x.leaves = make([]lebUse, ir.lebCount), make([]*node, 0, nodes)
+	x.use = make([]lebUse, ir.lebCount)
 	m, trusted := ir.master, ir.masterTrusted
 	if trusted {
 		x.root = ir.child(nil, branch{place: m.root})
@@ -172,6 +169,7 @@ func (ir *indexReader) readTree() {
 			uint32(m.rootLength), m.root, x.root.length, x.root.place())
 	}
 	if x.root != nil {
+		x.leaves = make([]*node, 0, ir.countLeaves())
 		ir.walk(x.root, allKeys)
 	} else {
 		x.gaps = region.Spans{allKeys}
@@ -180,9 +178,17 @@ func (ir *indexReader) readTree() {
 		}
 	}
 	ir.patchGaps()
-	if !slices.IsSortedFunc(x.leaves, ir.compareLeaves) {
-		slices.SortStableFunc(x.leaves, ir.compareLeaves)
+	sortNodes(x.leaves, ir.compareLeaves)
+}
+
+// countLeaves counts those on the flash, whether live or not.
+func (fl *flash) countLeaves() (count int) {
+	for n := range fl.surveyed() {
+		if n.isLeaf() {
+			count++
+		}
 	}
+	return count
 }
 
 // canBeRoot reports whether the node that the master node points to can be the root of its index.
@@ -205,7 +211,7 @@ func (ir *indexReader) walk(n *node, keys region.Span) {
 	n.flags = n.flags&^adrift | indexed
 	x.size += int64(n.size())
 	ir.count(at, n.size(), true)
-	branches, level := ir.branches(make([]branch, 0, usualFanout), n), levelOf(ir.body(n))
+	branches, level := ir.branches(make([]branch, 0, usualFanout), n), ir.levelOf(n)
 	if why := cmp.Or(disorder(branches, keys), ir.outOfRange(branches, level)); why != "" {
 		ir.index.reportWrong(ir.faults, "the index node at %s has %s", at, why).in(at)
 	}

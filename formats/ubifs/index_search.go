@@ -26,12 +26,12 @@ func (lay *layout) searchRoot() *node {
 	if newest == nil || newest.key > rootKey || !lay.wellFormed(newest) {
 		return nil
 	}
-	level := levelOf(lay.body(newest))
+	level := lay.levelOf(newest)
 	for n := range lay.inMain() {
 		if n.kind != indexNode || n.is(adrift) {
 			continue
 		}
-		if other := levelOf(lay.body(n)); other > level || other == level && n.key > rootKey {
+		if other := lay.levelOf(n); other > level || other == level && n.key > rootKey {
 			return nil
 		}
 	}
@@ -134,7 +134,7 @@ func (p *patcher) descend(n *node, keys region.Span, endKnown bool) {
 	if len(branches) == 0 || disorder(branches, keys) != "" {
 		return
 	}
-	if levelOf(p.body(n)) > 0 {
+	if p.levelOf(n) > 0 {
 		for i, b := range branches {
 			if child := p.child(n, b); child != nil && int(child.length) == b.length {
 				p.descend(child, keysBelow(branches, i, keys), endKnown || i+1 < len(branches))

@@ -5,6 +5,7 @@ import (
 	"maps"
 	"math/big"
 	"slices"
+	"sync"
 )
 
 // inferLive judges the leaves that are live only because nothing newer was found. The nodes that
@@ -218,15 +219,17 @@ func (inf *inference) excess(dir file) int64 {
 
 // reachable yields the files that live entries and xattrs lead to, from the root down.
 func (inf *inference) reachable(yield func(file) bool) {
-	seen := map[Inum]bool{rootInum: true}
+	seen := newByInode[bool](inf.inums)
+	seen.set(rootInum, true)
 	for queue := []Inum{rootInum}; len(queue) > 0; queue = queue[1:] {
 		f := inf.file(queue[0])
 		if f != nil && !yield(f) {
 			return
 		}
 		for _, n := range f.named() {
-			if child := inf.entryOf(n).inum(); n.isLive() && !seen[child] {
-				seen[child], queue = true, append(queue, child)
+			if child := inf.entryOf(n).inum(); n.isLive() && !seen.get(child) {
+				seen.set(child, true)
+				queue = append(queue, child)
 			}
 		}
 	}
@@ -236,7 +239,7 @@ func (inf *inference) reachable(yield func(file) bool) {
 // directory may lack an entry, those stay instead, for lost+found.
 func (inf *inference) dropUnreached() {
 	inf.regroup()
-	for _, f := range inf.files {
+	for f := range inf.files {
 		excess := inf.excess(f)
 		for _, n := range f.named() {
 			counted := n.kind == entryNode && excess <= 0 && inf.lpt == nil
@@ -245,13 +248,13 @@ func (inf *inference) dropUnreached() {
 			}
 		}
 	}
-	reached, short := map[Inum]bool{}, inf.lossSeen || inf.file(rootInum) == nil
+	reached, short := newByInode[bool](inf.inums), inf.lossSeen || inf.file(rootInum) == nil
 	for f := range inf.reachable {
-		reached[f.inum()] = true
+		reached.set(f.inum(), true)
 		short = short || f.inode() == nil || inf.lpt == nil && inf.excess(f) < 0
 	}
-	for _, f := range inf.files {
-		if !reached[f.inum()] && !short && inf.index.gaps.Overlaps(keysOf(f.inum())) && slices.ContainsFunc(f, isInferred) {
+	for f := range inf.files {
+		if !reached.get(f.inum()) && !short && inf.index.gaps.Overlaps(keysOf(f.inum())) && slices.ContainsFunc(f, isInferred) {
 			drop(f...)
 		}
 	}
@@ -259,7 +262,7 @@ func (inf *inference) dropUnreached() {
 }
 
 func (inf *inference) doubtFiles() {
-	var known []sqnum
+	known := make([]sqnum, 0, inf.countLeaves())
 	for n := range inf.surveyed() {
 		known = append(known, n.sqnum)
 	}
@@ -271,12 +274,12 @@ func (inf *inference) doubtFiles() {
 		j, _ := slices.BinarySearch(known, to)
 		return sqnum(j-i) >= to-from
 	}
-	for _, f := range inf.files {
+	for f := range inf.files {
 		inf.confirmUnchanged(f, unbroken)
 	}
-	reached, everNamed := map[Inum]bool{}, inf.namesOnFlash()
+	reached, everNamed := newByInode[bool](inf.inums), sync.OnceValue(inf.namesOnFlash)
 	for f := range inf.reachable {
-		reached[f.inum()] = true
+		reached.set(f.inum(), true)
 		excess := inf.excess(f)
 		// Lost entries can make up for obsolete ones, unless the size comes out exactly.
 		unsettled := inf.lossSeen && (excess != 0 || f.inode() == nil)
@@ -284,7 +287,7 @@ func (inf *inference) doubtFiles() {
 			if !isInferred(n) {
 				continue
 			}
-			mayBeReplaced := inf.lossSeen && (inf.mayBeRenamed(n) || inf.isOutnumbered(n, everNamed))
+			mayBeReplaced := inf.lossSeen && (inf.mayBeRenamed(n) || inf.isOutnumbered(n, everNamed()))
 			if unsettled || int64(n.size()) <= excess || mayBeReplaced {
 				inf.doubts.add(inf.entryOf(n).inum(), "found without the index, and may have been deleted or renamed")
 			}
@@ -293,7 +296,7 @@ func (inf *inference) doubtFiles() {
 			inf.doubts.add(f.inum(), "found without the index, and an xattr may have been removed")
 		}
 	}
-	for _, f := range inf.files {
+	for f := range inf.files {
 		if !inf.index.gaps.Overlaps(keysOf(f.inum())) {
 			continue
 		}
@@ -312,7 +315,7 @@ func (inf *inference) doubtFiles() {
 			newest = max(newest, n.sqnum)
 		}
 		switch {
-		case !reached[f.inum()]:
+		case !reached.get(f.inum()):
 			inf.doubts.add(f.inum(), "found without the index, and may have been deleted")
 		case inf.lossSeen && !in.mode.IsDir() && !f.isConfirmed():
 			inf.doubts.add(f.inum(), "found without the index, and newer parts of it may be lost")

@@ -199,7 +199,7 @@ func (jr *journalReader) findUnlogged() {
 		return
 	}
 	for n := range jr.inMain() {
-		if n.sqnum > j.start && !j.isBud(n.leb) && jr.isFinishedWrite(n) {
+		if n.sqnum > j.start && !j.isBud(n.leb) && n.isFinishedWrite() {
 			j.whole = false
 			if jr.master != nil {
 				jr.faults.report(logLost, "the log does not name LEB %d, which was written after the last commit", n.leb).in(place{jr.master.log, 0})
@@ -210,12 +210,8 @@ func (jr *journalReader) findUnlogged() {
 }
 
 // isFinishedWrite reports whether a node is a leaf that ends its operation, and can be trusted.
-func (fl *flash) isFinishedWrite(n *node) bool {
-	return n.isLeaf() && !n.is(adrift) && !fl.groupGoesOn(n)
-}
-
-func (fl *flash) groupGoesOn(n *node) bool {
-	return n.kind != dataNode && fl.body(n)[chGroupType] == groupGoesOn
+func (n *node) isFinishedWrite() bool {
+	return n.isLeaf() && !n.is(adrift|groupOpen)
 }
 
 // isLast reports whether a bud is where its head stopped writing. One more may have been named already.
@@ -298,7 +294,7 @@ func (jr *journalReader) cutTail(b bud) int {
 	for last > first && jr.Flags.Has(Authentication) && c.nodes[last-1].kind != authNode {
 		last--
 	}
-	for last > first && b.head != gcHead && jr.groupGoesOn(&c.nodes[last-1]) {
+	for last > first && b.head != gcHead && c.nodes[last-1].is(groupOpen) {
 		last--
 	}
 	if last < len(c.nodes) && int(c.nodes[last].offs) < cut {

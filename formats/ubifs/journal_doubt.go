@@ -13,7 +13,7 @@ func (ld *loader) doubtJournalled() {
 		return
 	}
 	windows, placed := ld.lossWindows()
-	for _, f := range ld.files {
+	for f := range ld.files {
 		if !ld.isJournalled(f) {
 			continue
 		}

@@ -62,15 +62,15 @@ func (h KeyHash) String() string {
 	return "r5"
 }
 
-func (h KeyHash) of(name []byte) uint32 {
+func (h KeyHash) of(name string) uint32 {
 	var sum uint32
 	if h == hashTest {
 		var first [4]byte
 		copy(first[:], name)
 		sum = le.Uint32(first[:])
 	} else {
-		for _, c := range name {
-			signed := int32(int8(c))
+		for i := range len(name) {
+			signed := int32(int8(name[i]))
 			sum = (sum + uint32(signed<<4) + uint32(signed>>4)) * 11
 		}
 	}

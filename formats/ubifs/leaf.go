@@ -61,13 +61,15 @@ func (t *xattrTotals) add(name, value int) {
 	t.names += uint32(name)
 }
 
-func decodeInode(b []byte) inode {
+func decodeInode(b []byte) inode { return decodeInodeWith((*[inodeSize]byte)(b), b[inodeSize:]) }
+
+func decodeInodeWith(b *[inodeSize]byte, data []byte) inode {
 	in := inode{
 		inum: decodeKey(b[leafKey:]).inum(), created: sqnum(le.Uint64(b[inoCreatSqnum:])), size: int64(le.Uint64(b[inoSize:])),
 		links: le.Uint32(b[inoNlink:]), uid: le.Uint32(b[inoUID:]), gid: le.Uint32(b[inoGID:]), mode: tree.Mode(le.Uint32(b[inoMode:])),
 		flags: inodeFlags(le.Uint32(b[inoFlags:])), dataLength: le.Uint32(b[inoDataLen:]),
 		xattrs:     xattrTotals{le.Uint32(b[inoXattrCnt:]), le.Uint32(b[inoXattrSize:]), le.Uint32(b[inoXattrNames:])},
-		compressor: Compressor(le.Uint16(b[inoComprType:])), data: b[inodeSize:],
+		compressor: Compressor(le.Uint16(b[inoComprType:])), data: data,
 	}
 	for i := range in.times {
 		in.times[i] = timestamp{int64(le.Uint64(b[inoAtimeSec+8*i:])), le.Uint32(b[inoAtimeNsec+4*i:])}
@@ -104,7 +106,9 @@ type entry struct {
 	fileType   fileType
 	nameLength int    // as stated
 	cookie     uint32 // random, and part of what NFS remembers
-	name       []byte
+	name       string
+	// fills is set if the name has its stated length, and with its NUL ends the node.
+	fills bool
 }
 
 // A fileType is an entry's copy of its inode's type.
@@ -122,21 +126,23 @@ func (t fileType) mode() tree.Mode {
 	return 0
 }
 
-// decodeEntry takes the name's length from the node's, unless the stated one ends at a NUL.
 func decodeEntry(b []byte) entry {
 	e := entry{
 		target: le.Uint64(b[dentInum:]), fileType: fileType(b[dentType]), nameLength: int(le.Uint16(b[dentNlen:])),
-		cookie: le.Uint32(b[dentCookie:]), name: b[entryHeaderSize : len(b)-1],
+		cookie: le.Uint32(b[dentCookie:]),
 	}
-	if e.nameLength < len(e.name) && e.name[e.nameLength] == 0 {
-		e.name = e.name[:e.nameLength]
-	}
+	e.setName(string(b[entryHeaderSize:]))
 	return e
 }
 
-// fills reports whether the name has its stated length, and with its NUL ends the node.
-func (e entry) fills(node []byte) bool {
-	return e.nameLength == len(e.name) && len(node) == entryHeaderSize+len(e.name)+1 && node[len(node)-1] == 0
+// setName is given the rest of the node. It takes the name's length from that, unless the stated
+// one ends at a NUL.
+func (e *entry) setName(rest string) {
+	last := len(rest) - 1
+	e.name, e.fills = rest[:last], e.nameLength == last && rest[last] == 0
+	if e.nameLength < last && rest[e.nameLength] == 0 {
+		e.name = rest[:e.nameLength]
+	}
 }
 
 func (e entry) encode(k key) []byte {

@@ -8,10 +8,11 @@ import (
 // A leafSet is the leaves that are part of the filesystem.
 type leafSet struct {
 	*layout
-	// live is by key and then name, and files is the same by inode.
-	live  []*node
-	files []file
-	inums []Inum // of files
+	// live is by key and then name.
+	live []*node
+	// inums has a number for each file. starts says where in live each begins, and where the last ends.
+	inums  inumList
+	starts []uint32
 	// added are those that the next regroup puts in their places.
 	added []*node
 	// worn are the damaged leaves on the flash that live ones were made from.
@@ -61,16 +62,30 @@ func (f file) dataEnd() int64 {
 
 // file is empty for an inode that has no leaves.
 func (set *leafSet) file(inum Inum) file {
-	if i, found := slices.BinarySearch(set.inums, inum); found {
-		return set.files[i]
+	if i, found := set.inums.position(inum); found {
+		return set.fileAt(i)
 	}
 	return nil
+}
+
+func (set *leafSet) fileAt(i int) file {
+	start, end := set.starts[i], set.starts[i+1]
+	return set.live[start:end:end]
+}
+
+// files yields them by number. There must be no regroup meanwhile.
+func (set *leafSet) files(yield func(file) bool) {
+	for i := range set.inums {
+		if !yield(set.fileAt(i)) {
+			return
+		}
+	}
 }
 
 // inodeOf is false if the inode is gone.
 func (set *leafSet) inodeOf(f file) (inode, bool) {
 	if n := f.inode(); n != nil && !n.is(missing) {
-		return decodeInode(set.body(n)), true
+		return set.inodeIn(n), true
 	}
 	return inode{}, false
 }
@@ -116,31 +131,68 @@ func (set *leafSet) regroup() {
 	added := slices.DeleteFunc(set.added, gone)
 	set.added = nil
 	if len(added) > 0 || slices.ContainsFunc(set.live, gone) {
-		slices.SortStableFunc(added, set.compareLeaves)
-		merged := make([]*node, 0, len(set.live)+len(added))
-		for _, n := range set.live {
-			for len(added) > 0 && set.compareLeaves(added[0], n) <= 0 {
-				merged, added = append(merged, added[0]), added[1:]
-			}
-			if n.isLive() {
-				merged = append(merged, n)
-			}
-		}
-		set.live, set.files = append(merged, added...), nil
+		sortNodes(added, set.compareLeaves)
+		set.live, set.starts = set.merged(added), nil
 	}
-	if set.files == nil {
+	if set.starts == nil {
 		set.splitFiles()
 	}
 }
 
-func (set *leafSet) splitFiles() {
-	set.files, set.inums = make([]file, 0, len(set.inums)), set.inums[:0]
-	for start, end := 0, 0; start < len(set.live); start = end {
-		inum := set.live[start].key.inum()
-		for end < len(set.live) && set.live[end].key.inum() == inum {
-			end++
+// merged is the leaves that are still live, with the added ones among them. It leaves the old list
+// as it is, which may be that of the index.
+func (set *leafSet) merged(added []*node) []*node {
+	if len(set.live) == 0 {
+		return added
+	}
+	merged := make([]*node, 0, len(set.live)+len(added))
+	for _, n := range set.live {
+		for len(added) > 0 && set.compareLeaves(added[0], n) <= 0 {
+			merged, added = append(merged, added[0]), added[1:]
 		}
-		set.files, set.inums = append(set.files, set.live[start:end:end]), append(set.inums, inum)
+		if n.isLive() {
+			merged = append(merged, n)
+		}
+	}
+	return append(merged, added...)
+}
+
+func (set *leafSet) splitFiles() {
+	startsFile := func(i int) bool { return i == 0 || set.live[i].key.inum() != set.live[i-1].key.inum() }
+	count := 0
+	for i := range set.live {
+		if startsFile(i) {
+			count++
+		}
+	}
+	set.inums, set.starts = make(inumList, 0, count), make([]uint32, 0, count+1)
+	for i, n := range set.live {
+		if startsFile(i) {
+			set.inums = append(set.inums, n.key.inum())
+			set.starts = append(set.starts, uint32(i))
+		}
+	}
+	set.starts = append(set.starts, uint32(len(set.live)))
+}
+
+// sortNodes is a stable sort, for an order that goes by key first. It sorts plain numbers to group
+// the nodes by inode, which is several times faster than to compare them all.
+func sortNodes(nodes []*node, compare func(a, b *node) int) {
+	if slices.IsSortedFunc(nodes, compare) {
+		return
+	}
+	order := make([]uint64, len(nodes)) // an inode number above a position
+	for i, n := range nodes {
+		order[i] = uint64(n.key.inum())<<32 | uint64(i)
+	}
+	slices.Sort(order)
+	unsorted, start := slices.Clone(nodes), 0
+	for i, o := range order {
+		nodes[i] = unsorted[uint32(o)]
+		if endsFile := i+1 == len(order) || order[i+1]>>32 != o>>32; endsFile {
+			slices.SortStableFunc(nodes[start:i+1], compare)
+			start = i + 1
+		}
 	}
 }
 
@@ -164,14 +216,14 @@ type mention struct {
 	fileType      fileType // of its first name
 }
 
-func (set *leafSet) mentions() map[Inum]mention {
-	mentions := make(map[Inum]mention, len(set.files))
+func (set *leafSet) mentions() *byInode[mention] {
+	mentions := newByInode[mention](set.inums)
 	for _, n := range set.live {
 		if !n.key.hashed() || n.is(missing) || !n.isLive() {
 			continue
 		}
 		e := set.entryOf(n)
-		m := mentions[e.inum()]
+		m := mentions.get(e.inum())
 		if n.kind == xattrNode {
 			m.xattrs++
 		} else {
@@ -180,7 +232,7 @@ func (set *leafSet) mentions() map[Inum]mention {
 			}
 			m.names++
 		}
-		mentions[e.inum()] = m
+		mentions.set(e.inum(), m)
 	}
 	return mentions
 }

@@ -81,7 +81,7 @@ func (ld *loader) dropDuplicates() {
 type seeker struct {
 	*loader
 	lost      *losses
-	mentioned map[Inum]mention
+	mentioned *byInode[mention]
 	// unaccounted is the space that the missing leaves were said to take.
 	unaccounted map[LEB]int
 	lostEntries int
@@ -136,7 +136,7 @@ func (s seeker) suits(n *node, k key) bool {
 		return false
 	}
 	if n.kind == inodeNode {
-		return s.mentioned[k.inum()] != mention{} || k == rootKey
+		return s.mentioned.get(k.inum()) != mention{} || k == rootKey
 	}
 	in, found := s.inodeOf(s.file(k.inum()))
 	return found && int64(k.value())*blockSize < in.size
@@ -173,7 +173,7 @@ func (s seeker) liesBeside(gone *node, inum Inum) bool {
 
 func (s seeker) lacksName(inum Inum) bool {
 	in, found := s.inodeOf(s.file(inum))
-	m := s.mentioned[inum]
+	m := s.mentioned.get(inum)
 	hasNone := m.names+m.xattrs == 0 && inum != rootInum && s.file(inum) != nil
 	hasTooFew := found && !in.mode.IsDir() && m.names+m.xattrs < in.links
 	return hasNone || hasTooFew
@@ -229,7 +229,10 @@ func (ld *loader) doubtName(n *node, why string) {
 	ld.doubts.misnamed[inum] = true
 }
 
-func (fl *flash) isDeletion(n *node) bool { return n.kind != dataNode && isDeletion(fl.body(n)) }
+// isDeletion needs a leaf that is well keyed.
+func (fl *flash) isDeletion(n *node) bool {
+	return n.kind == inodeNode && fl.inodeIn(n).links == 0 || n.key.hashed() && fl.entryOf(n).target == 0
+}
 
 func isDeletion(leaf []byte) bool {
 	n := describe(leaf)
@@ -277,9 +280,9 @@ func (s seeker) take(gone, n *node, flags nodeFlags) *node {
 	}
 	n.flags |= flags
 	if n.key.hashed() {
-		m := s.mentioned[s.entryOf(n).inum()]
+		m := s.mentioned.get(s.entryOf(n).inum())
 		m.names++
-		s.mentioned[s.entryOf(n).inum()] = m
+		s.mentioned.set(s.entryOf(n).inum(), m)
 	}
 	return n
 }

@@ -20,30 +20,46 @@ var verdictPhrases = map[namespace.Verdict]string{
 // resolveNames makes one tree of the entries, and puts what it does not reach in lost+found.
 // It needs the locks, to decrypt names. It yields the tree, and why that cannot be written, if so.
 func (rc *reconciler) resolveNames(c *crypt) (names *namespace.Tree, refusal string) {
-	nodes := make([]namespace.Node, 0, len(rc.files))
-	links, entries := make([]namespace.Link, 0, len(rc.files)), make([]*node, 0, len(rc.files))
-	for _, f := range rc.files {
-		in, _ := rc.inodeOf(f)
-		if in.flags&xattrFlag == 0 {
-			nodes = append(nodes, namespace.Node{ID: tree.ID(in.inum), IsDir: in.mode.IsDir()})
-		}
-		for _, n := range f.only(entryNode) {
-			e := rc.entryOf(n)
-			links = append(links, namespace.Link{Parent: tree.ID(in.inum), Child: tree.ID(e.inum()), Name: c.shownName(in.inum, e.name)})
-			entries = append(entries, n)
+	entries := 0
+	for range rc.entries {
+		entries++
+	}
+	b := namespace.NewBuilder(tree.ID(rootInum), len(rc.inums), entries)
+	for f := range rc.files {
+		if in, _ := rc.inodeOf(f); in.flags&xattrFlag == 0 {
+			b.AddNode(namespace.Node{ID: tree.ID(in.inum), IsDir: in.mode.IsDir()})
 		}
 	}
-	names = namespace.Resolve(tree.ID(rootInum), nodes, links)
-	for i, verdict := range names.Verdicts {
-		if verdict != namespace.Kept {
-			rc.dropEntry(names, c, entries[i], links[i], verdict)
+	for n := range rc.entries {
+		b.AddLink(rc.linkOf(c, n))
+	}
+	names = b.Resolve()
+	verdicts := names.Verdicts
+	for n := range rc.entries {
+		if verdicts[0] != namespace.Kept {
+			rc.dropEntry(names, c, n, rc.linkOf(c, n), verdicts[0])
 		}
+		verdicts = verdicts[1:]
 	}
 	names.Verdicts = nil
 	refusal = rc.adoptOrphans(names, c)
 	rc.doubts.spreadDown(names)
 	rc.regroup()
 	return names, refusal
+}
+
+// entries yields those of all directories.
+func (set *leafSet) entries(yield func(*node) bool) {
+	for _, n := range set.live {
+		if n.key.kind() == entryNode && !yield(n) {
+			return
+		}
+	}
+}
+
+func (set *leafSet) linkOf(c *crypt, n *node) namespace.Link {
+	dir, e := n.key.inum(), set.entryOf(n)
+	return namespace.Link{Parent: tree.ID(dir), Child: tree.ID(e.inum()), Name: c.shownName(dir, e.name)}
 }
 
 func (rc *reconciler) dropEntry(names *namespace.Tree, c *crypt, n *node, l namespace.Link, verdict namespace.Verdict) {
@@ -86,9 +102,9 @@ func (rc *reconciler) adoptOrphans(names *namespace.Tree, c *crypt) (refusal str
 		if c.encrypted[parent] != nil {
 			refusal = "Files have lost their names, and lost+found would be in an encrypted directory."
 		}
-		e := entry{target: uint64(child), fileType: fileTypeOf(in.mode), name: []byte(l.Name)}
+		e := entry{target: uint64(child), fileType: fileTypeOf(in.mode), name: l.Name}
 		if rc.Flags.Has(DoubleHash) {
-			e.cookie = checksum(e.name)
+			e.cookie = checksum([]byte(e.name))
 		}
 		rc.draft(e.encode(makeKey(parent, entryNode, rc.KeyHash.of(e.name))))
 	}

@@ -74,7 +74,7 @@ type node struct {
 	sqnum sqnum
 	leb   LEB
 	offs  int32
-	// extra is how many bytes a data node decodes to, and for others where content.bodies has them.
+	// extra is how many bytes a data node decodes to, and for others where their content has their summary or body.
 	extra  uint32
 	length uint16
 	kind   nodeType
@@ -91,6 +91,7 @@ const (
 	standIn                           // takes the place of a missing node, and may be older
 	undecodable                       // data that has a good CRC and does not decompress
 	adrift                            // cut off by damage or a power cut, and not to be trusted alone
+	groupOpen                         // more nodes of the same operation follow
 )
 
 func (n *node) is(f nodeFlags) bool { return n.flags&f != 0 }
@@ -156,6 +157,8 @@ func describe(b []byte) node {
 	}
 	if n.kind == dataNode {
 		n.extra = le.Uint32(b[dataSize:])
+	} else if b[chGroupType] == groupGoesOn {
+		n.flags = groupOpen
 	}
 	return n
 }

@@ -24,11 +24,11 @@ func (fl *flash) observe() observations {
 		switch {
 		case n.is(adrift):
 		case n.kind == indexNode:
-			if count := int(le.Uint16(fl.body(n)[idxChildCnt:])); count > 0 && (int(n.length)-indexHeaderSize)%count == 0 {
+			if count := fl.indexIn(n).count; count > 0 && (int(n.length)-indexHeaderSize)%count == 0 {
 				seen.widest, seen.hashLength = max(seen.widest, count), (int(n.length)-indexHeaderSize)/count-branchSize
 			}
 		case n.kind == entryNode:
-			e := decodeEntry(fl.body(n))
+			e := fl.entryOf(n)
 			for hash := range seen.hashVotes {
 				if KeyHash(hash).of(e.name) == n.key.value() {
 					seen.hashVotes[hash]++
@@ -38,7 +38,7 @@ func (fl *flash) observe() observations {
 				seen.flags |= DoubleHash
 			}
 		case n.kind == inodeNode:
-			in := decodeInode(fl.body(n))
+			in := fl.inodeIn(n)
 			if in.flags&cryptFlag != 0 {
 				seen.flags |= Encryption | DoubleHash
 			}
@@ -49,7 +49,7 @@ func (fl *flash) observe() observations {
 		}
 	}
 	if newest != nil {
-		sum := sha256.Sum256(fl.body(newest))
+		sum := sha256.Sum256(fl.bytesOf(newest))
 		seen.identity = [16]byte(sum[:])
 	}
 	return seen

@@ -38,15 +38,15 @@ func (ld *loader) listedOrphans() (listed map[Inum]bool, corrupt bool) {
 func (ld *loader) removeOrphans() (freed int) {
 	listed, corrupt := ld.listedOrphans()
 	excused := !ld.masterTrusted || ld.areasInferred || corrupt || !ld.index.exact()
-	var mentions map[Inum]mention
-	for _, f := range ld.files {
+	var mentions *byInode[mention]
+	for f := range ld.files {
 		if in, found := ld.inodeOf(f); !found || in.links > 0 || f.inum() == rootInum {
 			continue
 		}
 		if mentions == nil {
 			mentions = ld.mentions()
 		}
-		if m := mentions[f.inum()]; m.names+m.xattrs > 0 {
+		if m := mentions.get(f.inum()); m.names+m.xattrs > 0 {
 			continue
 		}
 		if excused || ld.dirty && ld.master.flags&noOrphansFlag == 0 && listed[f.inum()] {

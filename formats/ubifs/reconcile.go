@@ -1,9 +1,9 @@
 package ubifs
 
 import (
-	"bytes"
 	"fmt"
 	"math"
+	"strings"
 
 	"flashck/internal/display"
 	"flashck/internal/layer"
@@ -56,8 +56,8 @@ func (ld *loader) judgeFormerEntries() {
 			if !n.key.hashed() || n.is(live|missing) {
 				continue
 			}
-			if e := ld.entryOf(n); !e.fills(ld.body(n)) || e.fileType.mode() == 0 || e.target > math.MaxUint32 {
-				ld.faults.report(entryInvalid, "the former entry \"%s\" is malformed", display.Name(string(e.name))).in(n.place())
+			if e := ld.entryOf(n); !e.fills || e.fileType.mode() == 0 || e.target > math.MaxUint32 {
+				ld.faults.report(entryInvalid, "the former entry \"%s\" is malformed", display.Name(e.name)).in(n.place())
 			}
 		}
 	}
@@ -69,19 +69,18 @@ func (rc *reconciler) reconcileEntries() {
 		if !n.key.hashed() {
 			continue
 		}
-		body := rc.body(n)
-		e := decodeEntry(body)
+		e := rc.entryOf(n)
 		want := makeKey(n.key.inum(), n.kind, rc.KeyHash.of(e.name))
 		switch {
-		case len(e.name) == 0 || n.kind == xattrNode && bytes.IndexByte(e.name, 0) >= 0:
+		case len(e.name) == 0 || n.kind == xattrNode && strings.IndexByte(e.name, 0) >= 0:
 			rc.reportReshaped(entryDropped, "an entry of inode %d has no usable name", n.key.inum()).about(n).touching(n.key.inum()).losing()
 			rc.doubts.add(n.key.inum(), "an entry is lost")
 			drop(n)
-		case !e.fills(body):
-			rc.faults.report(entryInvalid, "the name \"%s\" has %d bytes, and its entry says %d", display.Name(string(e.name)), len(e.name), e.nameLength).about(n)
+		case !e.fills:
+			rc.faults.report(entryInvalid, "the name \"%s\" has %d bytes, and its entry says %d", display.Name(e.name), len(e.name), e.nameLength).about(n)
 			rc.replace(n, e.encode(want))
 		case n.key != want:
-			rc.faults.report(entryInvalid, "the key of \"%s\" is not the hash of its name, so Linux cannot find it", display.Name(string(e.name))).about(n)
+			rc.faults.report(entryInvalid, "the key of \"%s\" is not the hash of its name, so Linux cannot find it", display.Name(e.name)).about(n)
 			rc.replace(n, e.encode(want))
 		}
 	}
@@ -113,7 +112,7 @@ func (rc *reconciler) pairXattrs() map[Inum]Inum {
 		in, found := rc.inodeOf(f)
 		return found && in.flags&xattrFlag != 0
 	}
-	for _, f := range rc.files {
+	for f := range rc.files {
 		xattrs := f.only(xattrNode)
 		for i, n := range xattrs {
 			e := rc.entryOf(n)
@@ -131,11 +130,11 @@ func (rc *reconciler) pairXattrs() map[Inum]Inum {
 			if rc.evidence.lostInodes[e.inum()] {
 				rc.faults.of(nodesLost).touching(f.inum()).losing()
 			} else {
-				rc.reportReshaped(xattrDropped, "the xattr \"%s\" of inode %d has no value of its own", display.Name(string(e.name)), f.inum()).about(n)
+				rc.reportReshaped(xattrDropped, "the xattr \"%s\" of inode %d has no value of its own", display.Name(e.name), f.inum()).about(n)
 			}
 		}
 	}
-	for _, f := range rc.files {
+	for f := range rc.files {
 		if _, hosted := hosts[f.inum()]; !hosted && isValue(f) {
 			drop(f...)
 			if !rc.evidence.mayBeCut && !rc.evidence.hasLosses {
@@ -150,7 +149,7 @@ func (rc *reconciler) pairXattrs() map[Inum]Inum {
 // reconcileCounts makes every total true, and every entry's type that of its inode. It needs the final tree.
 func (rc *reconciler) reconcileCounts(names *namespace.Tree) {
 	explained := rc.evidence.hasLosses || rc.reshaped
-	for _, f := range rc.files {
+	for f := range rc.files {
 		in, _ := rc.inodeOf(f)
 		want := in
 		want.links, want.xattrs = names.Links(tree.ID(in.inum)), xattrTotals{}
@@ -171,7 +170,7 @@ func (rc *reconciler) reconcileCounts(names *namespace.Tree) {
 			// Linux makes no use of an xattr's type, and mkfs.ubifs 2.0 to 2.2 gives it that of its host.
 			anyType := n.kind == xattrNode && e.fileType.mode() != 0
 			if t := fileTypeOf(target.mode); t != e.fileType && !anyType {
-				rc.faults.report(entryInvalid, "the entry \"%s\" has type %d, and its inode is of type %s", display.Name(string(e.name)), e.fileType, target.mode.TypeName()).about(n)
+				rc.faults.report(entryInvalid, "the entry \"%s\" has type %d, and its inode is of type %s", display.Name(e.name), e.fileType, target.mode.TypeName()).about(n)
 				e.fileType = t
 				rc.replace(n, e.encode(n.key))
 			}

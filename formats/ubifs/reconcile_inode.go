@@ -11,16 +11,16 @@ import (
 // reconcileInodes gives every file an inode that Linux accepts, and that fits its other leaves.
 func (rc *reconciler) reconcileInodes() {
 	mentions := rc.mentions()
-	for _, f := range rc.files {
+	for f := range rc.files {
 		if in, found := rc.inodeOf(f); found {
-			rc.reconcileInode(f, in, mentions[f.inum()])
+			rc.reconcileInode(f, in, mentions.get(f.inum()))
 		} else {
-			rc.remake(f.inum(), f, mentions[f.inum()])
+			rc.remake(f.inum(), f, mentions.get(f.inum()))
 		}
 	}
 	for _, inum := range slices.Compact(append([]Inum{rootInum}, slices.Sorted(maps.Keys(rc.evidence.lostInodes))...)) {
 		if rc.file(inum) == nil {
-			rc.remake(inum, nil, mentions[inum])
+			rc.remake(inum, nil, mentions.get(inum))
 		}
 	}
 	rc.regroup()

@@ -11,12 +11,13 @@ func (ld *loader) replay() *leafSet {
 	set := &leafSet{layout: ld.layout, live: ld.index.leaves}
 	updates := append(ld.strandedNodes(), ld.journal.nodes...)
 	// A copy made by garbage collection has the sqnum of its original, and must win.
-	slices.SortStableFunc(updates, func(a, b *node) int {
+	sortNodes(updates, func(a, b *node) int {
 		if a.key != b.key {
 			return cmp.Compare(a.key, b.key)
 		}
 		return cmp.Or(ld.compareLeaves(a, b), cmp.Compare(a.kind, b.kind), cmp.Compare(a.sqnum, b.sqnum))
 	})
+	set.added = make([]*node, 0, len(updates))
 	var deleted []Inum
 	cuts := map[Inum][]cut{}
 	for i, n := range updates {
@@ -24,7 +25,7 @@ func (ld *loader) replay() *leafSet {
 		case n.kind == truncationNode:
 			cuts[n.key.inum()] = append(cuts[n.key.inum()], ld.cutOf(n))
 		case superseded || !set.displace(n):
-		case n.kind == inodeNode && decodeInode(ld.body(n)).links == 0:
+		case n.kind == inodeNode && ld.inodeIn(n).links == 0:
 			deleted = append(deleted, n.key.inum())
 		case !n.key.hashed() || ld.entryOf(n).target != 0:
 			set.add(n)
@@ -77,6 +78,7 @@ func (ld *loader) strandedNodes() (nodes []*node) {
 			moved[n.key] = n.length
 		}
 	}
+	nodes = make([]*node, 0, max(ld.countLeaves()-len(x.leaves), 0))
 	for n := range ld.inMain() {
 		if n.is(adrift|indexed) || !ld.replayable(n) || j.covers(n) {
 			continue
@@ -120,7 +122,7 @@ func (ld *loader) dropUnfinishedGroup() {
 	}
 	c := ld.leb(newest.leb)
 	if last := len(c.nodes) - 1; newest == &c.nodes[last] {
-		for ; last >= 0 && ld.groupGoesOn(&c.nodes[last]); last-- {
+		for ; last >= 0 && c.nodes[last].is(groupOpen); last-- {
 			c.nodes[last].flags |= adrift
 		}
 	}
@@ -137,7 +139,7 @@ func (fl *flash) cutOf(n *node) cut {
 		_, size := decodeTruncation(fl.body(n))
 		return cut{n.sqnum, size}
 	}
-	return cut{n.sqnum, decodeInode(fl.body(n)).size}
+	return cut{n.sqnum, fl.inodeIn(n).size}
 }
 
 // addCutsInGaps adds every size on record for the files that the index cannot speak for.

@@ -89,7 +89,7 @@ func (ld *loader) absentSqnums() (gaps []sqnumGap) {
 			opensLEB[n.sqnum] = true
 		}
 		if n.kind == inodeNode {
-			present = append(present, min(max(decodeInode(ld.body(n)).created, since), n.sqnum))
+			present = append(present, min(max(ld.inodeIn(n).created, since), n.sqnum))
 		}
 	}
 	slices.Sort(present)

@@ -73,7 +73,7 @@ func (ld *loader) restoreNeeded() bool {
 func (ld *loader) isNeeded(i int, wanted map[expectation][]branch) bool {
 	c, leb := ld.strays[i], ld.host.Strays[i].LEB
 	if at, isBud := ld.journal.budIn[leb]; isBud {
-		isNewWrite := func(n *node) bool { return n.isLeaf() && n.sqnum > ld.journal.buds[at].sqnum && !ld.groupGoesOn(n) }
+		isNewWrite := func(n *node) bool { return n.isLeaf() && n.sqnum > ld.journal.buds[at].sqnum && !n.is(groupOpen) }
 		if c.holds(isNewWrite) {
 			return true
 		}
@@ -150,7 +150,7 @@ func (ld *loader) expectations() map[expectation][]branch {
 		}
 	}
 	for n := range ld.inMain() {
-		if n.kind == indexNode && n.is(indexed) && levelOf(ld.body(n)) > 0 {
+		if n.kind == indexNode && n.is(indexed) && ld.levelOf(n) > 0 {
 			for _, b := range ld.branches(make([]branch, 0, usualFanout), n) {
 				expect(b, true)
 			}

@@ -11,8 +11,11 @@ import (
 
 // content is what a survey finds in one LEB. It needs to know nothing but the LEB's size.
 type content struct {
-	nodes  []node // by offset, without the padding
-	bodies []byte // every node but the data nodes, whole
+	nodes []node // by offset, without the padding
+	// summaries stand for the inodes, entries and index nodes, as summary.go explains.
+	summaries  string
+	modelInode *[inodeWords * wordSize]byte
+	bodies     []byte // the other nodes but for data, whole
 	// end is where the erased space starts.
 	end int
 	// damage is what is neither a node, nor padding, nor the erased space.
@@ -55,9 +58,11 @@ const (
 // A surveyor has the buffers of one worker.
 type surveyor struct {
 	content
-	leb      []byte
-	failures int
-	searched int // bytes
+	leb        []byte
+	summarised []byte // what becomes the summaries
+	records    recordStore
+	failures   int
+	searched   int // bytes
 	// wear is nil until the whole volume has been surveyed once.
 	wear *wearTally
 }
@@ -66,6 +71,7 @@ func (s *surveyor) survey(r region.Region, off int64, leb LEB) *content {
 	region.ReadFlash(r, s.leb, off)
 	written, specks := trimSpecks(s.leb)
 	s.content, s.failures, s.searched = content{nodes: s.nodes[:0], bodies: s.bodies[:0]}, 0, 0
+	s.summarised = s.summarised[:0]
 	for s.end < written {
 		if s.step(leb) {
 			continue
@@ -80,10 +86,28 @@ func (s *surveyor) survey(r region.Region, off int64, leb LEB) *content {
 	}
 	s.markAdrift()
 	found := s.content
-	found.nodes, found.bodies = append([]node(nil), s.nodes...), append([]byte(nil), s.bodies...)
+	found.nodes, found.summaries, found.bodies = s.records.keep(s.nodes), string(s.summarised), append([]byte(nil), s.bodies...)
 	found.specks = slices.DeleteFunc(specks, func(at int) bool { return at < s.end })
 	slices.Sort(found.specks)
 	return &found
+}
+
+// A recordStore cuts the records of many LEBs from one allocation, as Go would round those of each
+// up by as much as a quarter.
+type recordStore struct {
+	free []node
+	kept int
+}
+
+func (rs *recordStore) keep(nodes []node) []node {
+	const mostSpare = 1 << 15
+	if len(nodes) > len(rs.free) {
+		rs.free = make([]node, len(nodes)+min(rs.kept/4, mostSpare))
+	}
+	n := copy(rs.free, nodes)
+	kept := rs.free[:n:n]
+	rs.free, rs.kept = rs.free[n:], rs.kept+n
+	return kept
 }
 
 // trimSpecks finds where a LEB's erased space starts, if lone zero bits do not count.
@@ -137,10 +161,27 @@ func (s *surveyor) step(leb LEB) bool {
 	n := describe(rest[:length])
 	n.leb, n.offs = leb, int32(s.end)
 	if n.kind != dataNode {
-		n.extra, s.bodies = uint32(len(s.bodies)), append(s.bodies, rest[:length]...)
+		n.extra = uint32(s.remember(n.kind, rest[:length]))
 	}
 	s.nodes, s.end = append(s.nodes, n), s.end+align8(length)
 	return true
+}
+
+// remember keeps the summary or the body of a node, and says where.
+func (s *surveyor) remember(kind nodeType, b []byte) (at int) {
+	at = len(s.summarised)
+	switch kind {
+	case inodeNode:
+		s.summariseInode(b)
+	case entryNode, xattrNode:
+		s.summariseEntry(b)
+	case indexNode:
+		s.summariseIndex(b)
+	default:
+		at = len(s.bodies)
+		s.bodies = append(s.bodies, b...)
+	}
+	return at
 }
 
 // padding measures the gap at the start of b, which is a pad node if length is set.

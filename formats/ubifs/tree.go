@@ -42,9 +42,9 @@ func (t liveTree) Stat(id tree.ID) tree.Inode {
 		stat.Pool = tree.ReservedPool{Known: true, Size: t.ReservedPool, UID: t.ReservedUID, GID: t.ReservedGID}
 	}
 	for _, n := range f.only(xattrNode) {
-		if e := t.entryOf(n); string(e.name) != contextName {
+		if e := t.entryOf(n); e.name != contextName {
 			value, _ := t.inodeOf(t.file(e.inum()))
-			stat.Xattrs = append(stat.Xattrs, tree.Xattr{Name: string(e.name), Value: value.data})
+			stat.Xattrs = append(stat.Xattrs, tree.Xattr{Name: e.name, Value: value.data})
 		}
 	}
 	slices.SortFunc(stat.Xattrs, func(a, b tree.Xattr) int { return strings.Compare(a.Name, b.Name) })
@@ -137,8 +137,8 @@ func (v *Volume) Locks() (counts Locks) {
 // Files is the number of inodes, without those that hold the values of xattrs.
 func (v *Volume) Files() int {
 	n := 0
-	for _, f := range v.fs.files {
-		if _, isValue := v.fs.hosts[f.inum()]; !isValue {
+	for _, inum := range v.fs.inums {
+		if _, isValue := v.fs.hosts[inum]; !isValue {
 			n++
 		}
 	}

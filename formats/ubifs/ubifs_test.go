@@ -99,7 +99,7 @@ func TestNodesInsideAFileStayData(t *testing.T) {
 	image := bareImage(t, "nor")
 	ld := mustLoad(t, image)
 	block := ld.live[slices.IndexFunc(ld.live, func(n *node) bool { return n.length == dataHeaderSize+blockSize })]
-	intruder := entry{target: uint64(block.key.inum()), name: []byte("intruder")}
+	intruder := entry{target: uint64(block.key.inum()), name: "intruder"}
 	at := ld.offset(block.place())
 	copy(image[at+dataHeaderSize+64:], seal(intruder.encode(makeKey(rootInum, entryNode, hashR5.of(intruder.name))), entryNode, 1<<40))
 	clear(image[at:][:headerSize])
