@@ -204,23 +204,11 @@ func (w *walker) adoptOrphans() {
 
 // dropFalseParents keeps, of the several names of a directory, the one that its ".." confirms.
 func (w *walker) dropFalseParents() {
-	confirmed := map[tree.ID]bool{}
-	isTrue := func(l namespace.Link) bool {
-		parent, isDir := w.parents[NID(l.Child)]
-		return isDir && parent == NID(l.Parent)
+	dotdot := func(id tree.ID) (tree.ID, bool) {
+		parent, isDir := w.parents[NID(id)]
+		return tree.ID(parent), isDir
 	}
-	for _, l := range w.links {
-		if isTrue(l) && l.Parent != l.Child {
-			confirmed[l.Child] = true
-		}
-	}
-	w.links = slices.DeleteFunc(w.links, func(l namespace.Link) bool {
-		drop := confirmed[l.Child] && !isTrue(l)
-		if drop {
-			w.dropLink(l, namespace.SecondParent)
-		}
-		return drop
-	})
+	w.links = namespace.DropFalseParents(w.links, dotdot, func(l namespace.Link) { w.dropLink(l, namespace.SecondParent) })
 }
 
 func (w *walker) dropLink(l namespace.Link, verdict namespace.Verdict) {
