@@ -6,6 +6,7 @@ import (
 	"encoding/binary"
 	"math/bits"
 	"slices"
+	"sync/atomic"
 
 	"flashck/formats/qnx6"
 	"flashck/formats/ubi"
@@ -14,7 +15,9 @@ import (
 	"flashck/internal/display"
 	"flashck/internal/layer"
 	"flashck/internal/nand"
+	"flashck/internal/parallel"
 	"flashck/internal/region"
+	"flashck/internal/round"
 )
 
 // reading is the bytes that were read from the flash, once any packaging is taken off.
@@ -165,12 +168,14 @@ func (t translated) ReadAt(p []byte, off int64) (int, error) {
 }
 
 // vouched is the number of bytes that checksums vouch for, in windows from all over r.
-func (g *reading) vouched(r region.Region) (sum int64) {
+func (g *reading) vouched(r region.Region) int64 {
 	const windows, window = 32, 256 << 10
-	for at := int64(0); at < r.Size(); at += max(r.Size()/windows/window, 1) * window {
-		sum += g.Witnesses.Evidence(r, region.SpanOf(at, window))
-	}
-	return sum
+	step := max(r.Size()/windows/window, 1) * window
+	var sum atomic.Int64
+	parallel.Each(int(round.Units(r.Size(), step)), func(i int) {
+		sum.Add(g.Witnesses.Evidence(r, region.SpanOf(int64(i)*step, window)))
+	})
+	return sum.Load()
 }
 
 // miswired finds a dump whose checksums hold only once the bits of each byte are changed back.

@@ -105,6 +105,12 @@ func (h *histogram) add(b []byte) {
 	}
 }
 
+func (h *histogram) merge(other *histogram) {
+	for value, count := range other {
+		h[value] += count
+	}
+}
+
 // absent lists the values that never occur.
 func (h *histogram) absent() []byte {
 	var values []byte

@@ -73,3 +73,15 @@ func TestWearIsNoFailurePattern(t *testing.T) {
 		}
 	}
 }
+
+func TestCensusCountsEachPairOnceWhereChunksMeet(t *testing.T) {
+	for shift := -3; shift <= 1; shift++ {
+		data := make([]byte, 2*chunkSize+8)
+		copy(data[chunkSize+shift:], "\r\n\x01")
+		copy(data[2*chunkSize+shift:], "\x0c\nA")
+		c := TakeCensus(region.Bytes(data))
+		if c.crlf != 1 || c.binaryCRLF != 1 || c.lookalikes[2]['A'] != 1 || c.values.sum(0, 0xFF) != int64(len(data)) {
+			t.Errorf("%d from a chunk's end: %d CR LF, %d of them binary, and %d lookalikes", shift, c.crlf, c.binaryCRLF, c.lookalikes[2]['A'])
+		}
+	}
+}

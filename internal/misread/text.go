@@ -3,10 +3,14 @@ package misread
 import (
 	"bytes"
 	"fmt"
+	"iter"
 	"slices"
+	"sync"
 
 	"flashck/internal/display"
+	"flashck/internal/parallel"
 	"flashck/internal/region"
+	"flashck/internal/round"
 )
 
 // Census counts what a transfer that takes a dump for text would change.
@@ -19,34 +23,82 @@ type Census struct {
 }
 
 // lookalikePairs are as likely in binary data as CR LF, and no transfer changes them.
-var lookalikePairs = [...]string{"\r\x09", "\r\x0b", "\x0c\n", "\x0e\n"}
+var lookalikePairs = [...][2]byte{{'\r', 0x09}, {'\r', 0x0b}, {0x0c, '\n'}, {0x0e, '\n'}}
 
-// TakeCensus reads all of r.
+// pairReach is how far a pair and the byte after it reach into the next chunk.
+const pairReach = 2
+
+// TakeCensus reads all of r, on all cores.
 func TakeCensus(r region.Region) *Census {
-	const pair, sector = "\r\n", 4096
+	var mu sync.Mutex
+	var shares []*Census
+	parallel.Workers(int(round.Units(r.Size(), chunkSize)), func() func(int) {
+		share, buffer := &Census{}, make([]byte, min(r.Size(), chunkSize+pairReach))
+		mu.Lock()
+		defer mu.Unlock()
+		shares = append(shares, share)
+		return func(i int) { share.count(buffer[:region.Read(r, buffer, int64(i)*chunkSize)]) }
+	})
 	c := &Census{}
-	for _, b := range chunks(r, len(pair)) {
-		for piece := range slices.Chunk(b[:min(len(b), chunkSize)], sector) {
-			c.values.add(piece)
+	for _, share := range shares {
+		c.merge(share)
+	}
+	return c
+}
+
+// count adds a chunk, which the start of the next one follows.
+func (c *Census) count(b []byte) {
+	const sector = 4096
+	own := b[:min(len(b), chunkSize)]
+	for piece := range slices.Chunk(own, sector) {
+		c.values.add(piece)
+	}
+	// Each pair of interest starts with a CR or ends with an LF.
+	for at := range placesOf('\r', own) {
+		c.countPair(b[at:])
+	}
+	for at := range placesOf('\n', b[1:min(len(b), chunkSize+1)]) {
+		if b[at] != '\r' {
+			c.countPair(b[at:])
 		}
-		for i, lookalike := range lookalikePairs {
-			for _, rest, found := bytes.Cut(b, []byte(lookalike)); found && len(rest) > 0; _, rest, found = bytes.Cut(rest, []byte(lookalike)) {
-				c.lookalikes[i][rest[0]]++
-			}
-		}
-		for at := 0; ; at += len(pair) {
-			next := bytes.Index(b[at:], []byte(pair))
+	}
+}
+
+func placesOf(c byte, b []byte) iter.Seq[int] {
+	return func(yield func(int) bool) {
+		for at := 0; ; at++ {
+			next := bytes.IndexByte(b[at:], c)
 			at += next
-			if next < 0 || at >= chunkSize {
-				break
-			}
-			c.crlf++
-			if after := at + len(pair); after < len(b) && (b[after] < '\t' || b[after] > '~') {
-				c.binaryCRLF++
+			if next < 0 || !yield(at) {
+				return
 			}
 		}
 	}
-	return c
+}
+
+// countPair counts the first two bytes of b, if they are of interest.
+func (c *Census) countPair(b []byte) {
+	if len(b) < 2 {
+		return
+	}
+	pair, after := [2]byte(b), b[2:]
+	if pair == [2]byte{'\r', '\n'} {
+		c.crlf++
+		if len(after) > 0 && (after[0] < '\t' || after[0] > '~') {
+			c.binaryCRLF++
+		}
+	} else if i := slices.Index(lookalikePairs[:], pair); i >= 0 && len(after) > 0 {
+		c.lookalikes[i][after[0]]++
+	}
+}
+
+func (c *Census) merge(other *Census) {
+	c.values.merge(&other.values)
+	c.crlf += other.crlf
+	c.binaryCRLF += other.binaryCRLF
+	for i := range c.lookalikes {
+		c.lookalikes[i].merge(&other.lookalikes[i])
+	}
 }
 
 // HasCRLF reports whether a carriage return is anywhere followed by a line feed.
