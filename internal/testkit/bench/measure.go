@@ -22,6 +22,7 @@ type cost struct {
 type comparison struct {
 	flashck, baseline cost
 	imageSize         int64
+	allowance         int64 // of memory
 }
 
 // compare runs the two commands in turn, so that a change in the machine's load falls on both.
@@ -56,9 +57,18 @@ func (b *bench) compare(j job, tree string) (comparison, error) {
 	}
 	image, err := os.Stat(commands[0].needs)
 	if err == nil {
-		b.results[tree+j.name] = comparison{sumUp(costs[0]), sumUp(costs[1]), image.Size()}
+		b.results[tree+j.name] = comparison{sumUp(costs[0]), sumUp(costs[1]), image.Size(), commands[0].allowance(image.Size())}
 	}
 	return b.results[tree+j.name], err
+}
+
+// allowance is the memory that a command may take. A repair holds the dump's metadata and the result's.
+func (c command) allowance(imageSize int64) int64 {
+	allowed := 64<<20 + imageSize*3/100
+	if slices.Contains(c.args, "--repair") {
+		return 2 * allowed
+	}
+	return allowed
 }
 
 // prepare makes a fixture in another process. Linux starts a child's peak memory at its parent's,

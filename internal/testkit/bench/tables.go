@@ -50,6 +50,7 @@ func tables() []table {
 		{"A sparse file of 8 GiB", columns, rowsOf("sparse", sparse, fileJobs...), (*bench).besideBaseline},
 		{"Nothing to find", columns, rowsOf("nothing", "", searchJob("noise"), searchJob("zeros")), (*bench).besideBaseline},
 		verityTable(),
+		startupTable(),
 	}
 }
 
@@ -105,8 +106,7 @@ func ratio(value, target float64) string {
 }
 
 func (c comparison) memory() string {
-	allowed := 64<<20 + c.imageSize*3/100
-	return judged(fmt.Sprintf("%d MiB", c.flashck.memory>>20), fmt.Sprint(allowed>>20), c.flashck.memory <= allowed)
+	return judged(fmt.Sprintf("%d MiB", c.flashck.memory>>20), fmt.Sprint(c.allowance>>20), c.flashck.memory <= c.allowance)
 }
 
 func judged(value, target string, met bool) string {

@@ -17,6 +17,7 @@ const (
 	tenfold   = "go10"
 	crowd     = "crowd"
 	sparse    = "sparse"
+	empty     = "empty"
 )
 
 const (
@@ -47,6 +48,8 @@ func makeTree(name, to string) error {
 			err = os.WriteFile(filepath.Join(to, fmt.Sprintf("file-%06d", i)), fmt.Appendf(nil, "file %d\n", i), 0o644)
 		}
 		return err
+	case empty:
+		return nil
 	case sparse:
 		return makeSparse(filepath.Join(to, sparseName))
 	}
