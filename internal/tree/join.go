@@ -1,6 +1,7 @@
 package tree
 
 import (
+	"slices"
 	"sync"
 
 	"flashck/internal/region"
@@ -14,7 +15,7 @@ type Part struct {
 
 // Join makes a synthetic directory of parts. Names that are not valid, or not unique, are changed.
 func Join(parts []Part) Tree {
-	j := &joined{parts: parts, ranges: make([]idRange, 1), numbers: map[idRange]ID{}, listed: map[ID][]Entry{}}
+	j := &joined{parts: parts, ranges: make([]idRange, 2), numbers: map[idRange]ID{{}: 0}, listed: map[ID][]Entry{}}
 	entries := make([]Entry, len(parts))
 	for i, p := range parts {
 		entries[i] = Entry{p.Name, j.outer(i, p.Tree.Root())}
@@ -32,7 +33,9 @@ func Placeholder(doubt string) Tree {
 	return &joined{doubt: doubt, listed: map[ID][]Entry{joinedRoot: nil}}
 }
 
-const joinedRoot ID = 0
+// The root takes the second range. The first is left to the first part, so that its IDs and
+// listings can usually serve as they are.
+const joinedRoot ID = 1 << lowBits
 
 const (
 	lowBits = 32
@@ -93,11 +96,15 @@ func (j *joined) ReadDir(dir ID) []Entry {
 		return entries
 	}
 	part, id := j.inner(dir)
-	entries = append(entries, j.parts[part].Tree.ReadDir(id)...)
+	entries = j.parts[part].Tree.ReadDir(id)
+	changesIDs := part != 0 || slices.ContainsFunc(entries, func(e Entry) bool { return e.ID>>lowBits != 0 })
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	for i := range entries {
-		entries[i].ID = j.outer(part, entries[i].ID)
+	if changesIDs {
+		entries = slices.Clone(entries)
+		for i := range entries {
+			entries[i].ID = j.outer(part, entries[i].ID)
+		}
 	}
 	if len(entries) > smallDirectory {
 		j.listed[dir] = entries
