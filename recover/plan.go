@@ -166,6 +166,7 @@ func (p *Plan) repair(targets []*scan.Node) error {
 
 // readDumpAgain gives Before nodes that describe the dump. Those of the first scan describe the result by now.
 func (p *Plan) readDumpAgain(options scan.Options) error {
+	titles, fields := releaseNodes(p.Before)
 	found, err := scan.Find(p.dump, options)
 	if err != nil {
 		return refusal("the dump could not be read a second time: %w", err)
@@ -175,21 +176,41 @@ func (p *Plan) readDumpAgain(options scan.Options) error {
 	for n, key := range keysBelow(found.Root) {
 		fresh[key] = n
 	}
-	twins := map[*scan.Node]*scan.Node{}
-	for n, key := range keysBelow(p.Before.Root) {
-		twins[n] = fresh[key]
-		if twins[n] == nil {
-			return refusal("a second reading of the dump does not find %s, so the medium may be failing", title(n))
+	for key, title := range titles {
+		if fresh[key] == nil {
+			return refusal("a second reading of the dump does not find %s, so the medium may be failing", title)
 		}
 	}
-	for _, f := range p.Before.Findings {
-		f.Node, f.Holder = twins[f.Node], twins[f.Holder]
-	}
-	for i, u := range p.Before.Unverified {
-		p.Before.Unverified[i].Node = twins[u.Node]
+	for field, key := range fields {
+		*field = fresh[key]
 	}
 	p.Before.Root = found.Root
 	return nil
+}
+
+// releaseNodes takes the nodes out of a report, so that their memory is free for the next scan. It
+// yields the title of each, and the fields that named one.
+func releaseNodes(r *check.Report) (titles map[nodeKey]string, fields map[**scan.Node]nodeKey) {
+	keys := keysBelow(r.Root)
+	titles, fields = map[nodeKey]string{}, map[**scan.Node]nodeKey{}
+	for n, key := range keys {
+		titles[key] = title(n)
+	}
+	release := func(field **scan.Node) {
+		if key, known := keys[*field]; known {
+			fields[field] = key
+		}
+		*field = nil
+	}
+	for _, f := range r.Findings {
+		release(&f.Node)
+		release(&f.Holder)
+	}
+	for i := range r.Unverified {
+		release(&r.Unverified[i].Node)
+	}
+	r.Root = nil
+	return titles, fields
 }
 
 // Refusal is the error of a repair that would make the dump worse, or that cannot be made.
