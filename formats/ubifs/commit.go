@@ -119,7 +119,7 @@ func (c *committer) layOut(emptied int) bool {
 	}
 	for leb, p := range c.plans {
 		p.end = c.leb(leb).end
-		if c.needsTidying(leb, p.isIndex) {
+		if c.needsTidying(leb, p.isIndex, c.last.buds) {
 			p.bytes = c.tidied(leb, p.isIndex)
 			p.end = len(p.bytes)
 		}
@@ -138,12 +138,23 @@ func (c *committer) layOut(emptied int) bool {
 }
 
 // needsTidying reports whether a LEB that stays in use must be written again.
-func (c *committer) needsTidying(leb LEB, isIndex bool) bool {
-	content := c.leb(leb)
-	_, isBud := c.last.buds[leb]
+func (lay *layout) needsTidying(leb LEB, isIndex bool, buds map[LEB]int) bool {
+	content := lay.leb(leb)
+	_, isBud := buds[leb]
 	hasFlips := len(content.flips)+len(content.specks) > 0
 	misplaced := func(n *node) bool { return mustGo(n, isIndex) }
-	return isBud || hasFlips || !c.isTidy(content, 0) || content.holds(misplaced)
+	return isBud || hasFlips || !lay.isTidy(content, 0) || content.holds(misplaced)
+}
+
+// forgetIndexNodes frees the records of the index LEBs that a commit would keep as they are, or
+// else overwrite. No pass that follows looks at them.
+func (ld *loader) forgetIndexNodes() {
+	const asIndex = true
+	for leb, c := range ld.lebs {
+		if len(c.nodes) > 0 && !ld.needsTidying(LEB(leb), asIndex, ld.journal.budIn) {
+			c.nodes = nil
+		}
+	}
 }
 
 func (c *committer) plan(leb LEB, isIndex bool) *lebPlan {

@@ -154,10 +154,10 @@ func (fl *flash) compareLeaves(a, b *node) int {
 	return strings.Compare(fl.name(a), fl.name(b))
 }
 
-// forgetIndexNodes frees the summaries of the LEBs that hold only the index.
-func (fl *flash) forgetIndexNodes() {
+// forgetBranches frees the summaries of the LEBs that hold only the index.
+func (fl *flash) forgetBranches() {
 	for _, c := range fl.lebs {
-		if c.summaries != "" && !c.holds(func(n *node) bool { return n.kind != indexNode }) {
+		if c.summaries != "" && c.holdsOnlyIndex() {
 			c.summaries = ""
 		}
 	}

@@ -65,7 +65,7 @@ func (ld *loader) finish(keys [][]byte) *Volume {
 	ld.doubtJournalled()
 	ld.judgeMaster()
 	ld.checkHashes()
-	ld.forgetIndexNodes()
+	ld.forgetBranches()
 
 	// These decide which leaves are live, where the index and the journal are wrong or silent.
 	lost := ld.replaceMissing()
@@ -76,6 +76,7 @@ func (ld *loader) finish(keys [][]byte) *Volume {
 	ld.giveUnlistedBlocks()
 	ld.judgeFormerEntries()
 	ld.renumberTwins()
+	ld.forgetIndexNodes()
 
 	// These make one sound tree of the leaves. They know nothing of the index, the log or the LPT.
 	rc := &reconciler{leafSet: ld.leafSet, faults: ld.faults, doubts: ld.doubts, evidence: ld.evidence(lost)}
@@ -86,6 +87,7 @@ func (ld *loader) finish(keys [][]byte) *Volume {
 	crypt := rc.unlock(keys)
 	names, refusal := rc.resolveNames(crypt)
 	rc.reconcileCounts(names)
+	names.ForgetFiles(ld.faults.entryHolders())
 
 	return &Volume{
 		Superblock: ld.Superblock,

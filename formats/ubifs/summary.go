@@ -11,7 +11,8 @@ import (
 //
 //	inode   which words differ from those of its LEB's first inode, those words, and the inline data
 //	entry   target, type, name length and cookie as varints, and then the name with its NUL
-//	index   branch count and level as varints, and each branch as its differences from the one before
+//	index   branch count and level as varints, and for each branch which words are not those that
+//	        the one before suggests, and by how much
 //
 // The node's record has the rest, and the length. The summaries of a LEB are one string, so that a
 // name costs nothing to hand out.
@@ -73,7 +74,14 @@ func (c *content) entry(n *node) (e entry) {
 	return e
 }
 
-const branchWords = branchSize / wordSize
+// branchWords are the words of a branch, without its hash.
+type branchWords [branchSize / wordSize]uint32
+
+// advance makes them those of the likeliest next branch: the next block, written just after this one.
+func (w *branchWords) advance() {
+	w[branchOffs/wordSize] += uint32(align8(int(w[branchLen/wordSize])))
+	w[branchKey/wordSize+1]++
+}
 
 // summariseIndex does not know how long a hash is, and goes by the node's length. If that does not
 // divide into branches, no volume would take the node as well formed, so they are left out.
@@ -82,13 +90,18 @@ func (s *surveyor) summariseIndex(b []byte) {
 	out := binary.AppendUvarint(s.summarised, uint64(count))
 	out = binary.AppendUvarint(out, uint64(le.Uint16(b[idxLevel:])))
 	if count > 0 && len(branches)%count == 0 && len(branches)/count >= branchSize {
-		var before [branchWords]uint32
+		var likely branchWords
 		for size := len(branches) / count; len(branches) > 0; branches = branches[size:] {
-			for i := range before {
-				word := le.Uint32(branches[i*wordSize:])
-				out = binary.AppendVarint(out, int64(int32(word-before[i])))
-				before[i] = word
+			differing := len(out)
+			out = append(out, 0)
+			for i := range likely {
+				if word := le.Uint32(branches[i*wordSize:]); word != likely[i] {
+					out[differing] |= 1 << i
+					out = binary.AppendVarint(out, int64(int32(word-likely[i])))
+					likely[i] = word
+				}
 			}
+			likely.advance()
 			out = append(out, branches[branchSize:size]...)
 		}
 	}
@@ -99,7 +112,7 @@ func (s *surveyor) summariseIndex(b []byte) {
 type indexSummary struct {
 	count, level int
 	rest         summaryReader
-	words        [branchWords]uint32 // of the latest branch
+	likely       branchWords
 }
 
 func (c *content) index(n *node) indexSummary {
@@ -110,16 +123,18 @@ func (c *content) index(n *node) indexSummary {
 }
 
 func (x *indexSummary) nextBranch(hashLength int) branch {
-	w := &x.words
-	for i := range w {
-		w[i] += uint32(x.rest.nextSigned())
+	w := &x.likely
+	for differing := x.rest.next(); differing != 0; differing &= differing - 1 {
+		w[bits.TrailingZeros64(differing)] += uint32(x.rest.nextSigned())
 	}
-	return branch{
+	b := branch{
 		key:    key(w[branchKey/wordSize])<<32 | key(w[branchKey/wordSize+1]),
 		place:  place{LEB(w[branchLnum/wordSize]), int(int32(w[branchOffs/wordSize]))},
 		length: int(int32(w[branchLen/wordSize])),
 		hash:   x.rest.take(hashLength),
 	}
+	w.advance()
+	return b
 }
 
 // A summaryReader reads the varints of package binary from a string. It checks nothing, as they

@@ -86,7 +86,12 @@ func (s *surveyor) survey(r region.Region, off int64, leb LEB) *content {
 	}
 	s.markAdrift()
 	found := s.content
-	found.nodes, found.summaries, found.bodies = s.records.keep(s.nodes), string(s.summarised), append([]byte(nil), s.bodies...)
+	found.summaries, found.bodies = string(s.summarised), append([]byte(nil), s.bodies...)
+	if s.holdsOnlyIndex() { // these records are freed before the others
+		found.nodes = append([]node(nil), s.nodes...)
+	} else {
+		found.nodes = s.records.keep(s.nodes)
+	}
 	found.specks = slices.DeleteFunc(specks, func(at int) bool { return at < s.end })
 	slices.Sort(found.specks)
 	return &found
@@ -100,7 +105,7 @@ type recordStore struct {
 }
 
 func (rs *recordStore) keep(nodes []node) []node {
-	const mostSpare = 1 << 15
+	const mostSpare = 1 << 14
 	if len(nodes) > len(rs.free) {
 		rs.free = make([]node, len(nodes)+min(rs.kept/4, mostSpare))
 	}
@@ -378,6 +383,10 @@ func (c *content) all(yield func(*node) bool) {
 			return
 		}
 	}
+}
+
+func (c *content) holdsOnlyIndex() bool {
+	return !c.holds(func(n *node) bool { return n.kind != indexNode })
 }
 
 func (c *content) holds(match func(*node) bool) bool {

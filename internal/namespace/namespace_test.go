@@ -99,6 +99,12 @@ func TestAnyLinksMakeOneSoundTree(t *testing.T) {
 				t.Fatalf("%v: link %d is said to be kept, and is not", links, i)
 			}
 		}
+		id, excepted := tree.ID(random.IntN(inodes)), tree.ID(random.IntN(inodes))
+		paths, path := got.Paths(id), got.Path(excepted)
+		got.ForgetFiles(map[tree.ID]bool{excepted: true})
+		if !slices.Equal(got.Paths(id), paths) || got.Path(excepted) != path {
+			t.Fatalf("%v: %q and %q become %q and %q once the files are forgotten", links, paths, path, got.Paths(id), got.Path(excepted))
+		}
 	}
 }
 

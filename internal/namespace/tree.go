@@ -23,6 +23,8 @@ type Tree struct {
 	// first names that were given later.
 	resolved []tree.Entry
 	added    []string
+	// forgetful is set once some inodes have no place.
+	forgetful bool
 }
 
 // A place is where an inode is in the tree. There may be millions, so it holds no pointer.
@@ -170,18 +172,18 @@ func (t *Tree) EntryPath(dir tree.ID, name string) string {
 // Paths lists every name of the given inodes, sorted.
 func (t *Tree) Paths(ids ...tree.ID) []string {
 	var paths []string
-	linked := map[tree.ID]bool{}
+	sought := map[tree.ID]bool{}
 	for _, id := range ids {
-		if t.place(id).names > 1 {
-			linked[id] = true
+		if i := t.places.find(id); t.places.at(i).names > 1 || i == nowhere && t.forgetful {
+			sought[id] = true
 		} else if path := t.Path(id); path != "" {
 			paths = append(paths, path)
 		}
 	}
-	if len(linked) > 0 {
+	if len(sought) > 0 {
 		for _, dir := range t.places.all {
 			for _, e := range t.listings[dir.listing].entries {
-				if linked[e.ID] {
+				if sought[e.ID] {
 					paths = append(paths, strings.TrimSuffix(t.Path(dir.id), "/")+"/"+e.Name)
 				}
 			}
@@ -189,4 +191,21 @@ func (t *Tree) Paths(ids ...tree.ID) []string {
 	}
 	slices.Sort(paths)
 	return slices.Compact(paths)
+}
+
+// ForgetFiles halves the memory of a finished tree. From then on, Links, Parent, Name and Path know
+// only the directories and the given inodes, and Paths has to search for the others.
+func (t *Tree) ForgetFiles(except map[tree.ID]bool) {
+	old := t.places
+	t.places, t.forgetful = newPlaceTable(len(t.listings)+len(except)), true
+	for _, p := range old.all[rootPlace:] {
+		if p.isDir() || except[p.id] {
+			t.places.put(p)
+		}
+	}
+	for i := rootPlace; int(i) < len(t.places.all); i++ {
+		if p := t.places.at(i); p.names > 0 {
+			p.parent = t.places.find(old.at(p.parent).id)
+		}
+	}
 }
