@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	"flashck/internal/region"
+	"flashck/internal/scanned"
 	"flashck/internal/testkit/corrupt"
 	"flashck/recover"
 	"flashck/scan"
@@ -26,13 +27,6 @@ func build(t *testing.T, recipe string) *corrupt.Case {
 		t.Fatal(err)
 	}
 	return c
-}
-
-func dumpOf(n *scan.Node) *scan.Node {
-	for n.Parent != nil {
-		n = n.Parent
-	}
-	return n
 }
 
 func writeInVolume(name string) func(*scan.Node) error {
@@ -51,7 +45,7 @@ func besideVolume(sabotage func(device *scan.Node) error) func(*scan.Node) error
 }
 
 func writeInDump(off int64) func(*scan.Node) error {
-	return func(n *scan.Node) error { return region.Write(dumpOf(n).Region, []byte("sabotage"), off) }
+	return func(n *scan.Node) error { return region.Write(scanned.Dump(n).Region, []byte("sabotage"), off) }
 }
 
 // follow makes the edits that some lines of a recipe make to the device.

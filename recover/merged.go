@@ -9,6 +9,7 @@ import (
 
 	"flashck/internal/display"
 	"flashck/internal/layer"
+	"flashck/internal/scanned"
 	"flashck/internal/tree"
 	"flashck/scan"
 )
@@ -74,7 +75,7 @@ func (s *selected) onlyOverlay() (*merged, error) {
 // distinctName is that of n's device if it has one, as two devices may have volumes of one name.
 func distinctName(n *scan.Node) string {
 	for outer := n; outer != nil; outer = outer.Parent {
-		if isDevice(outer) && len(outermost[layer.Device](dumpOf(n))) > 1 {
+		if isDevice(outer) && len(outermost[layer.Device](scanned.Dump(n))) > 1 {
 			return regionName(outer)
 		}
 	}

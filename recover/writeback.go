@@ -5,6 +5,7 @@ import (
 
 	"flashck/check"
 	"flashck/internal/layer"
+	"flashck/internal/scanned"
 	"flashck/scan"
 )
 
@@ -89,14 +90,7 @@ func outermost[T any](n *scan.Node) (found []*scan.Node) {
 	return found
 }
 
-func partOf(n *scan.Node) *scan.Node { return dumpOf(n).Twin(layer.PartOf(n.Layer())) }
-
-func dumpOf(n *scan.Node) *scan.Node {
-	for n.Parent != nil {
-		n = n.Parent
-	}
-	return n
-}
+func partOf(n *scan.Node) *scan.Node { return scanned.Dump(n).Twin(layer.PartOf(n.Layer())) }
 
 // twinIn finds the node of a later scan that stands for n, or nil.
 func twinIn(root, n *scan.Node) *scan.Node {
@@ -105,7 +99,7 @@ func twinIn(root, n *scan.Node) *scan.Node {
 			return other.Content.Format() != n.Content.Format() || other.Label() != n.Label()
 		})
 	}
-	before, after := alike(dumpOf(n)), alike(root)
+	before, after := alike(scanned.Dump(n)), alike(root)
 	if i := slices.Index(before, n); i >= 0 && len(before) == len(after) {
 		return after[i]
 	}
@@ -136,7 +130,7 @@ func (p *Plan) writeBackOf(part *scan.Node) (WriteBack, bool) {
 
 // needsName reports whether a conversion has to be told that n is meant, and can be.
 func needsName(n *scan.Node) bool {
-	isOnlyDevice := isDevice(n) && len(outermost[layer.Device](dumpOf(n))) == 1
+	isOnlyDevice := isDevice(n) && len(outermost[layer.Device](scanned.Dump(n))) == 1
 	hasName := n.Label() != "" || hasRegionName(n)
 	return hasName && !isOnlyDevice && !isWholeFile(n)
 }
@@ -153,7 +147,7 @@ func (p *Plan) isRebuilt(n *scan.Node) bool {
 
 func isWholeFile(n *scan.Node) bool {
 	start, placed := n.Region.Origin(0)
-	root := dumpOf(n)
+	root := scanned.Dump(n)
 	isAlone := n.Parent == root && len(root.Children) == 1
 	return placed && start == 0 && isAlone
 }

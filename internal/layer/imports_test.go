@@ -18,7 +18,7 @@ var levels = [][]string{
 	{"cmd"},
 	{"internal/output"},
 	{"recover"},
-	{"check"},
+	{"check", "internal/scanned"},
 	{"scan"},
 	{"internal/misread", "internal/reread", "internal/android", "internal/hexlog", "internal/journal", "internal/partition", "internal/unpack"},
 	{"formats"},

@@ -3,6 +3,7 @@ package report
 import (
 	"fmt"
 	"strings"
+	"sync"
 
 	"flashck/check"
 	"flashck/internal/display"
@@ -19,22 +20,31 @@ type loss struct {
 
 // locator spells the files of findings, and looks at what is left of them.
 type locator struct {
-	root  *scan.Node
 	paths func(*check.Finding) []string
-	// files has the tree for each folder at the top, as the default leaves some out.
-	files map[string]tree.Tree
+	// usual is the tree that extract saves. Only everything has the filesystems that this leaves out.
+	usual, everything func() tree.Tree
 }
 
 func newLocator(root *scan.Node) *locator {
-	return &locator{root: root, paths: recover.PathsIn(root), files: map[string]tree.Tree{}}
+	once := func(selection recover.Selection) func() tree.Tree {
+		return sync.OnceValue(func() tree.Tree {
+			files, _ := recover.Files(root, selection) // with no tree, every path is gone
+			return files
+		})
+	}
+	return &locator{paths: recover.PathsIn(root), usual: once(recover.Selection{}), everything: once(recover.Selection{All: true})}
 }
 
 func (l *locator) treeWith(path string) tree.Tree {
-	top, _, _ := strings.Cut(strings.TrimPrefix(path, "/"), "/")
-	if _, known := l.files[top]; !known {
-		l.files[top], _ = recover.Files(l.root, recover.Selection{Paths: []string{top}}) // with none, the path is gone
+	files := l.usual()
+	if files == nil {
+		return nil
 	}
-	return l.files[top]
+	top, _, _ := strings.Cut(strings.TrimPrefix(path, "/"), "/")
+	if _, err := tree.Lookup(files, top); err != nil {
+		return l.everything()
+	}
+	return files
 }
 
 // lossOf gives nil if there is nothing to say of single files.

@@ -8,6 +8,7 @@ import (
 
 	"flashck/check"
 	"flashck/internal/display"
+	"flashck/internal/scanned"
 	"flashck/recover"
 	"flashck/scan"
 )
@@ -77,7 +78,7 @@ func (p Policy) rate(findings []*check.Finding, layerOf func(*scan.Node) int) []
 	rated := make([]*Finding, len(findings))
 	locators := map[*scan.Node]*locator{} // a repair's findings may come from several scans
 	for i, f := range findings {
-		root := rootOf(f.Node)
+		root := scanned.Dump(f.Node)
 		if locators[root] == nil {
 			locators[root] = newLocator(root)
 		}
@@ -95,13 +96,6 @@ func (p Policy) rate(findings []*check.Finding, layerOf func(*scan.Node) int) []
 		}
 	}
 	return rated
-}
-
-func rootOf(n *scan.Node) *scan.Node {
-	for n.Parent != nil {
-		n = n.Parent
-	}
-	return n
 }
 
 func (f *Finding) tellLoss(t tense) {
