@@ -51,7 +51,7 @@ func unmet(want layer.Expectation, root *layer.Node) []*layer.Finding {
 	}
 	if c.Node == root {
 		c.Report(layer.Unexpected, `No volume or partition is named "%s", which should hold %s. The image has %s.`,
-			display.Name(want.Volume), wanted, cmp.Or(display.List(names), "none with a name"))
+			display.Name(want.Volume), wanted, cmp.Or(display.Choices(names), "none with a name"))
 	}
 	return c.Found
 }
@@ -71,9 +71,9 @@ func expectIn(c *layer.Findings, subject, wanted string) {
 			c.Report(layer.Unexpected, "%s holds %s with no files in it.", subject, wanted)
 		}
 	case len(held) == 0:
-		c.Report(layer.Unexpected, "%s should hold %s, and is empty or holds nothing that flashck knows.", subject, wanted)
+		c.Report(layer.Unexpected, "%s should hold %s, but is empty or holds nothing that flashck knows.", subject, wanted)
 	default:
-		c.Report(layer.Unexpected, "%s should hold %s, and holds %s.", subject, wanted, display.List(held))
+		c.Report(layer.Unexpected, "%s should hold %s, but holds %s.", subject, wanted, display.List(held))
 	}
 }
 

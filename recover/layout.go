@@ -137,7 +137,7 @@ func selectVolume(root *scan.Node, name string) ([]*scan.Node, error) {
 		known = append(known, `"`+display.Name(regionName(n))+`"`)
 	}
 	if len(chosen) == 0 {
-		return nil, fmt.Errorf(`no volume is named "%s"; the dump has %s`, display.Name(name), display.List(uniqueInOrder(known)))
+		return nil, fmt.Errorf(`no volume is named "%s"; the dump has %s`, display.Name(name), display.Choices(uniqueInOrder(known)))
 	}
 	return chosen, nil
 }

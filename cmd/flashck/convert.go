@@ -83,7 +83,7 @@ func (c *convertCommand) sumUp(s *session, root *scan.Node, data *recover.Conver
 	if c.Output != "-" {
 		wrappers, _ := root.Unwrap()
 		for _, n := range wrappers {
-			fmt.Fprintf(s.print.Out, "Read through: %s.\n", n.Content.Describe().Summary)
+			s.print.Hanging("Read through: ", n.Content.Describe().Summary+".")
 		}
 		skipped := ""
 		if data.Skipped > 0 {

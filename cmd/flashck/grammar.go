@@ -56,7 +56,6 @@ func newParser(s *session, g *grammar, without ...kong.Option) (*kong.Kong, erro
 		kong.KindMapper(reflect.String, kong.MapperFunc(decodeExactly)),
 		kong.Vars{"maxUnpacked": display.Size(scan.DefaultMaxUnpacked), "maxDepth": fmt.Sprint(scan.DefaultMaxDepth)},
 		kong.Help(printHelp),
-		kong.HelpOptions{WrapUpperBound: 100},
 	)...)
 }
 

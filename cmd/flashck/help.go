@@ -1,16 +1,18 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
-	"io"
+	"os"
 
 	"github.com/alecthomas/kong"
+
+	"flashck/internal/output/report"
 )
 
 const description = "Check and repair flash dumps: UBI, UBIFS, SquashFS, JFFS2, EROFS and QNX6."
 
-const overview = `flashck finds the containers, NAND layout, partitions and volumes of a dump by
-itself, and opens it read-only unless it is asked to repair.`
+const overview = `flashck finds the containers, NAND layout, partitions and volumes of a dump by itself, and opens it read-only unless it is asked to repair.`
 
 type example struct{ line, purpose string }
 
@@ -68,9 +70,13 @@ var exitStatuses = []example{
 
 // printHelp prints a command's help. That of check, which needs no name, is the program's.
 func printHelp(options kong.HelpOptions, ctx *kong.Context) error {
-	w, command := ctx.Stdout, ctx.Selected()
+	const widest = 80
+	options.WrapUpperBound = min(cmp.Or(widthOf(os.Stdout), widest), widest)
+	w, command := &report.Printer{Out: ctx.Stdout, Width: options.WrapUpperBound}, ctx.Selected()
 	if command.Name == "check" {
-		fmt.Fprintf(w, "Usage: flashck [flags] <image> ...\n       flashck <command> [flags] ...\n\n%s\n%s\n", description, overview)
+		fmt.Fprint(w.Out, "Usage: flashck [flags] <image> ...\n       flashck <command> [flags] ...\n\n")
+		w.Hanging("", description)
+		w.Hanging("", overview)
 		printTable(w, "Examples:", examples[command.Name])
 		var commands []example
 		for _, node := range ctx.Model.Leaves(true) {
@@ -78,7 +84,8 @@ func printHelp(options kong.HelpOptions, ctx *kong.Context) error {
 		}
 		printTable(w, "Commands (each has its own --help):", commands)
 	} else {
-		fmt.Fprintf(w, "Usage: flashck %s\n\n%s\n", command.Summary(), command.Help)
+		fmt.Fprintf(w.Out, "Usage: flashck %s\n\n", command.Summary())
+		w.Hanging("", command.Help)
 		printTable(w, "Examples:", examples[command.Name])
 	}
 	options.NoAppSummary, command.Help = true, ""
@@ -91,19 +98,19 @@ func printHelp(options kong.HelpOptions, ctx *kong.Context) error {
 	return errAnswered
 }
 
-// printTable fits 80 columns. If the rows are too wide for that, each purpose goes above its line.
-func printTable(w io.Writer, title string, rows []example) {
-	const room = 80 - len("  ") - len("  ")
+// printTable puts each purpose above its line, if long lines leave too little room beside them.
+func printTable(w *report.Printer, title string, rows []example) {
+	room := w.Width - len("  ") - len("  ")
 	lines, purposes := 0, 0
 	for _, row := range rows {
 		lines, purposes = max(lines, len(row.line)), max(purposes, len(row.purpose))
 	}
-	fmt.Fprintf(w, "\n%s\n", title)
+	fmt.Fprintf(w.Out, "\n%s\n", title)
 	for _, row := range rows {
-		if lines+purposes > room {
-			fmt.Fprintf(w, "  # %s\n  %s\n", row.purpose, row.line)
+		if lines+purposes > room && lines > room/4 {
+			fmt.Fprintf(w.Out, "  # %s\n  %s\n", row.purpose, row.line)
 		} else {
-			fmt.Fprintf(w, "  %-*s  %s\n", lines, row.line, row.purpose)
+			w.Hanging(fmt.Sprintf("  %-*s  ", lines, row.line), row.purpose)
 		}
 	}
 }

@@ -23,7 +23,7 @@ type inputFlags struct {
 	Offset      size       `group:"input" placeholder:"SIZE" help:"Start this far into the dump, after any unpacking. A SIZE is 2048, 0x800 or 128KiB."`
 	Length      size       `group:"input" placeholder:"SIZE" help:"Read only this much of it."`
 	MTDParts    string     `group:"input" name:"mtdparts" placeholder:"PARTS" help:"Split it as Linux's mtdparts= does: nand:1m(boot),-(ubi). Or name a file with /proc/mtd or a boot log."`
-	Slot        string     `group:"input" placeholder:"a|b" help:"The slot of an Android super partition to read. The default is the current one."`
+	Slot        string     `group:"input" placeholder:"a|b" help:"The slot of an Android super partition to read. The default is the one that fits its filesystems, or else a."`
 	MaxUnpacked sizeLimit  `group:"input" placeholder:"SIZE" help:"The most to unpack from a compressed dump or a pipe (${maxUnpacked}; less for a small file)."`
 	MaxDepth    countLimit `group:"input" placeholder:"N" help:"The most containers that may lie one inside another (${maxDepth})."`
 	alsoFlags

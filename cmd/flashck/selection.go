@@ -55,7 +55,7 @@ func (f *viewFlags) explained(err error) error {
 	case f.Deleted:
 		return errors.New("--deleted needs UBIFS, JFFS2 or QNX6, which keep traces of deleted files, and there is none here")
 	}
-	return errors.New("--snapshot older needs a QNX6 volume whose two superblocks can both be read, and there is none here")
+	return errors.New("there is no older snapshot: that needs a QNX6 volume whose two superblocks can both be read")
 }
 
 // browse gives use the selected files of a dump, among which it is to look for the sought paths.

@@ -62,15 +62,21 @@ func (s *session) reportOnStderr() {
 
 // reportOn sends reports to w, which leads to file.
 func (s *session) reportOn(file *os.File, w io.Writer, colour string) {
-	const widest = 110 // longer lines are hard to read
-	s.print.Out, s.print.Width = w, 0
+	s.print.Out, s.print.Width = w, widthOf(file)
 	s.print.Colour = colour == "always" || colour == "auto" && isTerminal(file) && os.Getenv("NO_COLOR") == ""
 	if s.print.Colour {
 		colorable.EnableColorsStdout(nil)
 	}
-	if width, _, err := term.GetSize(int(file.Fd())); err == nil {
-		s.print.Width = min(width, widest)
+}
+
+// widthOf gives the column at which to wrap, or 0 if file is no terminal.
+func widthOf(file *os.File) int {
+	const widest = 110 // longer lines are hard to read
+	width, _, err := term.GetSize(int(file.Fd()))
+	if err != nil {
+		return 0
 	}
+	return min(width, widest)
 }
 
 func isTerminal(file *os.File) bool {
@@ -117,7 +123,8 @@ func (s *session) warn(err error) {
 func (s *session) complain(err error) {
 	s.progress.stop()
 	message := strings.ReplaceAll(err.Error(), context.Canceled.Error(), "cancelled")
-	fmt.Fprintln(os.Stderr, "flashck:", display.Text(message))
+	stderr := report.Printer{Out: os.Stderr, Width: widthOf(os.Stderr)}
+	stderr.Hanging("flashck: ", display.Text(message))
 }
 
 // finish gives the exit status. A reader that has seen enough and closed the pipe is no failure.

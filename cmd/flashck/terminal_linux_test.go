@@ -105,10 +105,16 @@ func TestColourFollowsTheTerminal(t *testing.T) {
 
 func TestSentencesWrapAtTheTerminalsWidth(t *testing.T) {
 	t.Parallel()
-	cmd := program(t, "explain", "ubi.ec.corrupt", "--color", "never")
-	for line := range strings.SplitSeq(onTerminal(t, cmd).finish(cmd, 0), "\r\n") {
-		if utf8.RuneCountInString(line) > 60 {
-			t.Errorf("too wide: %q", line)
+	for args, status := range map[string]int{
+		"explain ubi.ec.corrupt": 0, "explain": 0, "--help": 0, "ls --help": 0, "--chip-size 1Gb root.img": 16,
+		"--length 12k root.img": 4, "extract --length 12k root.img -o x": 4,
+	} {
+		cmd := program(t, append(strings.Fields(args), "--color", "never")...)
+		for line := range strings.SplitSeq(onTerminal(t, cmd).finish(cmd, status), "\r\n") {
+			isCommand := strings.HasPrefix(line, "Next: ") // one that is broken cannot be copied
+			if utf8.RuneCountInString(line) > 60 && !isCommand {
+				t.Errorf("%s: too wide: %q", args, line)
+			}
 		}
 	}
 }

@@ -91,8 +91,12 @@ func Count[N Integer](n N, noun string) string {
 }
 
 // List joins the first few items and counts the rest: "7, 9, 12, 13, 20 and 31 more".
-func List[T Integer | ~string](items []T) string {
-	const shown = 5
+func List[T Integer | ~string](items []T) string { return listUpTo(5, items) }
+
+// Choices is List for names that the user must pick from, so it shortens only a very long list.
+func Choices(names []string) string { return listUpTo(64, names) }
+
+func listUpTo[T Integer | ~string](shown int, items []T) string {
 	var words []string
 	for _, item := range items[:min(len(items), shown)] {
 		words = append(words, fmt.Sprint(item))

@@ -1,10 +1,20 @@
 package layer
 
+import "strings"
+
 // Description is what a report and info say about a node.
 type Description struct {
 	Summary string // one line: "UBI, 984 eraseblocks of 128 KiB"
 	Facts   []Fact
 	Flags   []string // the command-line flags that reproduce what was detected
+}
+
+// KindIn gives the first words of a summary, such as "uImage" or "device tree". They name a format that has no Title.
+func KindIn(summary string) string {
+	for _, detail := range []string{",", ` "`, " of "} {
+		summary, _, _ = strings.Cut(summary, detail)
+	}
+	return summary
 }
 
 // Fact is one named property. Scripts read its key in JSON, in snake_case.

@@ -117,12 +117,11 @@ func (c *Findings) ReportDonation() {
 	}
 }
 
-// donorSubject names a format that has no title by the first words of its summary.
+// donorSubject names a node in a sentence about its donor.
 func (n *Node) donorSubject() string {
 	kind := n.Title
 	if kind == "" {
-		summary := n.Content.Describe().Summary
-		kind = strings.TrimSpace(summary[:strings.IndexAny(summary+",", `,"`)])
+		kind = KindIn(n.Content.Describe().Summary)
 		if !strings.HasSuffix(strings.ToLower(kind), "image") {
 			kind += " image"
 		}

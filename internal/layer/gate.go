@@ -27,6 +27,6 @@ var (
 		Summary: "data could not be verified",
 		Meaning: "Part of the image could not be verified, and --require-verified was given.",
 		Cause:   "The data has no checksum, is encrypted, or is of a format that flashck does not read.",
-		Fix:     "Give it a checksum, as a static UBI volume or dm-verity does, or give the key. Otherwise leave the flag out, and compare the files with diff.",
+		Fix:     "Protect a filesystem with dm-verity, and put other data in a static UBI volume. For encrypted files, give the key. Otherwise leave the flag out, and compare the files with diff.",
 	})
 )

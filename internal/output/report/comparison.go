@@ -60,7 +60,8 @@ func (p *Printer) Comparison(d *Document) {
 	counts := map[diff.Kind]int{}
 	for _, difference := range c.Differences {
 		counts[difference.Kind]++
-		p.line(p.paint(styles[difference.Kind], fmt.Sprintf("%-7s", difference.Kind)), difference.Path.String(), p.paint(faint, difference.details(old, new)))
+		kind := cell{styles[difference.Kind], fmt.Sprintf("%-7s", difference.Kind)}
+		p.flow("", strings.Repeat(" ", 9), kind, cell{verbatim, difference.Path.String()}, cell{faint, difference.details(old, new)})
 	}
 	var totals []string
 	for _, kind := range []diff.Kind{diff.Added, diff.Removed, diff.Changed, diff.Unknown} {

@@ -2,6 +2,7 @@ package report
 
 import (
 	"fmt"
+	"strings"
 
 	"flashck/check"
 )
@@ -30,8 +31,8 @@ func (p *Printer) Codes(problems []*check.Problem) {
 		width = max(width, len(problem.Code))
 	}
 	for _, problem := range problems {
-		code := p.paint(strong, fmt.Sprintf("%-*s", width, problem.Code))
-		p.line(code, fmt.Sprintf("%-5s", problem.Severity), problem.Summary)
+		code, severity := fmt.Sprintf("%-*s", width, problem.Code), fmt.Sprintf("%-5s", problem.Severity)
+		p.flow("", strings.Repeat(" ", width+len("  error  ")), cell{strong, code}, cell{verbatim, severity}, cell{plain, problem.Summary})
 	}
 }
 

@@ -206,7 +206,7 @@ func (p *Printer) leftOut(parts []LeftOut) {
 		p.line("    " + part.Command)
 	}
 	if len(parts) > 1 {
-		p.line("To save them all at once, add --all to the extract.")
+		p.paragraph("", plain, "To save them all at once, add --all to the extract.")
 	}
 }
 
@@ -224,7 +224,7 @@ func (p *Printer) notice(n Notice, paddedPath string) {
 	if reason == "" {
 		paddedPath = n.Path.String()
 	}
-	p.line(p.paint(s, fmt.Sprintf("%-9s", n.Outcome)), paddedPath, p.paint(faint, reason))
+	p.flow("", strings.Repeat(" ", 11), cell{s, fmt.Sprintf("%-9s", n.Outcome)}, cell{verbatim, paddedPath}, cell{faint, reason})
 	if p.Verbose {
 		for _, r := range n.Ranges {
 			p.line(fmt.Sprintf("%13sbytes %d to %d %s", "", r.Offset, r.Offset+r.Length-1, r.Kind))

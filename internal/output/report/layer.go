@@ -47,10 +47,11 @@ func (image *Image) describe(root *scan.Node) layerIndex {
 	index := layerIndex{}
 	for n := range root.All() {
 		about := n.Content.Describe()
+		title := cmp.Or(n.Layer().Title, display.Text(layer.KindIn(about.Summary)))
 		layer := &Layer{
 			ID: len(layers), Format: n.Content.Format(), Name: Name(n.Name), Size: n.Region.Size(),
 			Summary: display.Text(about.Summary), Facts: releasedFacts(n.Content.Format(), about.Facts), Flags: about.Flags, volume: Name(n.Label()),
-			formatTitle: cmp.Or(n.Layer().Title, string(n.Content.Format())),
+			formatTitle: title,
 		}
 		if origin, ok := n.Region.Origin(0); ok && !scattered(n) {
 			layer.Offset = &origin

@@ -16,6 +16,9 @@ import (
 type loss struct {
 	zeros, uncertain                 int64
 	zeroed, doubtful, gone, nameless []Name
+	// incomplete files have lost something other than bytes or their name. doubt says what, for the last of them.
+	incomplete []Name
+	doubt      string
 }
 
 // locator spells the files of findings, and looks at what is left of them.
@@ -61,32 +64,40 @@ func (l *locator) lossOf(paths []Name) *loss {
 			all.gone = append(all.gone, path)
 			continue
 		}
-		if v.Parent != nil && v.Parent.Name == "lost+found" {
-			all.nameless = append(all.nameless, path)
-		}
-		if v.Inode.Mode.Type() != tree.Regular || v.Inode.Locked {
-			continue
-		}
-		flaws, _ := files.ReadFile(v.ID, tree.All, func(int64, []byte) error { return nil })
-		if lost := tree.Flawed(flaws, tree.Lost); lost > 0 {
-			all.zeros, all.zeroed = all.zeros+min(lost, 1<<40), append(all.zeroed, path)
-		}
-		if uncertain := tree.Flawed(flaws, tree.Uncertain); uncertain > 0 {
-			all.uncertain, all.doubtful = all.uncertain+min(uncertain, 1<<40), append(all.doubtful, path)
-		}
+		all.add(path, files, v)
 	}
-	if all.zeroed == nil && all.doubtful == nil && all.gone == nil && all.nameless == nil {
+	if all.words(future) == "" {
 		return nil
 	}
 	return &all
 }
 
+// add records what is left of one file.
+func (l *loss) add(path Name, files tree.Tree, v *tree.Visit) {
+	var flaws []tree.Flaw
+	if v.Inode.Mode.Type() == tree.Regular && !v.Inode.Locked {
+		flaws, _ = files.ReadFile(v.ID, tree.All, func(int64, []byte) error { return nil })
+	}
+	if lost := tree.Flawed(flaws, tree.Lost); lost > 0 {
+		l.zeros, l.zeroed = l.zeros+min(lost, 1<<40), append(l.zeroed, path)
+	}
+	if uncertain := tree.Flawed(flaws, tree.Uncertain); uncertain > 0 {
+		l.uncertain, l.doubtful = l.uncertain+min(uncertain, 1<<40), append(l.doubtful, path)
+	}
+	switch {
+	case v.Parent != nil && v.Parent.Name == "lost+found":
+		l.nameless = append(l.nameless, path)
+	case len(flaws) == 0 && v.Inode.Doubt != "":
+		l.incomplete, l.doubt = append(l.incomplete, path), v.Inode.Doubt
+	}
+}
+
 // tense has the verbs of a repair to come, or of one that is made.
-type tense struct{ become, move, stay string }
+type tense struct{ become, move, stay, notRestored string }
 
 var (
-	future = tense{"will become", "will go", "will stay"}
-	past   = tense{"became", "went", "stayed"}
+	future = tense{"will become", "will go", "will stay", "will not be fully restored"}
+	past   = tense{"became", "went", "stayed", "could not be fully restored"}
 )
 
 func (l *loss) words(t tense) string {
@@ -99,6 +110,11 @@ func (l *loss) words(t tense) string {
 	}
 	if l.gone != nil {
 		sentences = append(sentences, fmt.Sprintf("%s %s missing.", someFiles(l.gone), t.stay))
+	}
+	if len(l.incomplete) == 1 {
+		sentences = append(sentences, fmt.Sprintf("%s %s (%s).", l.incomplete[0], t.notRestored, display.Text(l.doubt)))
+	} else if l.incomplete != nil {
+		sentences = append(sentences, fmt.Sprintf("%s %s.", someFiles(l.incomplete), t.notRestored))
 	}
 	if l.nameless != nil {
 		sentences = append(sentences, fmt.Sprintf("%s with no name %s to lost+found.", display.Count(len(l.nameless), "file"), t.move))

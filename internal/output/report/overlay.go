@@ -25,7 +25,7 @@ func (index layerIndex) overlays(root *scan.Node) (overlays []Overlay) {
 		if o.Folder != "" {
 			where = fmt.Sprintf("the folder %s of %s", o.Folder, where)
 		}
-		message := fmt.Sprintf("The owner's settings are in %s. With --merged, extract, ls and cat lay them over %s, as the device does.", where, lower.phrase())
+		message := fmt.Sprintf("The owner's settings are in %s. Add --merged to extract, ls or cat to see them on top of %s, as the device does.", where, lower.phrase())
 		overlays = append(overlays, Overlay{upper.ID, lower.ID, "/" + o.Folder, message})
 	}
 	return overlays

@@ -3,6 +3,7 @@ package report
 import (
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 	"unicode/utf8"
 
@@ -28,6 +29,8 @@ var (
 	bad     = style{color.FgRed, color.Bold}
 	warning = style{color.FgYellow}
 	accent  = style{color.FgCyan}
+	// verbatim looks plain, and keeps a name with spaces on one line.
+	verbatim = style{color.Reset}
 )
 
 func (p *Printer) paint(s style, text string) string {
@@ -50,7 +53,7 @@ func (p *Printer) line(parts ...string) {
 	fmt.Fprintln(p.Out, strings.Join(kept, "  "))
 }
 
-// A cell is a part of a line. Only a plain one is ever broken.
+// A cell is a part of a line. Only a plain or faint one is ever broken.
 type cell struct {
 	style style
 	text  string
@@ -64,7 +67,7 @@ func (p *Printer) flow(start, indent string, cells ...cell) {
 			continue
 		}
 		words := []string{c.text}
-		if len(c.style) == 0 {
+		if len(c.style) == 0 || slices.Equal(c.style, faint) {
 			words = strings.Split(c.text, " ")
 		}
 		for _, word := range words {
@@ -78,6 +81,11 @@ func (p *Printer) flow(start, indent string, cells ...cell) {
 		gap = "  "
 	}
 	fmt.Fprintln(p.Out, text)
+}
+
+// Hanging prints text after lead, and lines up under its start what does not fit.
+func (p *Printer) Hanging(lead, text string) {
+	p.flow(lead, strings.Repeat(" ", utf8.RuneCountInString(lead)), cell{plain, text})
 }
 
 // column pads the rows' names to one width, so that what follows them lines up. An empty name

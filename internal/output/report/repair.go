@@ -124,10 +124,12 @@ func (r *Repair) summary() string {
 			dropping++
 		}
 	}
-	switch worst {
-	case check.DropsData:
+	switch {
+	case dropping == len(r.Fixes) && dropping > 0:
+		return count + ", which dropped data as listed above"
+	case worst == check.DropsData:
 		return count + ", " + display.Number(dropping) + " of which dropped data as listed above"
-	case check.Rebuild:
+	case worst == check.Rebuild:
 		return count + ", rebuilt from what survives"
 	}
 	return count + " with no loss"

@@ -84,7 +84,7 @@ func (p *Printer) Info(image *Image) {
 	p.overlays(image)
 	if flags != nil {
 		p.line()
-		p.line("Flags that reproduce this detection: " + display.Text(strings.Join(flags, " ")))
+		p.paragraph("", plain, "Flags that reproduce this detection: "+display.Text(strings.Join(flags, " ")))
 	}
 }
 

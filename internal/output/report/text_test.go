@@ -39,7 +39,7 @@ func TestVerdictCountsOnlyTheFilesThatLoseData(t *testing.T) {
 	addFinding(r, broken, check.DropsData, "/a", "/b")
 	addFinding(r, broken, check.DropsData, "/b")
 	addFinding(r, broken, check.Lossless, "/c")
-	if verdict := judged(r, Policy{}).Verdict; !strings.HasSuffix(verdict, "but something is lost from 2 files.") {
+	if verdict := judged(r, Policy{}).Verdict; !strings.HasSuffix(verdict, "but 2 files cannot be fully restored.") {
 		t.Error(verdict)
 	}
 }

@@ -99,8 +99,12 @@ func (p Policy) rate(findings []*check.Finding, layerOf func(*scan.Node) int) []
 }
 
 func (f *Finding) tellLoss(t tense) {
-	if f.loss != nil {
+	switch {
+	case f.loss == nil:
+	case f.problem.Reading == check.Faithful:
 		f.Remedy = f.loss.words(t)
+	default: // how to get a better dump comes first
+		f.Remedy = f.problem.Fix + " In a repair, " + f.loss.words(t)
 	}
 }
 
@@ -247,7 +251,7 @@ func prognosis(failing []*Finding, commands Commands) (outlook string, next []st
 	files := filesLosingData(failing)
 	switch {
 	case files > 0:
-		outlook += ", but something is lost from " + display.Count(files, "file")
+		outlook += ", but " + display.Count(files, "file") + " cannot be fully restored"
 	case worst == check.DropsData:
 		outlook += ", but drops what cannot be read"
 	case worst == check.Rebuild:
