@@ -62,7 +62,7 @@ func (fs *filesystem) checkBlankBlocks(c *layer.Findings) {
 func (fs *filesystem) reportGroup(c *layer.Findings, g *layer.Group) {
 	message := display.Sentence(g.Detail)
 	if g.Count > 1 {
-		message += fmt.Sprintf(" This is the first of %s.", display.Number(g.Count))
+		message += fmt.Sprintf(" This is the first of %s such faults.", display.Number(g.Count))
 	}
 	if fs.followsData && g.Problem == nameLost {
 		message += " The data before this filesystem may have been its first eraseblocks."

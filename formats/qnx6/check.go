@@ -2,6 +2,7 @@ package qnx6
 
 import (
 	"fmt"
+	"path"
 	"slices"
 
 	"flashck/internal/display"
@@ -92,14 +93,17 @@ func foldConsequences(groups []*layer.Group) (left []*layer.Group, remarks map[*
 	if phrases == nil {
 		return left, nil
 	}
-	return left, map[*layer.Problem]string{cause.Problem: " With it: " + display.List(phrases) + "."}
+	return left, map[*layer.Problem]string{cause.Problem: " This also caused " + display.List(phrases) + "."}
 }
 
 // message tells of the first fault of a group, and counts the rest.
 func (c checker) message(g *layer.Group) string {
 	message := display.Sentence(g.Detail)
-	if path := c.snapshot.pathOf(g.Subjects[0]); path != "" {
-		message = fmt.Sprintf(`"%s": %s.`, display.Name(path), g.Detail)
+	// The report lists the whole path, which may start with a partition.
+	if file := c.snapshot.pathOf(g.Subjects[0]); file == "/" {
+		message = fmt.Sprintf("The root directory: %s.", g.Detail)
+	} else if file != "" {
+		message = fmt.Sprintf(`"%s": %s.`, display.Name(path.Base(file)), g.Detail)
 	}
 	if g.Count > 1 {
 		message += fmt.Sprintf(" There are %s of this kind.", display.Count(g.Count, "fault"))

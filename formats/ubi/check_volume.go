@@ -30,7 +30,7 @@ func (u checker) volume(vol *Volume) {
 			name, display.Number(flips.Count), display.Size(flips.Bytes))
 	}
 	if vol.Type == Dynamic && vol.DataSize() > 0 && !u.contentIsChecked(vol) {
-		u.DataNotVerified(vol.DataSize(), "The data in %s was not checked: it is no filesystem that flashck reads, and a dynamic volume has no checksums.", name)
+		u.DataNotVerified(vol.DataSize(), "The data in %s was not checked: it is not a filesystem that flashck reads, and a dynamic volume has no checksums.", name)
 	}
 }
 

@@ -43,9 +43,9 @@ func (g *faultGroup) message() string {
 	message := display.Sentence(g.Detail)
 	switch {
 	case g.Count > 1 && len(g.lebs) > 1:
-		message += fmt.Sprintf(" That is the first of %s, in LEBs %s.", display.Number(g.Count), display.List(g.lebs))
+		message += fmt.Sprintf(" This is the first of %s such faults, in LEBs %s.", display.Number(g.Count), display.List(g.lebs))
 	case g.Count > 1:
-		message += fmt.Sprintf(" That is the first of %s.", display.Number(g.Count))
+		message += fmt.Sprintf(" This is the first of %s such faults.", display.Number(g.Count))
 	}
 	return message
 }
@@ -60,7 +60,7 @@ func recoveryMessage(r Recovery) string {
 			work = append(work, job.verb+" "+display.Count(job.n, job.noun))
 		}
 	}
-	message := "The volume was not unmounted. Nothing that was synced is lost by that."
+	message := "The volume was not unmounted. No synced data is lost."
 	if work != nil {
 		message += " Linux would " + display.List(work) + "."
 	}

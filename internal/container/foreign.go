@@ -59,7 +59,7 @@ func (f *Foreign) Check(c *layer.Findings) {
 	case f.Name != "":
 		c.DataNotVerified(f.Size, "The %s was not checked: flashck does not read that format.", f.title())
 	default:
-		c.DataNotVerified(f.Size, "%s of other data was not checked: it is of no format that flashck knows.", display.Size(f.Size))
+		c.DataNotVerified(f.Size, "%s of other data was not checked: flashck does not know its format.", display.Size(f.Size))
 	}
 }
 

@@ -211,7 +211,7 @@ func (g *reading) slippedHeaders(grids []grid, census *Census) *Sign {
 		if len(slips) > 1 {
 			again = fmt.Sprintf(" They move again in %s.", display.Count(len(slips)-1, "more place"))
 		}
-		return NewSign(Slipped, before, "%s between offsets %#x and %#x: UBI's headers lie every %s, and from there on that much %s.%s",
+		return NewSign(Slipped, before, "%s between offsets %#x and %#x: UBI's headers should be %s apart, but from there on they lie that much %s.%s",
 			layer.Slip(by).Amount(), before, after, display.Count(d.stride, "byte"), layer.Slip(by).Direction(), again)
 	}
 	return nil

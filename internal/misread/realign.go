@@ -132,11 +132,9 @@ func (c *Realigned) Check(found *layer.Findings) {
 	if more := len(c.cuts) - named; more > 0 {
 		sentences = append(sentences, fmt.Sprintf("`flashck info --json` lists %s.", display.Count(more, "more slip")))
 	}
-	outcome, grade := "The dump is read realigned, and the slip cost no data.", layer.Lossless
+	outcome, grade := "flashck has realigned the dump, and no data is lost.", layer.Lossless
 	if unknown := c.view.Unknown().Len(); unknown > 0 {
-		outcome, grade = fmt.Sprintf("The dump is read realigned, with %s lost or uncertain.", display.Size(unknown)), layer.DropsData
-	} else if len(c.cuts) > 1 {
-		outcome = "The dump is read realigned, and the slips cost no data."
+		outcome, grade = fmt.Sprintf("flashck has realigned the dump, but %s is lost or uncertain.", display.Size(unknown)), layer.DropsData
 	}
 	f := found.Report(layer.Slipped, "%s %s", strings.Join(sentences, " "), outcome).Graded(grade).At(c.cuts[0].at)
 	if grade == layer.DropsData {

@@ -173,7 +173,7 @@ func (d grid) shift(r *ruler, within region.Span, by int64, index func() map[add
 	}
 	return &shift{
 		within: within, by: by, ruler: r, unit: d.stride, marker: blockMarker(d.imageID, r.checksums, leb),
-		evidence: fmt.Sprintf("UBI's headers lie every %s, and from there on %s", display.Count(d.stride, "byte"), thatMuch(by)),
+		evidence: fmt.Sprintf("UBI's headers should be %s apart, but from there on they lie %s", display.Count(d.stride, "byte"), thatMuch(by)),
 	}
 }
 

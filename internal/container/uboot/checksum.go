@@ -57,7 +57,7 @@ func (p *payload) verify(data io.Reader) string {
 	}
 	for i, sum := range p.sums {
 		if !bytes.Equal(values[i], sum.value) {
-			return fmt.Sprintf("its %s is %s, and should be %s", sum.algorithm, shortHex(values[i]), shortHex(sum.value))
+			return fmt.Sprintf("its %s is %s, but should be %s", sum.algorithm, shortHex(values[i]), shortHex(sum.value))
 		}
 	}
 	return ""

@@ -143,7 +143,7 @@ func (e *environment) Check(c *layer.Findings) {
 	switch {
 	case e.state == valid:
 	case e.state == correctable:
-		c.Report(envFlip, "%s fails its CRC, by damage to %s that the CRC can undo. %s",
+		c.Report(envFlip, "%s fails its CRC. The damage affects %s, and can be corrected. %s",
 			capital(name), display.Count(len(e.patches[0].Data), "byte"), fallback).At(e.patches[0].At)
 	case other != nil:
 		f := c.Report(envCopyLost, "One copy of %s fails its CRC. %s", name, fallback).At(0)

@@ -112,9 +112,9 @@ func parseUImage(r region.Region, where place) *image {
 		if believed := dataPasses || h.plausible() || where == startsPart; !believed {
 			return nil
 		}
-		im.fault = fmt.Sprintf("its CRC is %08x, and should be %08x", headerCRC(raw), h.HCRC)
+		im.fault = fmt.Sprintf("its CRC is %08x, but should be %08x", headerCRC(raw), h.HCRC)
 		if passesWithUsualMagic(raw) {
-			im.fault = fmt.Sprintf("its magic number is %08x, and should be %x", h.Magic, uImageMagic)
+			im.fault = fmt.Sprintf("its magic number is %08x, but should be %x", h.Magic, uImageMagic)
 		}
 		if !dataPasses {
 			im.size = uImageHeaderSize
