@@ -8,7 +8,6 @@ import (
 	"reflect"
 	"slices"
 	"strings"
-	"unicode"
 
 	"github.com/alecthomas/kong"
 
@@ -91,19 +90,9 @@ func inputArgs(parsed *kong.Context) []string {
 func commandLine(words ...string) string { return shellLine("flashck", words...) }
 
 func shellLine(program string, words ...string) string {
-	isSpecial := func(r rune) bool {
-		return !unicode.IsLetter(r) && !unicode.IsNumber(r) && !strings.ContainsRune("_@%+=:,./-", r)
-	}
 	line := program
 	for _, word := range words {
-		switch {
-		case word != "" && !strings.ContainsFunc(word, isSpecial):
-		case display.Text(word) == word:
-			word = "'" + strings.ReplaceAll(word, "'", `'\''`) + "'"
-		default:
-			word = "$'" + strings.ReplaceAll(display.Name(word), "'", `\'`) + "'"
-		}
-		line += " " + word
+		line += " " + display.ShellWord(word)
 	}
 	return line
 }

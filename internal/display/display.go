@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"strconv"
 	"strings"
+	"unicode"
 	"unicode/utf8"
 )
 
@@ -48,6 +49,20 @@ func ParseName(s string) (name string, ok bool) {
 		}
 		s = rest
 	}
+}
+
+// ShellWord quotes a word, if a shell would change it.
+func ShellWord(word string) string {
+	isSpecial := func(r rune) bool {
+		return !unicode.IsLetter(r) && !unicode.IsNumber(r) && !strings.ContainsRune("_@%+=:,./-", r)
+	}
+	switch {
+	case word != "" && !strings.ContainsFunc(word, isSpecial):
+		return word
+	case Text(word) == word:
+		return "'" + strings.ReplaceAll(word, "'", `'\''`) + "'"
+	}
+	return "$'" + strings.ReplaceAll(Name(word), "'", `\'`) + "'"
 }
 
 // Size gives a number of bytes in binary units: "512 B", "128 KiB", "3.1 MiB".

@@ -72,7 +72,9 @@ func (p *Printer) Info(image *Image) {
 	}
 	var flags []string
 	p.layers(image, func(indent string, l *Layer) {
-		flags = append(flags, l.Flags...)
+		for _, flag := range l.Flags {
+			flags = append(flags, display.ShellWord(flag))
+		}
 		width := 0
 		for _, fact := range l.Facts {
 			width = max(width, len(fact.Key))
@@ -84,7 +86,7 @@ func (p *Printer) Info(image *Image) {
 	p.overlays(image)
 	if flags != nil {
 		p.line()
-		p.paragraph("", plain, "Flags that reproduce this detection: "+display.Text(strings.Join(flags, " ")))
+		p.paragraph("", plain, "Flags that reproduce this detection: "+strings.Join(flags, " "))
 	}
 }
 
