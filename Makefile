@@ -55,7 +55,7 @@ FISH_COMPLETION = $(DEST)/share/fish/vendor_completions.d
 FSCK_NAMES = fsck.ubifs fsck.erofs fsck.qnx6
 
 install: bin/flashck
-	install -d "$(DEST)/bin" "$(DEST)/share/man/man1" "$(DEST)/share/doc/flashck/docs" "$(BASH_COMPLETION)" "$(ZSH_COMPLETION)" "$(FISH_COMPLETION)"
+	install -d "$(DEST)/bin" "$(DEST)/share/man/man1" "$(DEST)/share/doc/flashck/docs" "$(DEST)/share/doc/flashck/packaging/ci" "$(BASH_COMPLETION)" "$(ZSH_COMPLETION)" "$(FISH_COMPLETION)"
 	install -m 755 bin/flashck "$(DEST)/bin/flashck"
 	bin/flashck manual man > "$(DEST)/share/man/man1/flashck.1"
 	chmod 644 "$(DEST)/share/man/man1/flashck.1"
@@ -64,6 +64,7 @@ install: bin/flashck
 	install -m 644 packaging/completions/flashck.fish "$(FISH_COMPLETION)/flashck.fish"
 	install -m 644 LICENSE $(wildcard README.md) "$(DEST)/share/doc/flashck"
 	install -m 644 $(wildcard docs/*.*) "$(DEST)/share/doc/flashck/docs"
+	cp packaging/ci/* "$(DEST)/share/doc/flashck/packaging/ci"
 
 # Apart from install, as mtd-utils and erofs-utils own two of these names. It replaces no program of theirs.
 install-fsck: install

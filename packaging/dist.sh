@@ -17,6 +17,8 @@ archive() {
 	echo "$name"
 	compile "$1" "build/dist/$name"
 	cp -R LICENSE README.md docs packaging/completions "build/dist/$name"
+	mkdir "build/dist/$name/packaging"
+	cp -R packaging/ci "build/dist/$name/packaging"
 	bin/flashck manual man >"build/dist/$name/flashck.1"
 	case $1 in
 	windows/*) (cd build/dist && zip -qr "../../dist/$name.zip" "$name") ;;
