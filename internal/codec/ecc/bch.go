@@ -3,6 +3,7 @@ package ecc
 import (
 	"encoding/binary"
 	"math/big"
+	"math/bits"
 	"sync"
 
 	"flashck/internal/round"
@@ -26,6 +27,8 @@ type bch struct {
 	// table gives the parity of eight message bytes as the XOR of one entry for each. An entry is
 	// the parity's bytes in little-endian words, so that one loop serves both bit orders.
 	table func() []uint64
+	// terms has what each bit of the parity adds to the odd syndromes, four to a word.
+	terms func() []uint64
 }
 
 var bchCodes sync.Map // bchParameters to *bch
@@ -41,7 +44,7 @@ func BCH(polynomial Polynomial, strength int, order Order) Code {
 		if c.words == 3 {
 			c.words = 4
 		}
-		c.table = sync.OnceValue(c.buildTable)
+		c.table, c.terms = sync.OnceValue(c.buildTable), sync.OnceValue(c.buildTerms)
 		known, _ = bchCodes.LoadOrStore(key, c)
 	}
 	return known.(*bch)
@@ -182,31 +185,43 @@ func feedWide(s, t []uint64, message []byte) {
 
 func (c *bch) Locate(difference []byte, length int) ([]int, bool) {
 	f, total := fieldOf(c.polynomial), 8*length+c.ParityBits()
-	flips, ok := f.errorDegrees(f.locator(c.syndromes(f, difference)), c.strength, total)
+	flips, ok := f.errorDegrees(f.locator(c.syndromes(f, difference), oddSyndromes), c.strength, total)
 	for i, degree := range flips {
 		flips[i] = total - 1 - degree
 	}
 	return flips, ok
 }
 
+const termsPerWord, termBits = 4, 16
+
+// buildTerms has a row for each bit of the parity's bytes, lowest bit first. Those of the padding are zero.
+func (c *bch) buildTerms() []uint64 {
+	f, size, words := fieldOf(c.polynomial), c.ParityBits(), round.Units(c.strength, termsPerWord)
+	terms := make([]uint64, 8*ParityBytes(c)*words)
+	for bit := range size {
+		row := terms[(bit&^7+bits.TrailingZeros8(c.order.Mask(bit)))*words:]
+		for i := range c.strength {
+			row[i/termsPerWord] |= uint64(f.power((2*i+1)*(size-1-bit))) << (i % termsPerWord * termBits)
+		}
+	}
+	return terms
+}
+
 // syndromes evaluates the difference at α, α^2, ... α^2t.
 func (c *bch) syndromes(f *field, difference []byte) []element {
-	syndromes, size := make([]element, 2*c.strength), c.ParityBits()
-	for bit := range size {
-		if difference[bit/8]&c.order.Mask(bit) == 0 {
-			continue
-		}
-		degree := size - 1 - bit
-		for i, exponent := 0, degree; i < len(syndromes); i += 2 {
-			syndromes[i] ^= f.exp[exponent]
-			exponent += 2 * degree
-			if exponent >= f.n {
-				exponent -= f.n
+	var storage [MaxBCHStrength / termsPerWord]uint64
+	sum, terms := storage[:round.Units(c.strength, termsPerWord)], c.terms()
+	for at, b := range difference[:ParityBytes(c)] {
+		for ; b != 0; b &= b - 1 {
+			for i, term := range terms[(8*at+bits.TrailingZeros8(b))*len(sum):][:len(sum)] {
+				sum[i] ^= term
 			}
 		}
 	}
-	for i := 1; i < len(syndromes); i += 2 {
-		syndromes[i] = f.mul(syndromes[i/2], syndromes[i/2])
+	syndromes := make([]element, 2*c.strength)
+	for i := range c.strength {
+		syndromes[2*i] = element(sum[i/termsPerWord] >> (i % termsPerWord * termBits))
+		syndromes[2*i+1] = f.mul(syndromes[i], syndromes[i])
 	}
 	return syndromes
 }

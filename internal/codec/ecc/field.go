@@ -18,6 +18,8 @@ type field struct {
 	m, n int       // n = 2^m - 1 is the order of α
 	exp  []element // twice round, so that a sum of two logarithms needs no reduction
 	log  []uint16
+
+	quadraticRoots func() []element
 }
 
 var fields sync.Map // Polynomial to *field
@@ -33,6 +35,7 @@ func fieldOf(p Polynomial) *field {
 		f.exp[i], f.exp[i+f.n], f.log[x] = x, x, uint16(i)
 		x = x<<1 ^ element(p)&-(x>>(f.m-1))
 	}
+	f.quadraticRoots = sync.OnceValue(f.listQuadraticRoots)
 	fields.Store(p, f)
 	return f
 }

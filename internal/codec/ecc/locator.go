@@ -40,6 +40,25 @@ func (f *field) evaluate(p poly, x element) element {
 	return sum
 }
 
+// evaluateAll gives p at α^-d, for each degree d of a codeword with so many symbols.
+func (f *field) evaluateAll(p poly, symbols int) []element {
+	values := make([]element, symbols)
+	for power, c := range p {
+		if c == 0 {
+			continue
+		}
+		exponent := int(f.log[c])
+		for degree := range values {
+			values[degree] ^= f.exp[exponent]
+			exponent -= power
+			if exponent < 0 {
+				exponent += f.n
+			}
+		}
+	}
+	return values
+}
+
 // divide works in p's own storage.
 func (f *field) divide(p, by poly) (quotient, remainder poly) {
 	degree := len(by) - 1
@@ -53,27 +72,32 @@ func (f *field) divide(p, by poly) (quotient, remainder poly) {
 	return p[degree:], p[:degree].trimmed()
 }
 
+// How many syndromes the search for a locator moves on at a time. In a binary code, each even
+// syndrome is the square of an earlier one, and tells nothing new.
+const eachSyndrome, oddSyndromes = 1, 2
+
 // locator finds, by the Berlekamp-Massey algorithm, the shortest recurrence that yields the
 // syndromes. Its roots are α^-d, for each degree d at which the codeword is wrong.
-func (f *field) locator(syndromes []element) poly {
+func (f *field) locator(syndromes []element, step int) poly {
 	size := len(syndromes) + 1
 	storage := make(poly, 3*size)
-	current, previous, saved := storage[:size], storage[size:2*size], storage[2*size:]
+	current, previous, spare := storage[:size], storage[size:size+1:2*size], storage[2*size:2*size]
 	current[0], previous[0] = 1, 1
 	length, gap, lastMiss := 0, 1, element(1)
-	for i, miss := range syndromes {
+	for i := 0; i < len(syndromes); i, gap = i+step, gap+step {
+		miss := syndromes[i]
 		for j := 1; j <= length; j++ {
 			miss ^= f.mul(current[j], syndromes[i-j])
 		}
-		if miss != 0 {
-			copy(saved, current)
-			f.addScaled(current[gap:], previous[:size-gap], f.div(miss, lastMiss))
-			if 2*length <= i {
-				previous, saved = saved, previous
-				length, gap, lastMiss = i+1-length, 0, miss
-			}
+		if miss == 0 {
+			continue
 		}
-		gap++
+		before := append(spare, current[:length+1]...)
+		f.addScaled(current[gap:], previous, f.div(miss, lastMiss))
+		if 2*length <= i {
+			previous, spare = before, previous[:0]
+			length, gap, lastMiss = i+1-length, 0, miss
+		}
 	}
 	return current[:length+1]
 }
@@ -84,7 +108,7 @@ func (f *field) errorDegrees(locator poly, strength, symbols int) ([]int, bool) 
 	if count > strength || locator[count] == 0 {
 		return nil, false
 	}
-	roots := f.roots(make([]element, 0, count), locator, 0)
+	roots := f.roots(locator)
 	degrees := make([]int, len(roots))
 	for i, root := range roots {
 		degrees[i] = (f.n - int(f.log[root])) % f.n
@@ -93,55 +117,4 @@ func (f *field) errorDegrees(locator poly, strength, symbols int) ([]int, bool) 
 		}
 	}
 	return degrees, len(roots) == count
-}
-
-// roots appends the roots of p if it has a full set of distinct ones. It splits p by Berlekamp's
-// trace algorithm, which costs far less than trying every position of the codeword: the trace of
-// α^k·x is 0 for some roots and 1 for the others.
-func (f *field) roots(found []element, p poly, k int) []element {
-	switch len(p) {
-	case 1:
-		return found
-	case 2:
-		return append(found, f.div(p[0], p[1]))
-	}
-	squares := f.repeatedSquares(p)
-	if !slices.Equal(squares[f.m], squares[0]) {
-		return found // p does not divide x^(2^m) - x, whose roots are the whole field
-	}
-	for ; k < f.m; k++ {
-		trace := make(poly, len(p)-1)
-		for i, square := range squares[:f.m] {
-			f.addScaled(trace, square, f.power(k<<i))
-		}
-		if factor := f.gcd(slices.Clone(p), trace.trimmed()); len(factor) > 1 && len(factor) < len(p) {
-			rest, _ := f.divide(slices.Clone(p), factor)
-			return f.roots(f.roots(found, factor, k+1), rest, k+1)
-		}
-	}
-	return found
-}
-
-// repeatedSquares gives x^(2^i) modulo p, for i from 0 to m.
-func (f *field) repeatedSquares(p poly) []poly {
-	size := 2 * len(p)
-	squares, storage := make([]poly, f.m+1), make(poly, f.m*size)
-	squares[0] = poly{0, 1}
-	for i := range f.m {
-		square := storage[i*size:][:2*len(squares[i])]
-		for degree, c := range squares[i] {
-			square[2*degree] = f.mul(c, c)
-		}
-		_, squares[i+1] = f.divide(square, p)
-	}
-	return squares
-}
-
-// gcd works in the storage of a and b.
-func (f *field) gcd(a, b poly) poly {
-	for len(b) > 0 {
-		_, remainder := f.divide(a, b)
-		a, b = b, remainder
-	}
-	return a
 }

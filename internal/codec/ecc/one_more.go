@@ -12,18 +12,18 @@ func LocateOneMore(code Code, difference []byte, length int) (sets [][]int) {
 	}
 	f, total, count := fieldOf(c.polynomial), 8*length+c.ParityBits(), c.strength+1
 	syndromes := append(c.syndromes(f, difference), 0)
-	ifZero := f.locator(syndromes)
+	ifZero := f.locator(syndromes, oddSyndromes)
 	syndromes[len(syndromes)-1] = 1
-	ifOne := f.locator(syndromes)
+	ifOne := f.locator(syndromes, oddSyndromes)
 	if max(len(ifZero), len(ifOne)) != count+1 {
 		return nil
 	}
 	// The bits that share a value form a chain. Both tables count bits from one, so that zero ends it.
 	latest, earlier, shared := make([]int32, f.n+1), make([]int32, total+1), make([]uint16, f.n+1)
+	atZero, atOne := f.evaluateAll(ifZero, total), f.evaluateAll(ifOne, total)
 	for bit := range total {
-		x := f.power(f.n - (total - 1 - bit))
-		base := f.evaluate(ifZero, x)
-		slope := base ^ f.evaluate(ifOne, x)
+		degree := total - 1 - bit
+		base, slope := atZero[degree], atZero[degree]^atOne[degree]
 		if slope == 0 {
 			continue
 		}

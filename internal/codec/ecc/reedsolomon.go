@@ -58,7 +58,7 @@ func (c reedSolomon) Locate(difference []byte, length int) ([]int, bool) {
 	for i := range syndromes {
 		syndromes[i] = f.evaluate(remainder, f.power(i+1))
 	}
-	locator := f.locator(syndromes)
+	locator := f.locator(syndromes, eachSyndrome)
 	degrees, ok := f.errorDegrees(locator, c.Strength(), length+rsSymbols)
 	if !ok {
 		return nil, false
