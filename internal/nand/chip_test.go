@@ -102,14 +102,41 @@ func TestShortDumpGrowsByWholePages(t *testing.T) {
 	expectBytes(t, "the dump", dump, omapBCH8.dump(slices.Concat(data, []byte("more"), blank(2044))))
 }
 
+// Flips in the padding of the parity are not the code's to correct, but count among the zeros of an erased codeword.
+func TestOneCorrectionOfAnErasedPageIsEnough(t *testing.T) {
+	for _, m := range models {
+		l, rng := named(Layouts(m.Geometry), m.layout), seeded(16)
+		c, parity := newCodec(l), l.codewords[0].parity
+		for range 200 {
+			raw := blank(l.Stride())
+			for range l.Strength() + rng.IntN(6) {
+				fromEnd := rng.IntN(min(parity.bits(), 2*l.Strength()+8))
+				c.flip(raw, parity.place(parity.bits()-1-fromEnd))
+			}
+			c.correctPage(raw, 0)
+			if again := c.correctPage(raw, 0); again.flips != 0 {
+				t.Fatalf("%s: a second correction finds %d flips", m.layout, again.flips)
+			}
+		}
+	}
+}
+
 // FuzzChip writes over a sound dump, so that the parity is right around the damage.
 func FuzzChip(f *testing.F) {
 	for i := range uint8(4) {
 		f.Add(11*i, i, uint16(2040), []byte("\x00\x00Bbt0\x01\xfc"))
 	}
+	f.Add(uint8(0), uint8(blockPages), uint16(2048+8), []byte("Bbt0\x01"))
+	software := slices.IndexFunc(models, func(m model) bool { return m.layout == "omap-sw-bch4" })
+	f.Add(uint8(software), uint8(writtenPages), uint16(2048+8), []byte{0xE0}) // one flip and all the padding, in an erased page
+	dumps := make([][]byte, len(models))
 	f.Fuzz(func(t *testing.T, pick, page uint8, within uint16, damage []byte) {
-		m := models[int(pick)%len(models)]
-		raw := m.dump(content(seeded(0), m.Geometry, 2))
+		i := int(pick) % len(models)
+		m := models[i]
+		if dumps[i] == nil {
+			dumps[i] = m.dump(content(seeded(0), m.Geometry, 2))
+		}
+		raw := bytes.Clone(dumps[i])
 		copy(raw[int(page)%(2*blockPages)*m.Stride()+int(within)%m.Stride():], damage)
 		dump := region.NewOverlay(region.Bytes(raw))
 		chip := Detect(dump, Options{}, records{})

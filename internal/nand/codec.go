@@ -121,6 +121,11 @@ func (c *codec) correct(w codeword, raw []byte) verdict {
 		c.flip(raw, w.parity.place(padding[0]))
 		v.flips++
 	}
+	// The code leaves flips in the padding. Without the others, they may be few enough for an erased codeword.
+	if len(padding) > 0 && v.flips > 0 && region.IsErased(c.message(w, raw)) {
+		rest := c.correct(w, raw)
+		v.state, v.flips = rest.state, v.flips+rest.flips
+	}
 	return v
 }
 
