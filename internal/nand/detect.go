@@ -1,6 +1,7 @@
 package nand
 
 import (
+	"fmt"
 	"io"
 	"slices"
 	"strings"
@@ -154,16 +155,22 @@ func (d *detector) allowed(layouts []*Layout) []*Layout {
 	return slices.DeleteFunc(slices.Clone(layouts), func(l *Layout) bool { return d.layout != "" && l.Name != d.layout })
 }
 
+var wornFits memo[fit]
+
 func (d *detector) byParity(samples []*sample) *Layout {
 	samples = slices.DeleteFunc(slices.Clone(samples), func(s *sample) bool { return !d.insist && !s.mayHaveParity() })
 	contests := map[*sample]*contest{}
-	for _, search := range []func(*contest, [][]byte) fit{(*contest).best, (*contest).bestWorn} {
+	clean := func(s *sample) fit { return contests[s].best(s.pages) }
+	worn := func(s *sample) fit {
+		return wornFits.get(fmt.Sprint(s.Geometry, d.layout), s.pages, func() fit { return contests[s].bestWorn(s.pages) })
+	}
+	for _, search := range []func(*sample) fit{clean, worn} {
 		var best fit
 		for _, s := range samples {
 			if contests[s] == nil {
 				contests[s] = newContest(s.Geometry, d.allowed(Layouts(s.Geometry)))
 			}
-			f := search(contests[s], s.pages)
+			f := search(s)
 			if f.layout == nil || !d.insist && f.bits < minEvidence || minShare*f.explained < s.tried {
 				continue
 			}

@@ -2,6 +2,7 @@ package nand
 
 import (
 	"crypto/subtle"
+	"fmt"
 	"math/bits"
 	"math/rand/v2"
 	"slices"
@@ -33,8 +34,15 @@ type codeFinder struct {
 	tries              [manyTries][3]int
 }
 
+var foundCodes memo[*Layout]
+
 // findCode gives the layout with a code that explains all its data, or nil.
 func findCode(sample *columns, placed *Layout) *Layout {
+	question := fmt.Sprint(sample.Geometry, len(sample.full), placed.data, placed.marker)
+	return foundCodes.get(question, slices.Concat(sample.full, sample.partial), func() *Layout { return searchCode(sample, placed) })
+}
+
+func searchCode(sample *columns, placed *Layout) *Layout {
 	if slices.ContainsFunc(placed.data, func(e extent) bool { return (e.at|e.bits)%8 != 0 }) {
 		return nil
 	}
