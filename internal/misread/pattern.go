@@ -23,6 +23,9 @@ func FailurePattern(trials []Trial) *Sign {
 		leastExpected             = 16 // passes, and times as many as there are
 	)
 	rate := errorRate(trials)
+	if math.IsInf(rate, 1) {
+		return nil // no record is expected to pass
+	}
 	for period := int64(smallestPage); period <= largestPage; period *= 2 {
 		var worst crossing
 		var place int
