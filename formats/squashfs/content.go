@@ -112,30 +112,41 @@ func (s *survey) ReadFile(id tree.ID, span region.Span, emit tree.Emit) (flaws [
 			flaws = tree.AddFlaw(flaws, part, tree.Lost)
 			continue
 		}
-		var d decoded
+		deliver := func(d decoded) (err error) {
+			flaws, err = e.deliver(d, part, emit, flaws)
+			return err
+		}
+		var err error
 		switch {
 		case e.inFragment:
-			d = s.cache.get(e.block, func(dst []byte) decoded { return s.load(dst, e.block, s.fragmentUse[in.fragment]) })
+			err = s.cache.use(e.block, func(dst []byte) decoded { return s.load(dst, e.block, s.fragmentUse[in.fragment]) }, deliver)
 		case part != e.Span: // the next read is likely to want the rest
-			d = s.cache.get(e.block, func(dst []byte) decoded { return s.load(dst, e.block, e.Len()) })
+			err = s.cache.use(e.block, func(dst []byte) decoded { return s.load(dst, e.block, e.Len()) }, deliver)
 		default:
-			d = s.load(*buffer, e.block, e.Len())
+			err = deliver(s.load(*buffer, e.block, e.Len()))
 		}
-		origin := e.Start - e.skip // where the block would start in the file
-		known := part.Intersect(region.SpanOf(origin, int64(len(d.data))))
-		if !known.Empty() {
-			if err := emit(known.Start, d.data[known.Start-origin:known.End-origin]); err != nil {
-				return flaws, err
-			}
+		if err != nil {
+			return flaws, err
 		}
-		doubts := d.uncertain.Shift(origin)
-		if e.condition != intact {
-			doubts = region.Spans{known}
-		}
-		for _, doubt := range doubts.Within(known) {
-			flaws = tree.AddFlaw(flaws, doubt, tree.Uncertain)
-		}
-		flaws = tree.AddFlaw(flaws, region.Span{Start: max(known.End, part.Start), End: part.End}, tree.Lost)
 	}
 	return flaws, nil
+}
+
+// deliver emits what is known of a part of e, from its block, and adds the part's flaws.
+func (e *extent) deliver(d decoded, part region.Span, emit tree.Emit, flaws []tree.Flaw) ([]tree.Flaw, error) {
+	origin := e.Start - e.skip // where the block would start in the file
+	known := part.Intersect(region.SpanOf(origin, int64(len(d.data))))
+	if !known.Empty() {
+		if err := emit(known.Start, d.data[known.Start-origin:known.End-origin]); err != nil {
+			return flaws, err
+		}
+	}
+	doubts := d.uncertain.Shift(origin)
+	if e.condition != intact {
+		doubts = region.Spans{known}
+	}
+	for _, doubt := range doubts.Within(known) {
+		flaws = tree.AddFlaw(flaws, doubt, tree.Uncertain)
+	}
+	return tree.AddFlaw(flaws, region.Span{Start: max(known.End, part.Start), End: part.End}, tree.Lost), nil
 }

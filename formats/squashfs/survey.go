@@ -48,7 +48,7 @@ type surveyor struct {
 	*survey
 	// budget is the bytes of the tables that may still be parsed. In a valid image no two records overlap.
 	budget int64
-	// seen tells of each inode that was met whether it is a directory.
+	// seen has each inode that was met.
 	seen    map[ref]bool
 	links   []namespace.Link
 	waiting []ref // directories that are not listed yet
@@ -63,9 +63,9 @@ type surveyor struct {
 }
 
 func (im *image) takeSurvey() *survey {
-	s := &surveyor{seen: map[ref]bool{}, lostNumbers: map[uint32]ref{}, lastMadeID: firstMadeID, survey: &survey{
+	s := &surveyor{lostNumbers: map[uint32]ref{}, lastMadeID: firstMadeID, survey: &survey{
 		image: im, standIns: map[tree.ID]bool{}, doubts: map[tree.ID]string{}, carved: map[tree.ID][]block{},
-		xattrLists: map[uint32]xattrList{}, fragmentUse: map[uint32]int64{}, cache: newBlockCache(im.blockSize()),
+		xattrLists: map[uint32]xattrList{}, fragmentUse: map[uint32]int64{}, cache: newBlockCache(im),
 	}}
 	s.audit = sync.OnceValue(s.takeAudit)
 	if im.stored != nil {
@@ -78,13 +78,17 @@ func (im *image) takeSurvey() *survey {
 	for _, t := range s.all() {
 		s.budget += 4 * int64(len(t.data))
 	}
+	const smallestInode = 20
+	expected := min(int64(im.super.Inodes), int64(len(s.inodes.data)/smallestInode))
+	s.seen, s.links = make(map[ref]bool, expected), make([]namespace.Link, 0, expected)
 	s.enterRoot()
 	s.listWaiting()
 	if s.cause() != nil || int64(len(s.seen)) != int64(im.super.Inodes) || s.interrupted != nil {
 		s.findInodes()
 		s.findEntries()
 	}
-	s.found = slices.Sorted(maps.Keys(s.seen))
+	s.found = slices.AppendSeq(make([]ref, 0, len(s.seen)), maps.Keys(s.seen))
+	slices.Sort(s.found)
 	if s.inodesLost {
 		s.carve()
 	}
@@ -145,10 +149,10 @@ func (s *surveyor) listWaiting() {
 
 // admit takes a valid inode into the tree, once.
 func (s *surveyor) admit(in *inode) {
-	if _, known := s.seen[in.ref]; known || s.standIns[tree.ID(in.ref)] || !s.spend(in.record.Len()) {
+	if s.seen[in.ref] || s.standIns[tree.ID(in.ref)] || !s.spend(in.record.Len()) {
 		return
 	}
-	s.seen[in.ref] = in.kind == directoryType
+	s.seen[in.ref] = true
 	if in.kind == directoryType {
 		s.waiting = append(s.waiting, in.ref)
 	}
@@ -193,7 +197,7 @@ func (s *surveyor) loseInode(dir tree.ID, e entry, c condition, why error) {
 		Problem: inodeInvalid, Offset: s.inodes.offsetOf(e.inode), Inode: &number, Loses: true,
 		Detail: fmt.Sprintf("inode %d cannot be read: %s", number, cmp.Or(why, errOtherInode)), Subjects: []layer.Subject{{ID: dir, Name: e.name}},
 	})
-	if _, known := s.seen[e.inode]; e.kind == directoryType && !known {
+	if e.kind == directoryType && !s.seen[e.inode] {
 		s.standIn(tree.ID(e.inode))
 		s.lostNumbers[e.inodeNumber] = e.inode
 		s.links = append(s.links, namespace.Link{Parent: dir, Child: tree.ID(e.inode), Name: e.name})
@@ -202,18 +206,22 @@ func (s *surveyor) loseInode(dir tree.ID, e entry, c condition, why error) {
 
 // resolve makes one tree of the inodes and the links.
 func (s *surveyor) resolve() {
-	nodes := make([]namespace.Node, 0, len(s.found)+len(s.standIns))
+	s.seen = nil // making the tree takes the most memory
+	names := namespace.NewBuilder(s.Root(), len(s.found)+len(s.standIns)+len(s.carved), len(s.links))
 	for _, r := range s.found {
-		nodes = append(nodes, namespace.Node{ID: tree.ID(r), IsDir: s.seen[r]})
+		in, _ := s.inode(r)
+		names.AddNode(namespace.Node{ID: tree.ID(r), IsDir: in.kind == directoryType})
 	}
 	for _, id := range slices.Sorted(maps.Keys(s.standIns)) {
-		nodes = append(nodes, namespace.Node{ID: id, IsDir: true})
+		names.AddNode(namespace.Node{ID: id, IsDir: true})
 	}
 	for _, id := range slices.Sorted(maps.Keys(s.carved)) {
-		nodes = append(nodes, namespace.Node{ID: id})
+		names.AddNode(namespace.Node{ID: id})
 	}
-	s.seen = nil
-	s.names = namespace.Resolve(s.Root(), nodes, s.links)
+	for _, l := range s.links {
+		names.AddLink(l)
+	}
+	s.names = names.Resolve()
 	for i, verdict := range s.names.Verdicts {
 		if l := s.links[i]; verdict != namespace.Kept {
 			s.record(s.worstCondition(), layer.Fault{
@@ -222,7 +230,7 @@ func (s *surveyor) resolve() {
 			})
 		}
 	}
-	s.links = nil
+	s.links, s.names.Verdicts = nil, nil
 	s.names.Adopt(firstMadeID, s.lostName)
 	for _, id := range s.names.Orphans {
 		s.record(s.worstCondition(), layer.Fault{

@@ -1,6 +1,7 @@
 package squashfs
 
 import (
+	"slices"
 	"sort"
 
 	"flashck/internal/region"
@@ -39,6 +40,8 @@ type table struct {
 	blocks []tableBlock
 	// data is what the blocks decode to, one after another. A position is an offset in it.
 	data []byte
+	// pending has the blocks until finish joins them. To grow data step by step would copy it five times over.
+	pending [][]byte
 	// uncertain has the positions that may be wrong.
 	uncertain region.Spans
 	// unchecked is set if a block has no checksum.
@@ -56,8 +59,12 @@ type tableBlock struct {
 
 // add appends a block. Only a block that is lost, wholly or in part, is cut.
 func (t *table) add(span region.Span, data []byte, c condition) {
-	b := tableBlock{Span: span, from: len(t.data), to: len(t.data) + len(data), cut: c == lost}
-	t.blocks, t.data = append(t.blocks, b), append(t.data, data...)
+	b := tableBlock{Span: span, to: len(data), cut: c == lost}
+	if len(t.blocks) > 0 {
+		b.from = t.blocks[len(t.blocks)-1].to
+		b.to += b.from
+	}
+	t.blocks, t.pending = append(t.blocks, b), append(t.pending, slices.Clone(data))
 	if c != intact {
 		t.uncertain = t.uncertain.Add(positions(b.from, b.to))
 	}
@@ -65,6 +72,7 @@ func (t *table) add(span region.Span, data []byte, c condition) {
 
 // finish must follow the last add.
 func (t *table) finish() *table {
+	t.data, t.pending = slices.Concat(t.pending...), nil
 	reach := len(t.data)
 	for i := len(t.blocks) - 1; i >= 0; i-- {
 		if t.blocks[i].cut {
