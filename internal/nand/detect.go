@@ -233,8 +233,9 @@ func (d *dump) firstSites() []int64 {
 func (d *detector) gainAt(l *Layout, sites []int64) int64 {
 	var pages []region.Span
 	stride, size := int64(l.Stride()), int64(l.Page)
+	all := region.Span{End: d.raw.Size()/stride + 1}
 	for _, site := range sites {
-		pages = append(pages, region.SpanOf(site/stride, windowSize/size))
+		pages = append(pages, region.SpanOf(site/stride, windowSize/size).Intersect(all))
 	}
 	var gain int64
 	data := &stripped{d.raw, newCodec(l)}
