@@ -120,13 +120,15 @@ func TestWritesReadBackAfterAFreshAttach(t *testing.T) {
 // FuzzAttach edits headers, table records and the fastmap, and can make their checksums right again.
 // An edit is eight bytes: the PEB, the structure, an offset in it, whether to seal, and four to write.
 func FuzzAttach(f *testing.F) {
-	for base := range uint8(len(baseNames)) {
-		for part := range byte(8) {
-			f.Add(base, []byte{part, part, 12, 1, 0, 0, 0, part})
+	var images [][]byte
+	for base, name := range []string{"donor-ubi", "wrapped-ubi", "nor", "nand"} {
+		images = append(images, baseimage.Load(f, name))
+		for part := range byte(4) {
+			f.Add(uint8(base), []byte{part, part, 12, 1, 0, 0, 0, part})
 		}
 	}
 	f.Fuzz(func(t *testing.T, base uint8, edits []byte) {
-		if fault := repairsToWhatItReads(t, baseimage.Load(t, baseNames[int(base)%len(baseNames)]), edits); fault != "" {
+		if fault := repairsToWhatItReads(t, bytes.Clone(images[int(base)%len(images)]), edits); fault != "" {
 			t.Error(fault)
 		}
 	})

@@ -10,7 +10,7 @@ import (
 
 const sector = 512
 
-// randomDamage enrols a case in the property test and the fuzz target.
+// randomDamage enrols a case in the property test.
 type randomDamage struct {
 	// checksummed says that the format can tell any wrong byte of a file.
 	checksummed bool

@@ -12,6 +12,7 @@ import (
 	"strconv"
 	"testing"
 
+	"flashck/internal/testkit/fuzzing"
 	"flashck/internal/testkit/treetest"
 )
 
@@ -72,35 +73,41 @@ func survive(t *testing.T, c *Case, sound treetest.Manifest, damage string) {
 	}
 }
 
-// FuzzPipeline runs scan, check, every tree and repair. A whole image is too large to mutate, so
-// the input is a list of edits: two bytes pick a sector, two a place in it, and four are written there.
+// smallRaw is the recipe of a raw dump with one small volume.
+const smallRaw = "base wrapped-ubi\nnand linux-bch4 page=512 spare=16"
+
+// FuzzPipeline runs scan, check, every tree and repair, on a small image of each format. The input
+// is a list of edits: two bytes pick a row of its structures, one a place in that, and one is written there.
 func FuzzPipeline(f *testing.F) {
-	const editSize = 8
-	names := enrolled(f)
-	if len(names) == 0 {
-		f.Skip("no case asks for random damage")
+	const editSize, mostEdits, rowSize = 4, 64, 16
+	recipes := []string{smallRaw}
+	for _, base := range []string{
+		"donor-ubi", "verity-in-ubi", "bare", "wrapped-erofs", "erofs-lz4-big", "erofs-incremental", "qnx6-be", "jffs2", "jffs2-summary",
+		"squashfs", "squashfs-lzo", "boot-multi", "boot-fit", "boot-nor", "verity-avb-roots", "android-boot-avb", "wrapped-sparse", "wrapped-super",
+	} {
+		recipes = append(recipes, "base "+base)
 	}
-	cases := map[string]*Case{}
-	for i := range names {
-		f.Add(uint8(i), []byte("\x02\x00\x10\x00\xff\xff\xff\x7f"))
+	cases, rows := make([]*Case, len(recipes)), make([][]int64, len(recipes))
+	for i, recipe := range recipes {
+		c, err := Build(recipe + "\nrandom-damage checksums=no") // chosen bytes can forge any CRC-32
+		if err != nil {
+			f.Fatal(err)
+		}
+		for _, span := range fuzzing.Structures(c.Image) {
+			for at := span.Start; at+rowSize <= span.End; at += rowSize {
+				rows[i] = append(rows[i], at)
+			}
+		}
+		cases[i] = c
+		f.Add(uint8(i), []byte("\x02\x00\x04\x7f\x20\x00\x00\xff"))
 	}
 	f.Fuzz(func(t *testing.T, pick uint8, edits []byte) {
-		name := names[int(pick)%len(names)]
-		if cases[name] == nil {
-			c, err := Load(name)
-			if err != nil {
-				t.Fatal(err)
-			}
-			c.random.checksummed = false // four chosen bytes can forge any CRC-32
-			cases[name] = c
+		i := int(pick) % len(cases)
+		damage := fmt.Sprintf("# after %q\n", recipes[i])
+		for edit := range slices.Chunk(edits[:min(len(edits)/editSize, mostEdits)*editSize], editSize) {
+			row := rows[i][int(binary.LittleEndian.Uint16(edit))%len(rows[i])]
+			damage += fmt.Sprintf("write at=%#x u8=%#x\n", row+int64(edit[2]%rowSize), edit[3])
 		}
-		c := cases[name]
-		damage := "# on " + name + "\n"
-		for edit := range slices.Chunk(edits[:min(len(edits)/editSize, 64)*editSize], editSize) {
-			at := c.random.targets[int(binary.LittleEndian.Uint16(edit))%len(c.random.targets)]
-			at += int64(binary.LittleEndian.Uint16(edit[2:]) % (sector - 3))
-			damage += fmt.Sprintf("write at=%#x hex=%x\n", at, edit[4:])
-		}
-		survive(t, c, nil, damage)
+		survive(t, cases[i], nil, damage)
 	})
 }

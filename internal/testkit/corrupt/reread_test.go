@@ -229,9 +229,9 @@ func withoutNewestNodes(image []byte) []byte {
 
 func FuzzMerge(f *testing.F) {
 	var images [][]byte
-	for _, base := range []string{"ubinized", "nand-hamming", "jffs2", "erofs-lz4"} {
+	for _, recipe := range []string{"base donor-ubi", smallRaw, "base jffs2", "base wrapped-erofs"} {
 		f.Add(uint8(len(images)), uint32(16), []byte{0xFF, 0xFF, 0xFF, 0x7F}, uint32(20_000))
-		images = append(images, baseOf(f, base))
+		images = append(images, imageOf(f, recipe))
 	}
 	f.Fuzz(func(t *testing.T, base uint8, at uint32, change []byte, length uint32) {
 		image := images[int(base)%len(images)]

@@ -29,8 +29,10 @@ func realigned(t testing.TB, image []byte) region.Region {
 	return nil
 }
 
-func baseOf(t testing.TB, name string) []byte {
-	c, err := Build("base " + name)
+func baseOf(t testing.TB, name string) []byte { return imageOf(t, "base "+name) }
+
+func imageOf(t testing.TB, recipe string) []byte {
+	c, err := Build(recipe)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -170,17 +172,26 @@ func TestATrailerOrATrimmedEndIsNoSlip(t *testing.T) {
 }
 
 func FuzzSlips(f *testing.F) {
+	const longestSlip = 4 << 10
 	var images [][]byte
-	for _, base := range []string{"nor", "nand-bch8", "bare", "qnx6", "erofs-lz4"} {
-		f.Add(uint8(len(images)), uint32(100_000), int16(-9), uint32(140_000), int16(520))
-		images = append(images, baseOf(f, base))
+	for _, recipe := range []string{"base wrapped-ubi", smallRaw, "base bare", "base qnx6-be", "base erofs-lz4"} {
+		f.Add(uint8(len(images)), uint32(20_000), int16(-9), uint32(40_000), int16(520))
+		images = append(images, imageOf(f, recipe))
+	}
+	slip := func(dump []byte, at uint32, by int16) []byte {
+		return slipped(dump, int(at%uint32(len(dump)-longestSlip)), int(by%longestSlip))
 	}
 	f.Fuzz(func(t *testing.T, base uint8, at1 uint32, by1 int16, at2 uint32, by2 int16) {
-		dump := images[int(base)%len(images)]
-		dump = slipped(dump, int(at1)%(len(dump)-1<<15), int(by1))
-		dump = slipped(dump, int(at2)%(len(dump)-1<<15), int(by2))
-		if view := realigned(t, dump); view != nil {
-			wrongBytes(view, dump)
+		view := realigned(t, slip(slip(images[int(base)%len(images)], at1, by1), at2, by2))
+		if view == nil {
+			return
+		}
+		whole := region.Whole(view)
+		if doubts := view.Doubtful(whole); doubts.Within(whole).Len() != doubts.Len() {
+			t.Errorf("of %d bytes, %v is doubtful", view.Size(), doubts)
+		}
+		if n := region.Read(view, make([]byte, view.Size()), 0); int64(n) != view.Size() {
+			t.Errorf("%d of %d bytes can be read", n, view.Size())
 		}
 	})
 }
