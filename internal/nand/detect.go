@@ -155,22 +155,29 @@ func (d *detector) allowed(layouts []*Layout) []*Layout {
 	return slices.DeleteFunc(slices.Clone(layouts), func(l *Layout) bool { return d.layout != "" && l.Name != d.layout })
 }
 
-var wornFits memo[fit]
+// condition is what a search takes the codewords of a sample to be.
+type condition string
+
+const someClean, allWorn condition = "clean", "worn"
+
+var bestFits memo[fit]
+
+func (d *detector) bestFit(s *sample, codewords condition) fit {
+	return bestFits.get(fmt.Sprintln(s.Geometry, d.layout, codewords), s.pages, func() fit {
+		layouts := newContest(s.Geometry, d.allowed(Layouts(s.Geometry)))
+		if codewords == allWorn {
+			return layouts.bestWorn(s.pages)
+		}
+		return layouts.best(s.pages)
+	})
+}
 
 func (d *detector) byParity(samples []*sample) *Layout {
 	samples = slices.DeleteFunc(slices.Clone(samples), func(s *sample) bool { return !d.insist && !s.mayHaveParity() })
-	contests := map[*sample]*contest{}
-	clean := func(s *sample) fit { return contests[s].best(s.pages) }
-	worn := func(s *sample) fit {
-		return wornFits.get(fmt.Sprint(s.Geometry, d.layout), s.pages, func() fit { return contests[s].bestWorn(s.pages) })
-	}
-	for _, search := range []func(*sample) fit{clean, worn} {
+	for _, codewords := range []condition{someClean, allWorn} {
 		var best fit
 		for _, s := range samples {
-			if contests[s] == nil {
-				contests[s] = newContest(s.Geometry, d.allowed(Layouts(s.Geometry)))
-			}
-			f := search(s)
+			f := d.bestFit(s, codewords)
 			if f.layout == nil || !d.insist && f.bits < minEvidence || minShare*f.explained < s.tried {
 				continue
 			}
