@@ -49,7 +49,7 @@ var (
 		Summary: "image is cut short",
 		Meaning: "The image is shorter than its superblock says. The data and inodes past its end are gone.",
 		Cause:   "A download or a dump stopped early, or the image is larger than its partition.",
-		Fix:     "Get the rest if you can. " + writesNewImage + ", without the lost files and with zeros for lost data.",
+		Fix:     "Get the rest if you can. Otherwise save what is there, with `extract` or `--repair -o`.",
 	})
 	deviceShort = problems.Define(layer.Problem{
 		Code: "erofs.device.short", Severity: layer.Error, Grade: layer.DropsData,

@@ -22,7 +22,7 @@ var (
 	unknownFeature = problems.Define(layer.Problem{
 		Code: "jffs2.feature.unknown", Severity: layer.Error, Grade: layer.NoFix,
 		Summary: "unknown type of node",
-		Meaning: "A node has a type that flashck does not know. A kernel that does not know it either refuses to mount for writing. The files were read without it.",
+		Meaning: "A node has a type that flashck does not know. If Linux does not know the type, it refuses to mount for writing. The files were read without it.",
 		Cause:   "The filesystem was written by a vendor's kernel.",
 		Fix:     "Use the tools that made the filesystem.",
 	})

@@ -92,6 +92,11 @@ func (l *loss) add(path Name, files tree.Tree, v *tree.Visit) {
 	}
 }
 
+// isVague is true if words count damaged files, and cannot say what they lose.
+func (l *loss) isVague() bool {
+	return len(l.incomplete) > 1 && l.zeroed == nil && l.doubtful == nil && l.gone == nil
+}
+
 // tense has the verbs of a repair to come, or of one that is made.
 type tense struct{ become, move, stay, notRestored string }
 

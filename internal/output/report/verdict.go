@@ -101,10 +101,12 @@ func (p Policy) rate(findings []*check.Finding, layerOf func(*scan.Node) int) []
 func (f *Finding) tellLoss(t tense) {
 	switch {
 	case f.loss == nil:
-	case f.problem.Reading == check.Faithful:
-		f.Remedy = f.loss.words(t)
-	default: // how to get a better dump comes first
+	case f.problem.Reading != check.Faithful: // how to get a better dump comes first
 		f.Remedy = f.problem.Fix + " In a repair, " + f.loss.words(t)
+	case f.loss.isVague():
+		f.Remedy = f.problem.Fix + " " + f.loss.words(t)
+	default:
+		f.Remedy = f.loss.words(t)
 	}
 }
 
