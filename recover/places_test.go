@@ -15,7 +15,7 @@ import (
 	"flashck/scan"
 )
 
-func scanned(t *testing.T, image []byte) *scan.Node {
+func scanOf(t *testing.T, image []byte) *scan.Node {
 	found, err := scan.Find(region.Bytes(image), scan.Options{})
 	if err != nil {
 		t.Fatal(err)
@@ -34,7 +34,7 @@ func TestAFileIsAtItsPlacesAndNoneOfThemIsUnallocated(t *testing.T) {
 		images[name] = baseimage.Load(t, name)
 	}
 	for name, image := range images {
-		for n, filesystem := range layer.Each[layer.Filesystem](scanned(t, image).Layer()) {
+		for n, filesystem := range layer.Each[layer.Filesystem](scanOf(t, image).Layer()) {
 			var free region.Spans
 			if content, ok := n.Content.(layer.Allocator); ok {
 				free = content.Unallocated()
@@ -60,7 +60,7 @@ func TestAFileIsAtItsPlacesAndNoneOfThemIsUnallocated(t *testing.T) {
 
 func TestUnallocatedSpaceHoldsTheDeletedFiles(t *testing.T) {
 	for name, image := range map[string][]byte{"qnx6": qnx6Sample(), "ubifs": baseimage.Load(t, "deleted")} {
-		root := scanned(t, image)
+		root := scanOf(t, image)
 		conversion, err := recover.Convert(root, recover.ConvertOptions{Unallocated: true})
 		if err != nil {
 			t.Fatal(err)
