@@ -4,12 +4,15 @@ import (
 	"bytes"
 	"crypto/sha256"
 	"encoding/binary"
+	"fmt"
 	"io"
 	"slices"
+	"strings"
 	"testing"
 
 	"flashck/internal/container"
 	"flashck/internal/container/android"
+	"flashck/internal/layer"
 	"flashck/internal/region"
 	"flashck/internal/testkit/baseimage"
 	"flashck/internal/testkit/corrupt"
@@ -101,27 +104,48 @@ func TestExtentsAreJoinedInOrder(t *testing.T) {
 	}
 }
 
+const headerSize = 128
+
+func seal(b []byte, at int) {
+	clear(b[at : at+sha256.Size])
+	*(*[sha256.Size]byte)(b[at:]) = sha256.Sum256(b)
+}
+
+func sealMetadata(metadata []byte) {
+	tables := min(binary.LittleEndian.Uint32(metadata[44:]), 4096)
+	*(*[sha256.Size]byte)(metadata[48:]) = sha256.Sum256(metadata[headerSize:][:tables])
+	seal(metadata[:headerSize], 12)
+}
+
+// A phone that got dynamic partitions by an update spreads them over several of its old ones.
+func TestAPartitionOnAnotherDeviceIsNotVerified(t *testing.T) {
+	const partitionSize, deviceAt = 52, 20
+	image := built(t, "wrapped-super")
+	metadata := image[12<<10:]
+	metadata[headerSize+2*partitionSize+deviceAt] = 1
+	sealMetadata(metadata)
+	content := &android.SuperContent{Super: android.OpenSuper(region.Bytes(image), "")}
+	c := &layer.Findings{Node: &layer.Node{Content: content, Region: region.Bytes(image)}}
+	content.Check(c)
+	if len(c.Unverified) != 1 || !strings.Contains(fmt.Sprint(c.Unverified), `"system_a" was not read`) {
+		t.Errorf("not verified: %v", c.Unverified)
+	}
+}
+
 // FuzzSuper changes the geometry and the metadata of both slots, and makes their checksums right again.
 func FuzzSuper(f *testing.F) {
-	const geometrySize, headerSize, metadataSize = 52, 128, 512
+	const geometrySize, metadataSize = 52, 512
 	places := region.Spans{region.SpanOf(4<<10, geometrySize), region.SpanOf(12<<10, metadataSize), region.SpanOf(16<<10, metadataSize)}
 	var subjects []fuzzing.Subject
 	for i, base := range []string{"super-both-slots", "super-virtual-b", "super-virtual-moved"} {
 		subjects = append(subjects, fuzzing.Subject{Image: built(f, base), Structures: places})
 		f.Add(uint8(i), uint8(i), subjects[i].Seed())
 	}
-	seal := func(b []byte, at int) {
-		clear(b[at : at+sha256.Size])
-		*(*[sha256.Size]byte)(b[at:]) = sha256.Sum256(b)
-	}
 	f.Fuzz(func(t *testing.T, pick, slot uint8, input []byte) {
 		image := subjects[int(pick)%len(subjects)].With(input)
 		seal(image[places[0].Start:places[0].End], 8)
 		for _, place := range places[1:] {
-			metadata := image[place.Start:]
-			tables := min(binary.LittleEndian.Uint32(metadata[44:]), 4096)
-			*(*[sha256.Size]byte)(metadata[48:]) = sha256.Sum256(metadata[headerSize:][:tables])
-			seal(metadata[:headerSize], 12)
+			sealMetadata(image[place.Start:])
 		}
 		s := android.OpenSuper(region.Bytes(image), []android.Slot{"", android.SlotA, android.SlotB}[slot%3])
 		if s == nil {

@@ -51,6 +51,8 @@ type Logical struct {
 	Size int64 // more than Data's, if the dump ends too soon
 	// Standby marks a partition that only the other slot's metadata gives any room.
 	Standby bool
+	// Elsewhere marks one that has extents, but not such as this super partition can hold.
+	Elsewhere bool
 
 	extents []region.Span     // in order
 	joined  *region.Patchwork // is Data
@@ -157,6 +159,7 @@ func (s *Super) decode(r region.Region, metadata []byte) []Logical {
 		if count > 0 && count <= MaxLogical && first+count <= uint64(len(extents)) {
 			logical.join(r, extents[first:first+count], &budget)
 		}
+		logical.Elsewhere = count > 0 && logical.Data == nil
 		listed = append(listed, logical)
 	}
 	return listed

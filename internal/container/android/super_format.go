@@ -86,6 +86,11 @@ func (p *SuperContent) Check(c *layer.Findings) {
 	if p.HasSnapshots() {
 		c.NotVerified("The copy-on-write partitions of an update were not applied, so the files may be those from before it.")
 	}
+	for _, l := range p.Partitions {
+		if l.Elsewhere {
+			c.NotVerified(`The dynamic partition "%s" was not read, as it does not lie wholly in this super partition.`, display.Name(l.Name))
+		}
+	}
 	container.ReportCutPartitions(c)
 }
 
