@@ -5,7 +5,7 @@ GOLANGCI ?= $(shell $(GO) env GOPATH)/bin/golangci-lint
 PREFIX ?= /usr/local
 SOURCES := go.mod go.sum $(shell find cmd check formats internal recover scan -type f ! -name '*_test.go' ! -path '*/testdata/*')
 
-.PHONY: build test test-race test-kernel bench test-browser lint clean demo docs install install-fsck uninstall dist
+.PHONY: build test test-race fuzz test-kernel bench test-browser lint clean demo docs install install-fsck uninstall dist
 
 build:
 	CGO_ENABLED=0 $(GO) build -trimpath -ldflags '-s -w' -o bin/flashck ./cmd/flashck
@@ -16,6 +16,18 @@ test:
 # Needs a C compiler. It takes a sample of the cases: the rest would take long, and run the same goroutines.
 test-race:
 	FLASHCK_ROUNDS=1 $(GO) test -race -short -timeout 60m ./...
+
+# FUZZ is a pattern for the package and the name: FUZZ='erofs|FuzzChip'.
+FUZZ ?= .
+FUZZTIME ?= 3m
+fuzz:
+	@targets=$$(grep -r --include '*_test.go' '^func Fuzz' . | sed 's|/[^/]*:func \([A-Za-z0-9_]*\).*|:\1|' | sort | grep -E '$(FUZZ)'); \
+	[ -n "$$targets" ] || { echo 'no fuzz target matches $(FUZZ)'; exit 1; }; \
+	for target in $$targets; do \
+		echo "$$target"; \
+		$(GO) test "$${target%:*}" -run '^$$' -fuzz "^$${target#*:}\$$" -fuzztime $(FUZZTIME) -fuzzminimizetime 1x || failed="$$failed $$target"; \
+	done; \
+	[ -z "$$failed" ] || { echo "failed:$$failed"; exit 1; }
 
 # ARGS='-run TestPowerCuts -cuts 400' picks tests: see docs/testing-kernel.md.
 test-kernel: build
