@@ -2,7 +2,9 @@ package unpack
 
 import (
 	"bytes"
+	"encoding/binary"
 	"errors"
+	"hash/crc32"
 	"io"
 	"slices"
 	"strings"
@@ -144,8 +146,24 @@ func FuzzTo(f *testing.F) {
 		if Detect(packed) == "" {
 			return
 		}
+		packed = withSealedXZIndex(packed)
+		ReadStart(region.Bytes(packed), Detect(packed), make([]byte, 512))
 		if got, outcome, _ := unpacked(t, packed, limit); len(got) > limit || outcome.Unsure.End > int64(len(got)) {
 			t.Errorf("%d bytes, %+v", len(got), outcome)
 		}
 	})
+}
+
+// withSealedXZIndex renews the CRC of the index that the footer of an xz file points to.
+func withSealedXZIndex(packed []byte) []byte {
+	const sumSize, footerSize = 4, 12
+	sumAt := len(packed) - footerSize - sumSize
+	if sumAt < 0 || !bytes.HasSuffix(packed, []byte("YZ")) {
+		return packed
+	}
+	packed = bytes.Clone(packed)
+	if length := 4 * int64(binary.LittleEndian.Uint32(packed[len(packed)-8:])); length <= int64(sumAt) {
+		binary.LittleEndian.PutUint32(packed[sumAt:], crc32.ChecksumIEEE(packed[sumAt-int(length):sumAt]))
+	}
+	return packed
 }
