@@ -142,7 +142,7 @@ func (w *walker) medium(bounded bool) (*medium, int64) {
 	own.End = w.endOfFreeSpace(m, own.End)
 	m.followsData = own.Start >= sectorSize && !region.IsErased(w.bytes(own.Start-sectorSize, sectorSize))
 	w.crop(own)
-	w.dirents = slices.Clone(w.dirents) // without the room to grow
+	w.dirents = trimmed(w.dirents)
 	m.nodes, m.r = w.nodes, region.Part(w.r, own)
 	m.phase, m.ofFiles = m.phase-own.Start, m.filesSpan()
 	m.isNOR = slices.ContainsFunc(m.others, func(p place) bool { return p.kind == cleanMarkerType })

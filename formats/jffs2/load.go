@@ -73,6 +73,7 @@ func load(m *medium) *filesystem {
 	l.judgeStaleData()
 	l.judgeXattrs()
 	l.judgeFaultyNodes()
+	l.names.ForgetFiles(l.faults.EntryHolders())
 	return l.filesystem
 }
 

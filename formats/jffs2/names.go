@@ -113,14 +113,14 @@ func (l *loader) hasLostItsName(ino inum, wasNamed bool) bool {
 // resolveNames makes one tree of the live inodes and their entries.
 func (l *loader) resolveNames() {
 	inums := l.files.inums()
-	inodes, links := make([]namespace.Node, len(inums)), make([]namespace.Link, len(l.entries))
-	for i, ino := range inums {
-		inodes[i] = namespace.Node{ID: tree.ID(ino), IsDir: l.files.isDirectory(ino)}
+	b := namespace.NewBuilder(tree.ID(rootIno), len(inums), len(l.entries))
+	for _, ino := range inums {
+		b.AddNode(namespace.Node{ID: tree.ID(ino), IsDir: l.files.isDirectory(ino)})
 	}
-	for i, d := range l.entries {
-		links[i] = namespace.Link{Parent: tree.ID(d.pino), Child: tree.ID(d.ino), Name: d.name}
+	for _, d := range l.entries {
+		b.AddLink(namespace.Link{Parent: tree.ID(d.pino), Child: tree.ID(d.ino), Name: d.name})
 	}
-	l.names = namespace.Resolve(tree.ID(rootIno), inodes, links)
+	l.names = b.Resolve()
 	kept := l.entries[:0]
 	for i, d := range l.entries {
 		switch l.names.Verdicts[i] {

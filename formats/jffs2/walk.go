@@ -58,6 +58,14 @@ func grown[N any](list []N, factor float64) []N {
 	return list
 }
 
+// trimmed gives up a list's room to grow, if that is worth a copy.
+func trimmed[N any](list []N) []N {
+	if cap(list)-len(list) > len(list)/8 {
+		return slices.Clone(list)
+	}
+	return list
+}
+
 // walk goes on from the last node until it has passed limit.
 func (w *walker) walk(from, limit int64) {
 	for at := max(from, w.end); at < limit && !w.done; at = w.end {

@@ -19,19 +19,6 @@ func (log *faultLog) lossCause() *faultGroup {
 	return nil
 }
 
-// entryHolders lists the inodes whose entries the faults name. One need not be a directory.
-func (log *faultLog) entryHolders() map[tree.ID]bool {
-	holders := map[tree.ID]bool{}
-	for _, g := range log.groups {
-		for _, s := range g.Subjects {
-			if s.Name != "" {
-				holders[s.ID] = true
-			}
-		}
-	}
-	return holders
-}
-
 // blameLoss doubts an inode that has lost something for good.
 func (rc *reconciler) blameLoss(inum Inum, why string) {
 	rc.doubts.add(inum, why)

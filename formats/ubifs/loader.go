@@ -87,7 +87,7 @@ func (ld *loader) finish(keys [][]byte) *Volume {
 	crypt := rc.unlock(keys)
 	names, refusal := rc.resolveNames(crypt)
 	rc.reconcileCounts(names)
-	names.ForgetFiles(ld.faults.entryHolders())
+	names.ForgetFiles(ld.faults.shared.EntryHolders())
 
 	return &Volume{
 		Superblock: ld.Superblock,

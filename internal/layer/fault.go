@@ -96,3 +96,16 @@ func (c *Findings) ReportGroup(g *Group, message string, paths func([]Subject) [
 	f.Place.Inode, f.Loses = g.Inode, f.Loses || g.Loses || g.Cost == DropsData
 	return f
 }
+
+// EntryHolders lists the inodes whose entries the faults name. One need not be a directory.
+func (all *Faults) EntryHolders() map[tree.ID]bool {
+	holders := map[tree.ID]bool{}
+	for _, g := range all.groups {
+		for _, s := range g.Subjects {
+			if s.Name != "" {
+				holders[s.ID] = true
+			}
+		}
+	}
+	return holders
+}

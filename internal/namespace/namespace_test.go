@@ -100,9 +100,9 @@ func TestAnyLinksMakeOneSoundTree(t *testing.T) {
 			}
 		}
 		id, excepted := tree.ID(random.IntN(inodes)), tree.ID(random.IntN(inodes))
-		paths, path := got.Paths(id), got.Path(excepted)
+		paths, count, path := got.Paths(id), got.Links(id), got.Path(excepted)
 		got.ForgetFiles(map[tree.ID]bool{excepted: true})
-		if !slices.Equal(got.Paths(id), paths) || got.Path(excepted) != path {
+		if !slices.Equal(got.Paths(id), paths) || got.Links(id) != count || got.Path(excepted) != path {
 			t.Fatalf("%v: %q and %q become %q and %q once the files are forgotten", links, paths, path, got.Paths(id), got.Path(excepted))
 		}
 	}

@@ -117,11 +117,15 @@ func (t *Tree) ReadDir(dir tree.ID) []tree.Entry { return t.listings[t.place(dir
 
 // Links is the true link count: the names of a file, or 2 plus the subdirectories of a directory.
 func (t *Tree) Links(id tree.ID) uint32 {
-	p := t.place(id)
-	if p.isDir() {
+	i := t.places.find(id)
+	switch p := t.places.at(i); {
+	case t.isForgotten(i):
+		return 1
+	case p.isDir():
 		return 2 + t.listings[p.listing].subdirs
+	default:
+		return p.names
 	}
-	return p.names
 }
 
 // Parent is the directory that holds the first name of id. The root is its own parent.
@@ -174,7 +178,7 @@ func (t *Tree) Paths(ids ...tree.ID) []string {
 	var paths []string
 	sought := map[tree.ID]bool{}
 	for _, id := range ids {
-		if i := t.places.find(id); t.places.at(i).names > 1 || i == nowhere && t.forgetful {
+		if i := t.places.find(id); t.places.at(i).names > 1 || t.isForgotten(i) {
 			sought[id] = true
 		} else if path := t.Path(id); path != "" {
 			paths = append(paths, path)
@@ -193,13 +197,14 @@ func (t *Tree) Paths(ids ...tree.ID) []string {
 	return slices.Compact(paths)
 }
 
-// ForgetFiles halves the memory of a finished tree. From then on, Links, Parent, Name and Path know
-// only the directories and the given inodes, and Paths has to search for the others.
+// ForgetFiles halves the memory of a finished tree. From then on, Parent, Name and Path do not know
+// the files that have one name, but for the given ones, and Paths has to search for them. Links
+// takes every inode that it does not know for such a file.
 func (t *Tree) ForgetFiles(except map[tree.ID]bool) {
 	old := t.places
 	t.places, t.forgetful = newPlaceTable(len(t.listings)+len(except)), true
 	for _, p := range old.all[rootPlace:] {
-		if p.isDir() || except[p.id] {
+		if p.isDir() || p.names != 1 || except[p.id] {
 			t.places.put(p)
 		}
 	}
@@ -209,3 +214,5 @@ func (t *Tree) ForgetFiles(except map[tree.ID]bool) {
 		}
 	}
 }
+
+func (t *Tree) isForgotten(i placeIndex) bool { return t.forgetful && i == nowhere }
