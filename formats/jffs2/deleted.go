@@ -1,7 +1,6 @@
 package jffs2
 
 import (
-	"fmt"
 	"slices"
 	"sync"
 
@@ -9,9 +8,6 @@ import (
 	"flashck/internal/region"
 	"flashck/internal/tree"
 )
-
-// maxVersions is how many older versions of one file are kept, from the newest back.
-const maxVersions = 16
 
 // deletedTree is what the obsolete nodes still hold. A deleted file has its last path, and an
 // older version has ".~1~" after it, counting from the oldest.
@@ -23,9 +19,7 @@ type deletedTree struct {
 
 // A formerFile is put together only when it is asked for.
 type formerFile struct {
-	ino   inum
-	isDir bool
-	file  func() *file
+	file func() *file
 	// superseded is set unless this is how a deleted file was left.
 	superseded bool
 }
@@ -47,13 +41,11 @@ func (t *deletedTree) ReadFile(id tree.ID, span region.Span, emit tree.Emit) ([]
 type historyReader struct {
 	*deletedTree
 	lastNames map[inum]*dirent
-	folders   map[inum]tree.ID
-	links     []namespace.Link
-	taken     map[namespace.Link]bool
+	placed    *namespace.FormerFiles[inum]
 }
 
 func (fs *filesystem) deleted() tree.Tree {
-	h := &historyReader{deletedTree: &deletedTree{fs: fs}, lastNames: map[inum]*dirent{}, folders: map[inum]tree.ID{}, taken: map[namespace.Link]bool{}}
+	h := &historyReader{deletedTree: &deletedTree{fs: fs}, lastNames: map[inum]*dirent{}}
 	for i := range fs.dirents {
 		d := &fs.dirents[i]
 		if known := h.lastNames[d.ino]; !d.isFaulty() && (known == nil || d.mctime >= known.mctime) {
@@ -63,16 +55,11 @@ func (fs *filesystem) deleted() tree.Tree {
 	for _, d := range fs.entries {
 		h.lastNames[d.ino] = d
 	}
-	h.folders[rootIno] = h.addFolder(rootIno)
+	h.placed = namespace.NewFormerFiles(h, rootIno)
 	for _, ino := range fs.inums() {
 		h.addVersions(ino)
 	}
-	inodes := make([]namespace.Node, len(h.former))
-	for id, f := range h.former {
-		inodes[id] = namespace.Node{ID: tree.ID(id), IsDir: f.isDir}
-	}
-	h.names = namespace.Resolve(0, inodes, h.links)
-	h.names.Adopt(h.addFolder(0), func(id tree.ID) string { return namespace.LostName(h.former[id].ino) })
+	h.names = h.placed.Resolve()
 	return h.deletedTree
 }
 
@@ -80,11 +67,11 @@ func wasWritten(n *inodeNode) bool {
 	return n.state == intact || n.state == marked || n.state == revived
 }
 
-func (h *historyReader) addFolder(ino inum) tree.ID {
+func (h *historyReader) AddFolder(ino inum) tree.ID {
 	f := &file{ino: ino, nodes: h.fs.inodesOf(ino)}
 	f.lay(func(n *inodeNode) bool { return wasWritten(n) && n.dtype == directory })
 	f.dtype = directory
-	h.former = append(h.former, formerFile{ino: ino, isDir: true, file: func() *file { return f }})
+	h.former = append(h.former, formerFile{file: func() *file { return f }})
 	return tree.ID(len(h.former) - 1)
 }
 
@@ -94,9 +81,9 @@ func (h *historyReader) addVersions(ino inum) {
 		return
 	}
 	ends := h.endsOfVersions(nodes)
-	ends = ends[max(len(ends)-maxVersions, 0):]
+	ends = ends[max(len(ends)-namespace.MaxVersions, 0):]
 	for i, end := range ends {
-		h.add(ino, nodes[:end], fmt.Sprintf(".~%d~", i+1))
+		h.add(ino, nodes[:end], namespace.VersionSuffix(i+1))
 	}
 	if !h.fs.files.has(ino) {
 		h.add(ino, nodes, "")
@@ -123,34 +110,20 @@ func (h *historyReader) endsOfVersions(nodes []inodeNode) (ends []int) {
 }
 
 func (h *historyReader) add(ino inum, nodes []inodeNode, suffix string) {
-	h.former = append(h.former, formerFile{ino: ino, superseded: suffix != "", file: sync.OnceValue(func() *file {
+	h.former = append(h.former, formerFile{superseded: suffix != "", file: sync.OnceValue(func() *file {
 		f := &file{ino: ino, nodes: nodes}
 		f.lay(wasWritten)
 		f.damaged().lost = f.gaps()
 		f.doubtOlderThan(f.lastMissingVersion())
 		return f
 	})})
-	h.place(tree.ID(len(h.former)-1), ino, suffix)
+	h.placed.Add(tree.ID(len(h.former)-1), ino, suffix)
 }
 
-// place gives a former file the last name of its inode, and makes the directories that lead there.
-func (h *historyReader) place(id tree.ID, ino inum, suffix string) {
-	for d := h.lastNames[ino]; d != nil; d = h.lastNames[ino] {
-		parent, known := h.folders[d.pino]
-		if !known {
-			parent = h.addFolder(d.pino)
-			h.folders[d.pino] = parent
-		}
-		link := namespace.Link{Parent: parent, Name: d.name + suffix}
-		if h.taken[link] { // several files have had the name
-			link.Name += "." + namespace.LostName(ino)
-		}
-		h.taken[link] = true
-		link.Child = id
-		h.links = append(h.links, link)
-		if known {
-			return
-		}
-		id, ino, suffix = parent, d.pino, ""
+func (h *historyReader) LastName(ino inum) (dir inum, name string, found bool) {
+	d := h.lastNames[ino]
+	if d == nil {
+		return 0, "", false
 	}
+	return d.pino, d.name, true
 }

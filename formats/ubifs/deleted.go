@@ -3,7 +3,6 @@ package ubifs
 import (
 	"cmp"
 	"errors"
-	"fmt"
 	"maps"
 	"slices"
 
@@ -12,9 +11,6 @@ import (
 	"flashck/internal/region"
 	"flashck/internal/tree"
 )
-
-// maxVersions is how many older versions of one file are kept, from the newest back.
-const maxVersions = 16
 
 // A formerFile is a deleted file, an older version of any file, or a directory that leads to them.
 type formerFile struct {
@@ -40,7 +36,7 @@ func (v *Volume) Deleted() tree.Tree {
 	v.fs.surveyStrays()
 	d := &historyReader{
 		deletedTree: &deletedTree{fileSet: v.fs}, history: map[Inum][]*node{}, lastNames: map[Inum]*node{},
-		contexts: map[Inum]Inum{}, folders: map[Inum]tree.ID{}, locks: map[Inum]*lock{},
+		contexts: map[Inum]Inum{}, locks: map[Inum]*lock{},
 	}
 	for n := range v.fs.spareNodes() {
 		d.note(n)
@@ -48,17 +44,11 @@ func (v *Volume) Deleted() tree.Tree {
 	for _, nodes := range d.history {
 		slices.SortStableFunc(nodes, func(a, b *node) int { return cmp.Compare(a.sqnum, b.sqnum) })
 	}
-	d.folders[rootInum] = d.addFolder(rootInum)
+	d.placed = namespace.NewFormerFiles(d, rootInum)
 	for _, inum := range slices.Sorted(maps.Keys(d.history)) {
 		d.addVersions(inum)
 	}
-	nodes := make([]namespace.Node, len(d.former))
-	for id, r := range d.former {
-		nodes[id] = namespace.Node{ID: tree.ID(id), IsDir: r.inode.mode.IsDir()}
-	}
-	d.tree = namespace.Resolve(0, nodes, d.links)
-	d.tree.Adopt(tree.ID(len(d.former)), func(id tree.ID) string { return fmt.Sprintf("#%d", d.former[id].inode.inum) })
-	d.addFolder(0)
+	d.tree = d.placed.Resolve()
 	return d.deletedTree
 }
 
@@ -69,10 +59,8 @@ type historyReader struct {
 	history   map[Inum][]*node
 	lastNames map[Inum]*node
 	contexts  map[Inum]Inum
-	folders   map[Inum]tree.ID
 	locks     map[Inum]*lock
-	links     []namespace.Link
-	taken     map[namespace.Link]int
+	placed    *namespace.FormerFiles[Inum]
 }
 
 func (d *historyReader) note(n *node) {
@@ -126,7 +114,7 @@ func (d *historyReader) lockOf(inum Inum) *lock {
 	return l
 }
 
-func (d *historyReader) addFolder(inum Inum) tree.ID {
+func (d *historyReader) AddFolder(inum Inum) tree.ID {
 	in, found := d.lastInode(inum)
 	if !found || !in.mode.IsDir() {
 		in = inode{inum: inum, mode: tree.Directory | 0o755}
@@ -135,34 +123,13 @@ func (d *historyReader) addFolder(inum Inum) tree.ID {
 	return tree.ID(len(d.former) - 1)
 }
 
-// place gives a former file the last name of its inode, and makes the directories that lead there.
-func (d *historyReader) place(id tree.ID, inum Inum, suffix string) {
-	for {
-		n := d.lastNames[inum]
-		if n == nil {
-			return
-		}
-		dir := n.key.inum()
-		parent, known := d.folders[dir]
-		if !known {
-			parent = d.addFolder(dir)
-			d.folders[dir] = parent
-		}
-		l := namespace.Link{Parent: parent, Name: d.lockOf(dir).show(d.name(n)) + suffix}
-		if d.taken == nil {
-			d.taken = map[namespace.Link]int{}
-		}
-		d.taken[l]++
-		if d.taken[l] > 1 { // several files have had the name
-			l.Name += fmt.Sprintf(".#%d", inum)
-		}
-		l.Child = id
-		d.links = append(d.links, l)
-		if known {
-			return
-		}
-		id, inum, suffix = parent, dir, ""
+func (d *historyReader) LastName(inum Inum) (dir Inum, name string, found bool) {
+	n := d.lastNames[inum]
+	if n == nil {
+		return 0, "", false
 	}
+	dir = n.key.inum()
+	return dir, d.lockOf(dir).show(d.name(n)), true
 }
 
 func (d *historyReader) addVersions(inum Inum) {
@@ -172,7 +139,7 @@ func (d *historyReader) addVersions(inum Inum) {
 	}
 	versions, gone := d.versions(d.history[inum], in, found), d.file(inum) == nil
 	for i, version := range versions {
-		suffix := fmt.Sprintf(".~%d~", i+1)
+		suffix := namespace.VersionSuffix(i + 1)
 		if i == len(versions)-1 {
 			if !gone || !found && len(version.blocks) == 0 {
 				break
@@ -182,7 +149,7 @@ func (d *historyReader) addVersions(inum Inum) {
 		version.inode.inum, version.inode.links, version.lock = inum, 1, d.lockOf(inum)
 		version.superseded = suffix != ""
 		d.former = append(d.former, version)
-		d.place(tree.ID(len(d.former)-1), inum, suffix)
+		d.placed.Add(tree.ID(len(d.former)-1), inum, suffix)
 	}
 }
 
@@ -194,7 +161,7 @@ func (d *historyReader) versions(history []*node, last inode, found bool) []form
 	}
 	var ends []int
 	d.play(history, func(i int, _ map[key]*node, _ int64) { ends = append(ends, i) })
-	ends = ends[max(len(ends)-maxVersions-1, 0):]
+	ends = ends[max(len(ends)-namespace.MaxVersions-1, 0):]
 	var versions []formerFile
 	d.play(history, func(i int, blocks map[key]*node, size int64) {
 		if i < ends[0] {
