@@ -15,9 +15,9 @@ type gateFlags struct {
 	Expect          []expectation `group:"gate" placeholder:"NAME=FORMAT" sep:"none" help:"Fail unless this volume or partition holds this format, as rootfs=squashfs. Repeat it for each."`
 	RequireVerified bool          `group:"gate" help:"Fail on whatever could not be verified."`
 	ChipSize        chipSize      `group:"gate" placeholder:"SIZE" help:"Check that the image suits a chip, or partition, of this many bytes."`
-	ChipPEB         blockSize     `group:"gate" name:"chip-peb" placeholder:"SIZE" help:"The chip's eraseblock size."`
-	ChipPage        blockSize     `group:"gate" placeholder:"SIZE" help:"The chip's page size; 1 for NOR."`
-	ChipSubpage     blockSize     `group:"gate" placeholder:"SIZE" help:"The chip's sub-page size."`
+	ChipPEB         size          `group:"gate" name:"chip-peb" placeholder:"SIZE" help:"The chip's eraseblock size."`
+	ChipPage        size          `group:"gate" placeholder:"SIZE" help:"The chip's page size; 1 for NOR."`
+	ChipSubpage     size          `group:"gate" placeholder:"SIZE" help:"The chip's sub-page size."`
 }
 
 func (f *gateFlags) checkOptions() check.Options {
@@ -49,17 +49,10 @@ func (s *chipSize) UnmarshalText(text []byte) error {
 	if inBits := regexp.MustCompile(`(?i:[kmgt]i?)b(its?)?$`); inBits.Match(text) {
 		return fmt.Errorf("%q could mean bits, as in a data sheet; give bytes, as 128MiB for a chip of 1 Gbit", text)
 	}
-	return (*blockSize)(s).UnmarshalText(text)
-}
-
-// blockSize is one of the chip's sizes. It refuses a zero, which would turn its check off.
-type blockSize size
-
-func (s *blockSize) UnmarshalText(text []byte) error {
 	if err := (*size)(s).UnmarshalText(text); err != nil {
 		return err
 	}
-	if *s == 0 {
+	if *s == 0 { // as from a variable that is not set
 		return errors.New("the size must be more than 0; leave the flag out to skip this check")
 	}
 	return nil
