@@ -78,26 +78,26 @@ func (set *leafSet) contextOf(f file) (context []byte, found bool) {
 func (rc *reconciler) unlock(keys [][]byte) *crypt {
 	c := &crypt{keys: keys, encrypted: map[Inum]*lock{}, abandoned: map[Inum]bool{}, proven: map[string][]byte{}}
 	for f := range rc.files {
-		in, _ := rc.inodeOf(f)
+		in, _ := rc.traitsOf(f)
 		if in.flags&cryptFlag == 0 || in.flags&xattrFlag != 0 {
 			continue
 		}
 		context, _ := rc.contextOf(f)
 		l := newLock(context)
-		if errors.Is(l.err, fscrypt.ErrMalformed) && in.inum != rootInum {
-			rc.reportReshaped(contextLost, "inode %d is encrypted, and has lost the nonce that its key is made from", in.inum).about(f.inode()).losing()
-			c.abandoned[in.inum] = true
+		if errors.Is(l.err, fscrypt.ErrMalformed) && f.inum() != rootInum {
+			rc.reportReshaped(contextLost, "inode %d is encrypted, and has lost the nonce that its key is made from", f.inum()).about(f.inode()).losing()
+			c.abandoned[f.inum()] = true
 			rc.remove(f)
 			continue
 		}
-		c.encrypted[in.inum] = l
+		c.encrypted[f.inum()] = l
 		if c.open(l) != nil && l.context.Version == 1 && c.proven[string(l.context.KeyID)] == nil {
 			c.proven[string(l.context.KeyID)] = rc.fittingKey(f, l.context, keys)
 		}
 	}
 	rc.regroup()
 	for inum, l := range c.encrypted {
-		in, _ := rc.inodeOf(rc.file(inum))
+		in, _ := rc.traitsOf(rc.file(inum))
 		c.confirm(l, in.mode)
 	}
 	return c

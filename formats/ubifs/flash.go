@@ -129,6 +129,14 @@ func (fl *flash) inodeIn(n *node) inode {
 	return fl.holder(n).inode(n)
 }
 
+func (fl *flash) traitsIn(n *node) inodeTraits {
+	if n.leb == inMemory {
+		in := fl.inodeIn(n)
+		return inodeTraits{in.links, in.mode, in.flags}
+	}
+	return fl.holder(n).inodeTraits(n)
+}
+
 func (fl *flash) entryOf(n *node) entry {
 	if n.leb == inMemory {
 		return decodeEntry(fl.drafts[n.offs])

@@ -53,15 +53,14 @@ type inference struct {
 
 func isInferred(n *node) bool { return n.is(inferred) && n.isLive() }
 
-// committed lists, by LEB, the leaves that the LPT should count.
-func (inf *inference) committed() map[LEB][]*node {
-	leaves := map[LEB][]*node{}
-	for _, n := range inf.live {
-		if n.isLive() && !inf.journal.covers(n) && !n.is(missing) {
-			leaves[n.leb] = append(leaves[n.leb], n)
+// committed appends to room the leaves of a LEB that the LPT should count.
+func (inf *inference) committed(room []*node, leb LEB) []*node {
+	for n := range inf.leb(leb).all {
+		if n.isLive() && !inf.journal.covers(n) {
+			room = append(room, n)
 		}
 	}
-	return leaves
+	return room
 }
 
 func (inf *inference) lostLeaves() bool {
@@ -114,8 +113,10 @@ func (inf *inference) balanceLEBs() {
 	if inf.lpt == nil || !inf.journal.whole || len(inf.journal.nodes)+inf.orphans > 0 {
 		return
 	}
-	for leb, leaves := range inf.committed() {
+	var leaves []*node
+	for leb := inf.mainFirst(); int(leb) < len(inf.lebs); leb++ {
 		if s, known := inf.spaceOf(leb); known && inf.isWhole(leb) {
+			leaves = inf.committed(leaves[:0], leb)
 			inf.balance(leaves, int64(inf.usedIn(s)/8), func(n *node) int { return n.size() / 8 })
 		}
 	}

@@ -23,6 +23,13 @@ type inode struct {
 	data       []byte // a symlink's target, a device's number or an xattr's value
 }
 
+// inodeTraits are all that most passes ask of an inode, and are much cheaper to get.
+type inodeTraits struct {
+	links uint32
+	mode  tree.Mode
+	flags inodeFlags
+}
+
 type timestamp struct {
 	seconds int64
 	nanos   uint32

@@ -90,6 +90,14 @@ func (set *leafSet) inodeOf(f file) (inode, bool) {
 	return inode{}, false
 }
 
+// traitsOf is false if the inode is gone.
+func (set *leafSet) traitsOf(f file) (inodeTraits, bool) {
+	if n := f.inode(); n != nil && !n.is(missing) {
+		return set.traitsIn(n), true
+	}
+	return inodeTraits{}, false
+}
+
 func withKey(leaves []*node, k key) []*node {
 	from := sort.Search(len(leaves), func(i int) bool { return leaves[i].key >= k })
 	return leaves[from : from+sort.Search(len(leaves)-from, func(i int) bool { return leaves[from+i].key > k })]
@@ -203,7 +211,7 @@ func (set *leafSet) remove(f file) {
 			continue
 		}
 		value := set.file(set.entryOf(n).inum())
-		if in, found := set.inodeOf(value); !found || in.flags&xattrFlag != 0 {
+		if in, found := set.traitsOf(value); !found || in.flags&xattrFlag != 0 {
 			drop(value...)
 		}
 	}

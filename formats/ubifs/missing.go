@@ -231,7 +231,7 @@ func (ld *loader) doubtName(n *node, why string) {
 
 // isDeletion needs a leaf that is well keyed.
 func (fl *flash) isDeletion(n *node) bool {
-	return n.kind == inodeNode && fl.inodeIn(n).links == 0 || n.key.hashed() && fl.entryOf(n).target == 0
+	return n.kind == inodeNode && fl.traitsIn(n).links == 0 || n.key.hashed() && fl.entryOf(n).target == 0
 }
 
 func isDeletion(leaf []byte) bool {

@@ -26,8 +26,8 @@ func (rc *reconciler) resolveNames(c *crypt) (names *namespace.Tree, refusal str
 	}
 	b := namespace.NewBuilder(tree.ID(rootInum), len(rc.inums), entries)
 	for f := range rc.files {
-		if in, _ := rc.inodeOf(f); in.flags&xattrFlag == 0 {
-			b.AddNode(namespace.Node{ID: tree.ID(in.inum), IsDir: in.mode.IsDir()})
+		if in, _ := rc.traitsOf(f); in.flags&xattrFlag == 0 {
+			b.AddNode(namespace.Node{ID: tree.ID(f.inum()), IsDir: in.mode.IsDir()})
 		}
 	}
 	for n := range rc.entries {

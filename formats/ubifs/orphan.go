@@ -40,7 +40,7 @@ func (ld *loader) removeOrphans() (freed int) {
 	excused := !ld.masterTrusted || ld.areasInferred || corrupt || !ld.index.exact()
 	var mentions *byInode[mention]
 	for f := range ld.files {
-		if in, found := ld.inodeOf(f); !found || in.links > 0 || f.inum() == rootInum {
+		if in, found := ld.traitsOf(f); !found || in.links > 0 || f.inum() == rootInum {
 			continue
 		}
 		if mentions == nil {

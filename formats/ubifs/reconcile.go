@@ -109,7 +109,7 @@ func (rc *reconciler) reconcileBlockSizes() {
 func (rc *reconciler) pairXattrs() map[Inum]Inum {
 	hosts := map[Inum]Inum{}
 	isValue := func(f file) bool {
-		in, found := rc.inodeOf(f)
+		in, found := rc.traitsOf(f)
 		return found && in.flags&xattrFlag != 0
 	}
 	for f := range rc.files {
@@ -161,9 +161,10 @@ func (rc *reconciler) reconcileCounts(names *namespace.Tree) {
 		}
 		for _, n := range f.named() {
 			e := rc.entryOf(n)
-			target, _ := rc.inodeOf(rc.file(e.inum()))
+			target, _ := rc.traitsOf(rc.file(e.inum()))
 			if n.kind == xattrNode {
-				want.xattrs.add(len(e.name), len(target.data))
+				value, _ := rc.inodeOf(rc.file(e.inum()))
+				want.xattrs.add(len(e.name), len(value.data))
 			} else {
 				want.size += int64(entrySpace(len(e.name)))
 			}

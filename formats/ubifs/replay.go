@@ -25,7 +25,7 @@ func (ld *loader) replay() *leafSet {
 		case n.kind == truncationNode:
 			cuts[n.key.inum()] = append(cuts[n.key.inum()], ld.cutOf(n))
 		case superseded || !set.displace(n):
-		case n.kind == inodeNode && ld.inodeIn(n).links == 0:
+		case n.kind == inodeNode && ld.traitsIn(n).links == 0:
 			deleted = append(deleted, n.key.inum())
 		case !n.key.hashed() || ld.entryOf(n).target != 0:
 			set.add(n)

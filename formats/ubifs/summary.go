@@ -3,6 +3,8 @@ package ubifs
 import (
 	"encoding/binary"
 	"math/bits"
+
+	"flashck/internal/tree"
 )
 
 // A volume may have millions of inodes, entries and index nodes, and the passes go over them many
@@ -48,12 +50,30 @@ func (c *content) inode(n *node) inode {
 	words := b[inoCreatSqnum:inodeWordsEnd]
 	copy(words, c.modelInode[:])
 	s := c.summaries[n.extra:]
-	differing := uint32(s[0]) | uint32(s[1])<<8 | uint32(s[2])<<16
+	differing := differingWords(s)
 	for s = s[inodeMaskSize:]; differing != 0; s = s[wordSize:] {
 		copy(words[bits.TrailingZeros32(differing)*wordSize:][:wordSize], s[:wordSize])
 		differing &= differing - 1
 	}
 	return decodeInodeWith(&b, []byte(s[:n.length-inodeSize]))
+}
+
+func differingWords(inodeSummary string) uint32 {
+	return uint32(inodeSummary[0]) | uint32(inodeSummary[1])<<8 | uint32(inodeSummary[2])<<16
+}
+
+func (c *content) inodeTraits(n *node) inodeTraits {
+	s := c.summaries[n.extra:]
+	differing := differingWords(s)
+	word := func(field int) uint32 {
+		bit := uint32(1) << ((field - inoCreatSqnum) / wordSize)
+		if differing&bit == 0 {
+			return le.Uint32(c.modelInode[field-inoCreatSqnum:])
+		}
+		earlier := bits.OnesCount32(differing & (bit - 1))
+		return le.Uint32([]byte(s[inodeMaskSize+earlier*wordSize:][:wordSize]))
+	}
+	return inodeTraits{word(inoNlink), tree.Mode(word(inoMode)), inodeFlags(word(inoFlags))}
 }
 
 func (s *surveyor) summariseEntry(b []byte) {

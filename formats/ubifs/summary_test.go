@@ -44,6 +44,9 @@ func TestTheSummaryOfALeafHasAllItsFields(t *testing.T) {
 		if got, want := lay.inodeIn(&lay.lebs[0].nodes[i]), decodeInode(nodes[i]); !reflect.DeepEqual(got, want) {
 			t.Fatalf("inode %+v, want %+v", got, want)
 		}
+		if got, in := lay.traitsIn(&lay.lebs[0].nodes[i]), decodeInode(nodes[i]); got != (inodeTraits{in.links, in.mode, in.flags}) {
+			t.Fatalf("traits %+v of inode %+v", got, in)
+		}
 		if got, want := lay.entryOf(&lay.lebs[0].nodes[i+1]), decodeEntry(nodes[i+1]); got != want {
 			t.Fatalf("entry %+v, want %+v", got, want)
 		}
