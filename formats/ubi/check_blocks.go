@@ -90,12 +90,21 @@ func (u checker) mapping() {
 		u.report(c, "The header is unusable, so Linux would lose LEB %s of %s. %s", display.List(c.lebs), quoted(c.volume), ways[evidence]).
 			InLEB(int64(c.lebs[0]))
 	}
-	u.reportBlocks(ubiStray, u.owned(HeaderLost), "The VID header is unreadable, and nothing shows where the data belongs.")
-	if misfits := u.dev.In(Misfit); len(misfits) > 0 {
+	u.strays()
+	u.duplicates()
+}
+
+func (u checker) strays() {
+	traces := u.dev.lastTraces()
+	u.reportBlocks(ubiStray, without(u.owned(HeaderLost), traces), "The VID header is unreadable, and nothing shows where the data belongs.")
+	if misfits := without(u.dev.In(Misfit), traces); len(misfits) > 0 {
 		first := misfits[0]
 		u.reportBlocks(ubiStray, misfits, "The VID header claims a LEB that cannot exist: in PEB %d, LEB %d of volume %d.", first.PEB, first.VID.LEB(), first.VID.Volume)
 	}
-	u.duplicates()
+	if len(traces) > 0 {
+		u.report(cause{problem: ubiStray, blocks: traces}, "The VID header is unusable, and the data may be all that is left of a static volume.").
+			Refused("that volume would then seem empty, and not damaged")
+	}
 }
 
 func (u checker) duplicates() {

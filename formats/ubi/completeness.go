@@ -1,6 +1,10 @@
 package ubi
 
-import "flashck/internal/region"
+import (
+	"slices"
+
+	"flashck/internal/region"
+)
 
 // expectEnd records how far the volume's content says that it reaches. It may leave LEBs unmapped on the way.
 func (v *Volume) expectEnd(size int64) { v.statedEnd = size }
@@ -57,6 +61,19 @@ func (v *Volume) vanished() bool {
 		return b.State == Empty || b.State == Unreadable || b.State == HeaderLost || b.State == TornErase
 	})
 	return destroyed*emptiest >= v.Reserved
+}
+
+// lastTraces lists the stray blocks that show a static volume to have lost all its LEBs. Once they
+// were erased, it would pass for an empty one.
+func (d *Device) lastTraces() []*Block {
+	anyVanished := slices.ContainsFunc(d.Volumes, (*Volume).vanished)
+	return d.Select(func(b *Block) bool {
+		if b.State == Misfit {
+			v := d.Volume(b.VID.Volume)
+			return v != nil && v.usedLEBs > 0 && len(v.lebs) == 0
+		}
+		return b.State == HeaderLost && anyVanished
+	})
 }
 
 // cutLEBs is how many LEBs a Fresh image lacks at the end of the dump. ubinize writes them in order,

@@ -1,6 +1,7 @@
 package ubi
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 
@@ -38,12 +39,13 @@ func (d *Device) remarks() []string {
 func (d *Device) repair() error {
 	d.keepOriginal()
 	d.Verify()
+	traces := d.lastTraces()
 	if d.Fastmap != nil && (d.Fastmap.needsDropping() || slices.ContainsFunc(d.Blocks, (*Block).mustGo)) {
 		if err := d.dropFastmap(); err != nil {
 			return err
 		}
 	}
-	for _, b := range d.Blocks {
+	for _, b := range without(d.Blocks, traces) {
 		if err := d.repairBlock(b); err != nil {
 			return err
 		}
@@ -52,6 +54,14 @@ func (d *Device) repair() error {
 		return nil
 	}
 	return d.repairTable()
+}
+
+// without takes lists that are in the order of the PEBs.
+func without(blocks, others []*Block) []*Block {
+	return slices.DeleteFunc(slices.Clone(blocks), func(b *Block) bool {
+		_, found := slices.BinarySearchFunc(others, b, func(a, b *Block) int { return cmp.Compare(a.PEB, b.PEB) })
+		return found
+	})
 }
 
 // mustGo reports whether Linux would refuse or misuse b, whatever its headers were corrected to.

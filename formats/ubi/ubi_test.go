@@ -51,7 +51,7 @@ func contents(d *Device) string {
 // blemish names something that a repair should have left no trace of.
 func blemish(d *Device) string {
 	d.Verify()
-	for _, b := range d.Blocks {
+	for _, b := range without(d.Blocks, d.lastTraces()) {
 		inUse := b.State == Mapped || b.State == Free
 		if b.mustGo() || inUse && (d.needsEC(b) || b.VIDState == Corrected || b.VIDFault != "" || b.Identified != 0 || b.Soiled || b.ErasedFlips+b.PaddingFlips > 0) {
 			return fmt.Sprintf("%+v", *b)
