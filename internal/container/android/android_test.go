@@ -132,6 +132,19 @@ func TestAPartitionOnAnotherDeviceIsNotVerified(t *testing.T) {
 	}
 }
 
+func TestAnExtentOfZerosHasNoPlace(t *testing.T) {
+	const firstExtent, kindAt, startAt, zeros = headerSize + 2*52, 8, 12, 1
+	image := built(t, "wrapped-super")
+	metadata := image[12<<10:]
+	metadata[firstExtent+kindAt], metadata[firstExtent+startAt+2] = zeros, 1
+	sealMetadata(metadata)
+	want := baseimage.Load(t, "wrapped-erofs")
+	clear(want[:8<<10])
+	if got := content(android.OpenSuper(region.Bytes(image), "").Partitions[0].Data); !bytes.Equal(got, want) {
+		t.Errorf("%d bytes of %d, or others", len(got), len(want))
+	}
+}
+
 // FuzzSuper changes the geometry and the metadata of both slots, and makes their checksums right again.
 func FuzzSuper(f *testing.F) {
 	const geometrySize, metadataSize = 52, 512
@@ -158,8 +171,8 @@ func FuzzSuper(f *testing.F) {
 				region.Read(part.Data, make([]byte, 1), max(part.Data.Size()-1, 0))
 			}
 		}
-		if total > len(image) {
-			t.Errorf("the partitions hold %d bytes of %d", total, len(image))
+		if total > 2*len(image) {
+			t.Errorf("the partitions of two slots hold %d bytes of %d", total, len(image))
 		}
 	})
 }

@@ -175,6 +175,10 @@ func (l *Logical) join(r region.Region, extents [][]byte, budget *int64) {
 		}
 		span := region.SpanOf(int64(start)*sectorSize, int64(sectors)*sectorSize)
 		held, cut := span.Intersect(region.Whole(r)), data.Size() < l.Size
+		isStored := le.Uint32(extent[8:]) == linear
+		if !isStored {
+			held = span // zeros have no place, so the end of the dump does not cut them
+		}
 		l.Size += span.Len()
 		if cut {
 			continue
@@ -183,7 +187,7 @@ func (l *Logical) join(r region.Region, extents [][]byte, budget *int64) {
 		if *budget < 0 {
 			return
 		}
-		if le.Uint32(extent[8:]) == linear {
+		if isStored {
 			data.Append(held)
 			l.extents = append(l.extents, span)
 		} else {
