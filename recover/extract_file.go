@@ -135,10 +135,11 @@ func (w *worker) born(b birth, dir hostfs.Dir, name string) *hostfs.Status {
 // fill writes the content. What lies past the largest file that the host can hold is lost.
 func (w *worker) fill(file hostfs.File, v *tree.Visit) ([]tree.Flaw, error) {
 	size := v.Inode.Size
-	pieces := make([]piece, 1, maxPieces)
+	count := int64(1)
 	if size >= 2*pieceSize {
-		pieces = pieces[:min(size/pieceSize, int64(runtime.GOMAXPROCS(0)), maxPieces)]
+		count = min(size/pieceSize, int64(runtime.GOMAXPROCS(0)), maxPieces)
 	}
+	pieces := make([]piece, count)
 	step := size / int64(len(pieces)) &^ (writeSize - 1)
 	for i := range pieces {
 		pieces[i] = piece{extractor: w.extractor, file: file, span: region.SpanOf(int64(i)*step, step)}
