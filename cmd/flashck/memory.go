@@ -8,11 +8,12 @@ import (
 )
 
 // Go lets the heap double between collections: too often for a small image, and too much for a
-// large one. Here it grows by leastHeadroom or by leastPercent, whichever is more.
+// large one. Here it grows by headroom as far as smallHeap, and always by at least leastPercent.
 const (
-	leastHeadroom = 8 << 20
-	leastPercent  = 15
-	mostPercent   = 300
+	headroom     = 8 << 20
+	smallHeap    = 42 << 20
+	leastPercent = 10
+	mostPercent  = 300
 )
 
 // paceCollector sets the next goal, now and after each collection, unless the user has set GOGC.
@@ -20,9 +21,10 @@ func paceCollector() {
 	if os.Getenv("GOGC") != "" {
 		return
 	}
-	live := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
-	metrics.Read(live)
-	percent := 100 * leastHeadroom / max(live[0].Value.Uint64(), 1)
+	sample := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
+	metrics.Read(sample)
+	live := max(int64(sample[0].Value.Uint64()), 1)
+	percent := 100 * min(headroom, smallHeap-live) / live
 	debug.SetGCPercent(int(min(max(percent, leastPercent), mostPercent)))
 	runtime.AddCleanup(new(*byte), func(struct{}) { paceCollector() }, struct{}{})
 }
