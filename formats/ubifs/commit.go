@@ -146,17 +146,6 @@ func (lay *layout) needsTidying(leb LEB, isIndex bool, buds map[LEB]int) bool {
 	return isBud || hasFlips || !lay.isTidy(content, 0) || content.holds(misplaced)
 }
 
-// forgetIndexNodes frees the records of the index LEBs that a commit would keep as they are, or
-// else overwrite. No pass that follows looks at them.
-func (ld *loader) forgetIndexNodes() {
-	const asIndex = true
-	for leb, c := range ld.lebs {
-		if len(c.nodes) > 0 && !ld.needsTidying(LEB(leb), asIndex, ld.journal.budIn) {
-			c.nodes = nil
-		}
-	}
-}
-
 func (c *committer) plan(leb LEB, isIndex bool) *lebPlan {
 	if c.plans[leb] == nil {
 		c.plans[leb] = &lebPlan{isIndex: isIndex}

@@ -161,12 +161,3 @@ func (fl *flash) compareLeaves(a, b *node) int {
 	}
 	return strings.Compare(fl.name(a), fl.name(b))
 }
-
-// forgetBranches frees the summaries of the LEBs that hold only the index.
-func (fl *flash) forgetBranches() {
-	for _, c := range fl.lebs {
-		if c.summaries != "" && c.holdsOnlyIndex() {
-			c.summaries = ""
-		}
-	}
-}
