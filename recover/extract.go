@@ -137,6 +137,7 @@ func (x *extractor) batches(top *folder) iter.Seq[[]job] {
 				return
 			}
 			for v.Parent != nil && in.visit != v.Parent {
+				in.visit = nil
 				in = in.parent
 			}
 			j := job{Visit: v, folder: in}
@@ -194,11 +195,12 @@ func (x *extractor) finishFolders() {
 		}
 		dir, err := w.open(f)
 		if err != nil {
-			x.failed(f.visit, err)
+			x.failed(f.revisit(x.tree), err)
 			continue
 		}
-		w.restoreTimes(dir, ".", &f.visit.Inode)
-		w.restore(dir, &f.visit.Inode, nil)
+		inode := x.tree.Stat(f.entry.ID)
+		w.restoreTimes(dir, ".", &inode)
+		w.restore(dir, &inode, nil)
 	}
 }
 

@@ -16,7 +16,9 @@ import (
 
 // A folder is a directory of the output.
 type folder struct {
+	// visit is dropped when the walk has left, as it is large, and entry is enough to make it again.
 	visit  *tree.Visit
+	entry  tree.Entry
 	parent *folder
 	name   string // on the host
 	// origin is the nearest folder that was there before. New files inherit the same from all below it.
@@ -32,6 +34,13 @@ func (f *folder) path(name string) string {
 		name = f.name + "/" + name
 	}
 	return "/" + name
+}
+
+func (f *folder) revisit(t tree.Tree) *tree.Visit {
+	if f.visit != nil {
+		return f.visit
+	}
+	return f.parent.revisit(t).Child(t, f.entry)
 }
 
 // A cursor keeps open the last few directories that lead to the last folder it was asked for.
@@ -88,7 +97,7 @@ func isDenied(err error) bool { return errors.Is(err, syscall.EACCES) }
 // take the attributes of the image's root.
 func (x *extractor) openOutput(path string) (*folder, error) {
 	top := &folder{visit: tree.Top(x.tree)}
-	top.origin = top
+	top.entry, top.origin = top.visit.Entry, top
 	err := os.MkdirAll(path, 0o777)
 	if err == nil {
 		x.output, err = hostfs.Open(path)
@@ -176,7 +185,7 @@ func (w *worker) enter(j job) *folder {
 }
 
 func (w *worker) makeFolder(j job) (*folder, error) {
-	f := &folder{visit: j.Visit, parent: j.folder, name: j.Plain, origin: j.folder.origin}
+	f := &folder{visit: j.Visit, entry: j.Entry, parent: j.folder, name: j.Plain, origin: j.folder.origin}
 	f.foreign = j.Inode.Synthetic
 	if j.folder.merged[f.name] {
 		f.origin = f
