@@ -72,7 +72,7 @@ func (d *Device) lastTraces() []*Block {
 			v := d.Volume(b.VID.Volume)
 			return v != nil && v.usedLEBs > 0 && len(v.lebs) == 0
 		}
-		return b.State == HeaderLost && anyVanished
+		return b.State == HeaderLost && anyVanished && d.owns(b)
 	})
 }
 
