@@ -119,6 +119,15 @@ func TestSentencesWrapAtTheTerminalsWidth(t *testing.T) {
 	}
 }
 
+func TestFlagsToCopyStayOnOneLine(t *testing.T) {
+	t.Parallel()
+	cmd := program(t, "info", "device.bin", "--color", "never")
+	_, flags, _ := strings.Cut(onTerminal(t, cmd).finish(cmd, 0), "Flags that reproduce this detection: ")
+	if strings.Count(flags, "--") < 2 || strings.Contains(strings.TrimSpace(flags), "\n") {
+		t.Errorf("the flags are %q", flags)
+	}
+}
+
 func TestProgressIsWipedBeforeTheReport(t *testing.T) {
 	t.Parallel()
 	cmd := program(t, "-", "--color", "never")

@@ -86,7 +86,7 @@ func (p *Printer) Info(image *Image) {
 	p.overlays(image)
 	if flags != nil {
 		p.line()
-		p.paragraph("", plain, "Flags that reproduce this detection: "+strings.Join(flags, " "))
+		p.line("Flags that reproduce this detection: " + strings.Join(flags, " ")) // unwrapped, to be pasted
 	}
 }
 
