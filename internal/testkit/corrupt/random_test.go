@@ -76,14 +76,15 @@ func survive(t *testing.T, c *Case, sound treetest.Manifest, damage string) {
 // smallRaw is the recipe of a raw dump with one small volume.
 const smallRaw = "base wrapped-ubi\nnand linux-bch4 page=512 spare=16"
 
-// FuzzPipeline runs scan, check, every tree and repair, on a small image of each format. The input
+// FuzzPipeline runs scan, check, every tree and repair, on small images. The input
 // is a list of edits: two bytes pick a row of its structures, one a place in that, and one is written there.
 func FuzzPipeline(f *testing.F) {
 	const editSize, mostEdits, rowSize = 4, 64, 16
 	recipes := []string{smallRaw}
+	// No FIT and no hash tree: a search for one flipped bit under a hash would take half of the time.
 	for _, base := range []string{
-		"donor-ubi", "verity-in-ubi", "bare", "wrapped-erofs", "erofs-lz4-big", "erofs-incremental", "qnx6-be", "jffs2", "jffs2-summary",
-		"squashfs", "squashfs-lzo", "boot-multi", "boot-fit", "boot-nor", "verity-avb-roots", "android-boot-avb", "wrapped-sparse", "wrapped-super",
+		"donor-ubi", "bare", "wrapped-erofs", "erofs-lz4-big", "erofs-incremental", "qnx6-be", "jffs2", "jffs2-summary",
+		"squashfs", "squashfs-lzo", "boot-multi", "android-boot", "wrapped-sparse", "wrapped-super",
 	} {
 		recipes = append(recipes, "base "+base)
 	}
