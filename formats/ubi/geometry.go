@@ -172,7 +172,9 @@ func spacing(seen []sighting) int {
 	var common int64
 	for i, s := range seen {
 		for _, later := range seen[i+1:] {
-			if gap := later.distance - s.distance; isChipSize(gap) && (s.distance-seen[0].distance)%gap == 0 {
+			gap := later.distance - s.distance
+			couldBePEB := isChipSize(gap) && gap > int64(s.DataOffset)
+			if couldBePEB && (s.distance-seen[0].distance)%gap == 0 {
 				votes = append(votes, gap)
 				break
 			}
@@ -181,6 +183,7 @@ func spacing(seen []sighting) int {
 			common, rest = rest, common%rest
 		}
 	}
+	slices.Sort(votes) // the smaller size wins a tie, as a lost header makes a gap wider
 	if size := cmp.Or(commonest(votes), common); isChipSize(size) {
 		return int(size)
 	}
