@@ -77,7 +77,11 @@ func OpenSparse(r region.Region) *Sparse {
 		file = next
 		s.addFile(r, file)
 	}
-	s.skipTo(file.next, !s.holdsUBI && (file.next == s.Declared || s.Image.Size() == 0))
+	end := s.Declared // which an earlier file of a set may have stated
+	if s.Truncated || s.Corrupt {
+		end = file.next
+	}
+	s.skipTo(end, !s.holdsUBI && (end == s.Declared || s.Image.Size() == 0))
 	return s
 }
 
