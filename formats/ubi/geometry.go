@@ -70,9 +70,12 @@ func detect(r region.Region, start int64, given Geometry) (Geometry, bool) {
 	g.VIDOffset, g.DataOffset = cmp.Or(given.VIDOffset, g.VIDOffset), cmp.Or(given.DataOffset, g.DataOffset)
 	g.PEBSize = given.PEBSize
 	if g.PEBSize == 0 {
-		g.PEBSize = spacing(slices.DeleteFunc(seen, func(s sighting) bool { return !g.hasOffsets(s.ECHeader) }))
+		seen = slices.DeleteFunc(seen, func(s sighting) bool { return !g.hasOffsets(s.ECHeader) })
+		g.PEBSize = spacing(seen)
 		if g.PEBSize == 0 {
 			g.PEBSize = pebSizeOfFlash(r, start, g)
+		} else {
+			start += seen[0].distance
 		}
 		g.PEBSize = finestGrid(r, start, g)
 	}
@@ -80,25 +83,43 @@ func detect(r region.Region, start int64, given Geometry) (Geometry, bool) {
 }
 
 // finestGrid divides a PEB size for as long as VID headers lie between its blocks, as they do
-// where only every second or fourth EC header survives.
+// where only every second, third or fourth EC header survives. One of those is at start.
 func finestGrid(r region.Region, start int64, g Geometry) int {
-	const blocksTried, enough = 128, 3
-	size, b := g.PEBSize, make([]byte, HeaderSize)
-	for finer := size / 2; g.valid() && finer > g.DataOffset && isChipSize(int64(finer)) && finer >= g.PEBSize/64; finer /= 2 {
-		found := 0
-		for i := int64(1); i < blocksTried && found < enough; i += 2 {
-			// One with a valid EC header is another device's.
-			at := start + i*int64(finer)
-			region.Read(r, b, at+int64(g.VIDOffset))
-			if string(b[:len(VIDMagic)]) == VIDMagic && isSealed(b) && !StartsPEB(r, at) {
-				found++
-			}
-		}
-		if found == enough {
+	size := g.PEBSize
+	for _, parts := range []int{2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64} {
+		finer := g.PEBSize / parts
+		isPossible := g.valid() && isChipSize(int64(finer)) && finer > g.DataOffset && size%finer == 0
+		if isPossible && hasPEBsBetween(r, start, int64(finer), int64(size), g.VIDOffset) {
 			size = finer
 		}
 	}
 	return size
+}
+
+// hasPEBsBetween looks for VID headers at the odd multiples of a size that are not on the coarse grid. One with a
+// valid EC header may be another device's, so it counts only in an image that is too small to have enough of the others.
+func hasPEBsBetween(r region.Region, start, size, coarse int64, vidOffset int) bool {
+	const blocksTried, enough = 128, 3
+	b := make([]byte, HeaderSize)
+	var places, headers, withoutEC int
+	for i := int64(1); i < blocksTried && withoutEC < enough; i += 2 {
+		if i*size%coarse == 0 {
+			continue
+		}
+		at := start + i*size
+		if region.Read(r, b, at+int64(vidOffset)) < HeaderSize {
+			break
+		}
+		places++
+		if string(b[:len(VIDMagic)]) != VIDMagic || !isSealed(b) {
+			continue
+		}
+		headers++
+		if !StartsPEB(r, at) {
+			withoutEC++
+		}
+	}
+	return withoutEC == enough || withoutEC > 0 && 2*headers > places
 }
 
 // usualVIDOffsets are those of NOR flash, and of NAND pages and sub-pages.

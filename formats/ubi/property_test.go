@@ -198,3 +198,19 @@ func tamper(d *Device, image, edit []byte) {
 		seal(structure)
 	}
 }
+
+func TestASmallImageKeepsItsPEBSizeWhicheverECHeadersAreLost(t *testing.T) {
+	whole := baseimage.Load(t, "donor-ubi")
+	want := attach(t, whole)
+	for lost := range 1 << len(want.Blocks) {
+		image := bytes.Clone(whole)
+		for peb := range want.Blocks {
+			if lost>>peb&1 != 0 {
+				clear(image[want.Offset(PEB(peb)):][:HeaderSize])
+			}
+		}
+		if g, ok := detect(region.Bytes(image), 0, Geometry{}); ok && g.PEBSize != want.PEBSize {
+			t.Errorf("without the EC headers %06b, the PEB size is %d", lost, g.PEBSize)
+		}
+	}
+}
