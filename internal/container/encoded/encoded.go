@@ -159,6 +159,7 @@ func (l layout) decode(out *spool.File, r region.Region) (damage, error) {
 	if d.shifted >= 0 {
 		d.unsure = d.unsure.Add(region.Span{Start: d.shifted, End: d.size})
 	}
+	d.unsure = d.unsure.Within(region.Span{End: d.size}) // a garbled group may never have become whole
 	return d.damage, d.out.Flush()
 }
 
