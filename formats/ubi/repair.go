@@ -20,6 +20,9 @@ func (d *Device) remarks() []string {
 	if d.effects.droppedFastmap {
 		remarks = append(remarks, "The fastmap is dropped, so the next attach scans all eraseblocks. Linux writes a new one only with ubi.fm_autoconvert=1.")
 	}
+	for _, vol := range d.effects.forgotten {
+		remarks = append(remarks, fmt.Sprintf(`The data of static volume "%s" is lost, and must be flashed again. Without the fastmap, the volume will seem only empty.`, display.Name(vol.Name)))
+	}
 	if d.effects.appended > 0 {
 		remarks = append(remarks, fmt.Sprintf("The UBI image grows by %s.", display.Count(d.effects.appended, "eraseblock")))
 	}

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"crypto/sha256"
 	"fmt"
+	"strings"
 	"testing"
 
 	"flashck/internal/region"
@@ -164,6 +165,27 @@ func TestFastmapAgreesWithTheHeaders(t *testing.T) {
 	for _, b := range d.In(Mapped) {
 		if c, listed := f.holder(b.PEB); listed && c != b.claim() || !listed && f.roles[b.PEB] != rolePool {
 			t.Errorf("PEB %d holds %v, and the fastmap says %v", b.PEB, b.claim(), c)
+		}
+	}
+}
+
+func TestRepairSaysWhenItDropsTheOnlySignOfALostVolume(t *testing.T) {
+	image := baseimage.Load(t, "nand")
+	whole := attach(t, image)
+	for _, b := range whole.In(Mapped) {
+		if b.VID.Volume == whole.Volumes[0].ID { // it becomes a free block
+			region.Erase(image[int(b.PEB)*whole.PEBSize:][whole.VIDOffset:whole.PEBSize])
+		}
+	}
+	for kind, wantSaid := range map[VolumeType]bool{Static: true, Dynamic: false} {
+		d := attach(t, image)
+		d.Volumes[0].Type = kind
+		d.keepOriginal()
+		if err := d.dropFastmap(); err != nil {
+			t.Fatal(err)
+		}
+		if remarks := strings.Join(d.remarks(), " "); strings.Contains(remarks, "will seem only empty") != wantSaid {
+			t.Errorf("for a %s volume, the remarks are %q", kind, remarks)
 		}
 	}
 }

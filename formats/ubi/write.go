@@ -17,6 +17,8 @@ type sideEffects struct {
 	droppedFastmap bool
 	appended       int // PEBs added to the end of an image
 	reused         int // stale PEBs erased for want of free ones
+	// forgotten are the static volumes that only the fastmap showed to be lost.
+	forgotten []*Volume
 }
 
 // WriteAt edits mapped LEBs where they lie, and maps others on demand.
@@ -207,7 +209,9 @@ func (d *Device) dropFastmap() error {
 		v := d.Volume(b.VID.Volume)
 		return v != nil && (!v.Mapped(b.VID.LEB()) || v.lebs[b.VID.LEB()].VID.Sqnum <= b.VID.Sqnum)
 	})
+	lost := slices.DeleteFunc(slices.Clone(d.Volumes), func(v *Volume) bool { return !v.vanished() })
 	d.Fastmap, d.effects.droppedFastmap = nil, true
+	d.effects.forgotten = slices.DeleteFunc(lost, (*Volume).vanished)
 	return d.eraseAll(append(wouldWin, d.In(InFastmap)...))
 }
 
