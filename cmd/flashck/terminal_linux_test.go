@@ -111,6 +111,9 @@ func TestSentencesWrapAtTheTerminalsWidth(t *testing.T) {
 	} {
 		cmd := program(t, append(strings.Fields(args), "--color", "never")...)
 		for line := range strings.SplitSeq(onTerminal(t, cmd).finish(cmd, status), "\r\n") {
+			// A slow run shows progress first, and wipes it.
+			overwritten := strings.Split(line, "\x1b[K")
+			line = overwritten[len(overwritten)-1]
 			isCommand := strings.HasPrefix(line, "Next: ") // one that is broken cannot be copied
 			if utf8.RuneCountInString(line) > 60 && !isCommand {
 				t.Errorf("%s: too wide: %q", args, line)
